@@ -1,0 +1,1 @@
+"""Program to proof, counterexample or deadlock."""

@@ -1,0 +1,84 @@
+"""What the engine is asked, and what it answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Flag, auto
+from typing import NamedTuple
+
+from pytest_liss.errors import ExhaustedError
+from pytest_liss.program import Step
+from pytest_liss.result import Kind
+
+
+class Reduction(Flag):
+    """The engine's short cuts. None of them changes a verdict; tests switch each off."""
+
+    SLICE = auto()
+    MINIMISE = auto()
+    PERSISTENT = auto()
+    GROUPS = auto()
+    MOVERS = auto()
+    SYMMETRY = auto()
+    SHALLOW = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    #: `blocked`, `sections` or `always`.
+    switch: str = "blocked"
+    deadlocks: bool = True
+    max_bound: int = 16
+    #: Stop at the first violation of severity `error`.
+    first_only: bool = False
+    #: Keys of `Violation.conflicts` to take as harmless.
+    waived: frozenset[str] = frozenset()
+    #: Look for violations that rest on a guess, too.
+    doubtful: bool = True
+    #: Look for statements that lie on no complete run.
+    coverage: bool = True
+    reductions: Reduction = ~Reduction(0)
+
+
+class Move(NamedTuple):
+    """Thread number `thread` of the program takes `step`."""
+
+    thread: int
+    step: Step
+
+
+@dataclass(kw_only=True)
+class Violation:
+    kind: Kind
+    #: A complete preemptive run that no cooperative run equals, with every step on each thread's
+    #: path, marks included. For a deadlock, the run up to it and then the steps that wait.
+    run: list[Move]
+    #: Orders that no cooperative run has together, as (earlier, later) indices of `run`. A pair
+    #: is two conflicting accesses, or a step that opens a flag or frees a lock and the one that
+    #: needed it. For a deadlock, a lock taken and the step that waits for it.
+    cycle: list[tuple[int, int]]
+    #: Index of the step after which the harmful preemption comes.
+    preemption: int | None
+    #: How many steps at the end of `run` wait for ever.
+    blocked: int = 0
+    #: See `Finding.conflicts`.
+    conflicts: dict[str, int]
+    #: The profile's guess on which it rests.
+    doubt: str | None = None
+
+
+@dataclass(kw_only=True)
+class Outcome:
+    """A proof is an outcome with no violations, no `stuck` and no `exhausted`."""
+
+    violations: list[Violation] = field(default_factory=list)
+    #: When no run completes, the steps at which threads are left waiting.
+    stuck: list[Move] | None = None
+    #: The limit that ended the search before it was done.
+    exhausted: ExhaustedError | None = None
+    #: The search covered two threads at a time, not all together.
+    pairs_only: bool = False
+    #: Steps that lie on no complete run.
+    unchecked: list[Move] = field(default_factory=list)
+    bound: int = 0
+    states: int = 0

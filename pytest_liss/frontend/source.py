@@ -1,0 +1,63 @@
+"""A user's file as text, and the one span type that runs from token to patch."""
+
+from __future__ import annotations
+
+import bisect
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+
+@dataclass(eq=False)
+class Source:
+    """A decoded file. `encode(text) == data` always holds, so a patch keeps every other byte."""
+
+    path: Path
+    #: With its line ends as they are in the file, and without a byte-order mark.
+    text: str = field(repr=False)
+    data: bytes = field(default=b"", repr=False)
+    encoding: str = "utf-8"
+    bom: bytes = b""
+    #: A prelude or header of the product's own. No trace points into it and no patch edits it.
+    bundled: bool = False
+
+    def encode(self, text: str) -> bytes:
+        """The bytes of this file if its text were `text`."""
+        errors = "surrogatepass" if self.encoding.startswith("utf-16") else "surrogateescape"
+        return self.bom + text.encode(self.encoding, errors)
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(end.end() for end in re.finditer(r"\r\n?|\n", self.text))]
+
+    def line_of(self, offset: int) -> int:
+        """The line, from 1, that holds the character at `offset`."""
+        return bisect.bisect_right(self._line_starts, offset)
+
+    def line_text(self, line: int) -> str:
+        """That line without its line end."""
+        starts = self._line_starts
+        end = starts[line] if line < len(starts) else len(self.text)
+        return self.text[starts[line - 1] : end].rstrip("\r\n")
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """`source.text[start:end]`. What comes from a macro has the span of its outermost call."""
+
+    source: Source
+    start: int
+    end: int
+    #: Text inserted at `start` lands just before the node, not amid or outside a macro's expansion.
+    opens: bool = True
+    #: Likewise for text inserted at `end`.
+    closes: bool = True
+
+    @property
+    def line(self) -> int:
+        return self.source.line_of(self.start)
+
+    @property
+    def text(self) -> str:
+        return self.source.text[self.start : self.end]

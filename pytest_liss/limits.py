@@ -1,0 +1,35 @@
+"""Every fixed limit on input. docs/limits.md lists them, and a test keeps the two in step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pytest_liss.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    name: str
+    most: int
+    unit: str
+    remedy: str
+
+    def error(self, file: object, line: int | None) -> InputError:
+        """The error for input that goes past this limit."""
+        cause = f"the limit on {self.name} is {self.most:,} {self.unit}, and this goes past it"
+        return InputError(file, line, cause, self.remedy)
+
+
+FILE_SIZE = Limit("file size", 4 * 2**20, "bytes", "Split the file, or leave out its data tables.")
+INCLUDE_DEPTH = Limit("include depth", 64, "levels", "Give the header an include guard.")
+MACRO_EXPANSION = Limit("macro expansion", 500_000, "tokens", "Simplify the macro.")
+NESTING = Limit("nesting", 256, "levels", "Move the inner part to a function or a variable.")
+INLINED_SIZE = Limit(
+    "inlined size", 200_000, "steps", "Name helpers that touch no shared state `pure` under `api`."
+)
+THREADS = Limit("threads", 256, "threads", "List fewer `threads`.")
+YAML_SIZE = Limit("YAML size", 2**20, "bytes", "Use globs and `defaults`.")
+YAML_ALIASES = Limit("YAML aliases", 200_000, "expanded values", "Use `defaults` instead.")
+
+#: How often a function is unrolled inside itself. Past it the verdict is `safe-bounded`.
+RECURSION_DEPTH = 3

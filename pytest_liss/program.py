@@ -1,0 +1,143 @@
+"""`Program`: the abstraction of a driver, as one automaton per thread.
+
+The abstraction builds it and the engine judges it; this is all that the two know of each other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, StrEnum
+from typing import Any, NamedTuple
+
+from pytest_liss.frontend.source import Span
+
+
+class Op(StrEnum):
+    # Events. Two accesses conflict when they have one target and either is a write.
+    READ = "read"
+    WRITE = "write"
+    BRANCH = "branch"
+    # Synchronisation, which constrains runs but is no event.
+    LOCK = "lock"  # re-entrant and not counted
+    TRYLOCK = "trylock"  # the successful try: a guard that takes the lock if it is free
+    UNLOCK = "unlock"  # does nothing unless this thread holds the lock
+    NOTIFY = "notify"
+    RESET = "reset"
+    WAIT = "wait"
+    WAIT_NOT = "wait_not"
+    WAIT_RESET = "wait_reset"
+    ASSUME = "assume"
+    ASSUME_NOT = "assume_not"
+    YIELD = "yield"
+    # The two ends of a statement, for placing patches. The engine passes over them.
+    ENTER = "enter"
+    LEAVE = "leave"
+
+
+ACCESSES = frozenset({Op.READ, Op.WRITE})
+EVENTS = ACCESSES | {Op.BRANCH}
+MARKS = frozenset({Op.ENTER, Op.LEAVE})
+ACQUIRES = frozenset({Op.LOCK, Op.TRYLOCK})
+LOCK_OPS = ACQUIRES | {Op.UNLOCK}
+WAITS = frozenset({Op.WAIT, Op.WAIT_NOT, Op.WAIT_RESET})
+GUARDS = WAITS | {Op.ASSUME, Op.ASSUME_NOT}
+FLAG_OPS = GUARDS | {Op.NOTIFY, Op.RESET}
+
+
+class Side(Enum):
+    """Which scheduler a synchronisation step binds. The other one passes over it.
+
+    `lock_s` is PREEMPTIVE. So is all that a patch adds, while all that it removes is COOPERATIVE:
+    one program then holds both the patched driver and the original that specifies it.
+    """
+
+    BOTH = "both"
+    PREEMPTIVE = "preemptive"
+    COOPERATIVE = "cooperative"
+
+
+class Call(NamedTuple):
+    """An inlined call of `function`, written at `span`."""
+
+    function: str
+    span: Span
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Step:
+    """One operation at one place in the inlined code.
+
+    Steps compare by identity: an event is a thread and a Step object. Where the abstraction
+    copies a place to track a value, the copies share the object.
+    """
+
+    op: Op
+    #: The location, lock or flag as written in C. For a branch, the way taken.
+    target: str
+    span: Span
+    #: The function that holds it, and the calls that lead there from the thread's entry.
+    function: str
+    calls: tuple[Call, ...] = ()
+    #: The external function that the step stands for, if any.
+    api: str = ""
+    side: Side = Side.BOTH
+    #: A lock taken for reading, which only excludes writers.
+    shared: bool = False
+    #: Put in by a profile for its framework. It is left out of traces where nothing turns on it,
+    #: and the `always` and `sections` rules make no switch point of it.
+    implicit: bool = False
+    #: An event in the exit test of a polling loop.
+    polling: bool = False
+    #: For a mark, its statement's syntax tree. For a primitive, its call's.
+    node: Any = None
+
+
+@dataclass(eq=False)
+class Automaton:
+    """States are indices of `edges`, and 0 is the start. An edge with no step is unobserved.
+
+    A thread that need not run at all has an unobserved edge from its start to an ended state.
+    """
+
+    edges: list[list[tuple[Step | None, int]]]
+    #: Where the thread has ended.
+    ended: frozenset[int]
+    #: Where a complete run may leave it: just after the yield on an endless loop's back edge.
+    parked: frozenset[int] = frozenset()
+
+    def steps(self) -> Iterator[Step]:
+        """Each step once, in a fixed order."""
+        return iter({step: None for out in self.edges for step, _ in out if step})
+
+
+@dataclass(eq=False)
+class Thread:
+    #: Unique: `open_dev`, or `open_dev#2` where the entry runs more than once.
+    name: str
+    entry: str
+    #: Instances of one function share the object, which is how the engine sees their symmetry.
+    automaton: Automaton
+
+
+class Access(NamedTuple):
+    """A class of one thread's accesses that a profile does not tell apart."""
+
+    thread: Thread
+    function: str
+    op: Op
+    target: str
+    api: str
+    held: frozenset[str]
+
+
+@dataclass(eq=False)
+class Program:
+    threads: list[Thread]
+    #: Given two conflicting accesses, the profile's guess on which their race rests, if it does.
+    #: A finding that needs such a conflict is a warning.
+    doubt: Callable[[Access, Access], str | None] | None = None
+    #: The threads and their synchronisation are a profile's model of real code. The engine may
+    #: then settle for pairs of threads, and a run counts as a finding only if it has a conflict:
+    #: an order among the model's own flags and locks says nothing about the driver.
+    modelled: bool = False
