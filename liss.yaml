@@ -1,0 +1,26 @@
+# The examples. Each racy driver is expected to be unsafe, and its repaired twin is proved safe.
+version: 1
+drivers:
+  - file: examples/drivers/open_close.c
+    threads: &open_close [open_dev, open_dev, close_dev]
+    expect: unsafe
+  - file: examples/drivers/open_close_fixed.c
+    threads: *open_close
+
+  - file: examples/drivers/early_irq.c
+    threads: &early_irq [uart_probe, uart_irq]
+    expect: unsafe
+  - file: examples/drivers/early_irq_fixed.c
+    threads: *early_irq
+
+  - file: examples/drivers/lock_order.c
+    threads: &lock_order [spi_transfer, spi_set_clock]
+    expect: unsafe
+  - file: examples/drivers/lock_order_fixed.c
+    threads: *lock_order
+
+  - file: examples/drivers/tx_ring.c
+    threads: &tx_ring [net_send, net_send, net_tx_done]
+    expect: unsafe
+  - file: examples/drivers/tx_ring_fixed.c
+    threads: *tx_ring
