@@ -42,7 +42,8 @@ class Source:
         return self.text[starts[line - 1] : end].rstrip("\r\n")
 
 
-@dataclass(frozen=True, slots=True)
+# Never changed once made, yet not `frozen`: that would triple the cost of one for each node.
+@dataclass(slots=True, unsafe_hash=True)
 class Span:
     """`source.text[start:end]`. What comes from a macro has the span of its outermost call."""
 
@@ -53,10 +54,17 @@ class Span:
     opens: bool = True
     #: Likewise for text inserted at `end`.
     closes: bool = True
+    #: Where the node's first token stands, if that is in an argument of the macro call.
+    argument: int | None = None
 
     @property
     def line(self) -> int:
         return self.source.line_of(self.start)
+
+    @property
+    def own_line(self) -> int:
+        """As `line`, but in a macro call of several lines, the line of the node's argument."""
+        return self.source.line_of(self.start if self.argument is None else self.argument)
 
     @property
     def text(self) -> str:

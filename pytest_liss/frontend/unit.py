@@ -1,0 +1,81 @@
+"""What the front end hands to later layers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pytest_liss.frontend.nodes import Node
+from pytest_liss.frontend.source import Source, Span
+
+
+@dataclass(frozen=True)
+class CFile:
+    """One translation unit."""
+
+    source: Source
+    #: `Decl`, `Typedef`, `FuncDef`, `MacroDecl` and `MacroFunction`, those of headers included.
+    items: list[Node]
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A function, or another top-level declaration, that could not be parsed."""
+
+    #: A best guess. It is empty if the text holds no name.
+    name: str
+    is_function: bool
+    span: Span
+    #: The token at which parsing failed, and why.
+    fault: Span
+    message: str
+    #: Every name in it. A function that is among them may be an entry point that was missed.
+    mentions: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Include:
+    """An `#include` that was not in a false conditional."""
+
+    name: str
+    quoted: bool
+    span: Span
+    #: None if it was not read.
+    found: Path | None = None
+    #: Why it was not read, as a phrase that follows its name: "was not found".
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Ignore:
+    """A `/* liss: ignore REASON */` comment. The reason may be empty."""
+
+    reason: str
+    span: Span
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """Code that a conditional left out because of macros that nothing defines."""
+
+    names: tuple[str, ...]
+    #: From the directive to the last token that was left out.
+    span: Span
+    lines: int
+
+
+@dataclass
+class Unit:
+    """A driver's files, parsed."""
+
+    files: list[CFile] = field(default_factory=list)
+    #: Every file that was read, headers included.
+    sources: dict[Path, Source] = field(default_factory=dict)
+    skipped: list[Skipped] = field(default_factory=list)
+    includes: list[Include] = field(default_factory=list)
+    ignores: list[Ignore] = field(default_factory=list)
+    hidden: list[Hidden] = field(default_factory=list)
+    #: The `#error` directives that were reached. Reading goes on after one.
+    errors: list[Span] = field(default_factory=list)
+    #: The names in `keep` that the user's files define as macros, with each definition.
+    kept: dict[str, Span] = field(default_factory=dict)
