@@ -1,0 +1,1 @@
+"""A syntax tree and a profile to a `Program`."""

@@ -1,0 +1,20 @@
+# The paper's language: threads and primitives are known by name.
+version: 1
+headers: [headers]
+switch: blocked
+threads: ["thread*", "*thread"]
+api:
+  lock: lock
+  unlock: unlock
+  lock_s: lock_s
+  unlock_s: unlock_s
+  notify: notify
+  signal: notify
+  reset: reset
+  wait: wait
+  await: wait
+  wait_not: wait_not
+  wait_reset: wait_reset
+  assume: assume
+  assume_not: assume_not
+  yield: yield

@@ -1,0 +1,129 @@
+"""The small language in which `api:` says what a call does: `lock($2) =0 | =negative`."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import NamedTuple
+
+
+class Argument(NamedTuple):
+    """`$1`, counted from 0 here. With `itself`, `&$1`: the argument, not what it points to."""
+
+    position: int
+    itself: bool = False
+
+
+Operand = Argument | str
+
+
+class Effect(NamedTuple):
+    verb: str
+    operands: tuple[Operand, ...]
+
+
+class Returned(NamedTuple):
+    """A result. `form` is a number, a sign, or one of `$`, `$<0`, `$<=0`, `*$` and `&$`."""
+
+    form: str
+    position: int = 0
+
+
+class Outcome(NamedTuple):
+    effects: tuple[Effect, ...]
+    returns: Returned | None = None
+
+
+#: The ways in which a call may go. The first is success.
+Meaning = tuple[Outcome, ...]
+
+LOCKING = frozenset({"lock", "lock_shared", "trylock", "trylock_shared", "lock_s"})
+UNLOCKING = frozenset({"unlock", "unlock_s"})
+SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "assume"}) | {
+    "assume_not",
+    "take",
+    "try_take",
+    "give",
+    "join",
+}
+SIGNS = ("negative", "positive", "nonzero")
+
+_ON_ARGUMENTS = ("read", "write", "update", "io_read", "io_write", "until", "intended", "call")
+_BARE = ("yield", "pure", "quiet", "alloc", "exit", "abort", "start")
+#: The most operands that each verb takes.
+_VERBS = {
+    **dict.fromkeys(_BARE, 0),
+    **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
+    "semaphore": 2,
+    "copy": 2,
+    "spawn": 3,
+}
+_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "copy", "spawn"})
+_SYNONYMS = {"signal": "notify", "await": "wait"}
+_WORD = re.compile(r"\s*(?:=(\S+)|(\w+)(?:\(([^()]*)\))?(?=\s|$))")
+_ARGUMENT = re.compile(r"(&?)\$([1-9]\d?)")
+_RESULT = re.compile(r"([*&]?)\$([1-9]\d?)(<=?0)?")
+
+
+@functools.cache
+def parse(text: str) -> Meaning:
+    """Raises ValueError, which says what is wrong and the nearest valid spelling."""
+    outcomes = tuple(_outcome(part.strip()) for part in text.split("|"))
+    first = outcomes[0]
+    if len(outcomes) == 1 and any(effect.verb.startswith("try") for effect in first.effects):
+        result = first.returns or Returned("1")
+        failure = Returned("nonzero" if result.form == "0" else "0")
+        return Outcome(first.effects, result), Outcome((), failure)
+    return outcomes
+
+
+def verbs(meaning: Meaning) -> set[str]:
+    return {effect.verb for outcome in meaning for effect in outcome.effects}
+
+
+def _outcome(text: str) -> Outcome:
+    if not text:
+        raise ValueError("a meaning is empty; write `pure` for a call that does nothing")
+    effects, returns, at = [], None, 0
+    while at < len(text):
+        word = _WORD.match(text, at)
+        if not word:
+            raise ValueError(f"`{text[at:].strip()}` is not an effect such as `lock` or `lock($2)`")
+        if word[1]:
+            returns = _returned(word[1])
+        else:
+            effects.append(_effect(word[2], word[3]))
+        at = word.end()
+    return Outcome(tuple(effects), returns)
+
+
+def _effect(word: str, listed: str | None) -> Effect:
+    verb = _SYNONYMS.get(word, word)
+    if verb not in _VERBS:
+        import difflib
+
+        nearest = difflib.get_close_matches(word, sorted(_VERBS), 1, 0)[0]
+        raise ValueError(f"`{word}` is not a meaning; the nearest is `{nearest}`")
+    operands = tuple(_operand(part.strip()) for part in listed.split(",")) if listed else ()
+    if len(operands) > _VERBS[verb]:
+        raise ValueError(f"`{word}` takes {_VERBS[verb] or 'no'} operand(s), not {len(operands)}")
+    if verb in _NEED_ARGUMENTS and any(isinstance(operand, str) for operand in operands):
+        raise ValueError(f"`{word}` applies to an argument, as in `{word}($1)`")
+    return Effect(verb, operands)
+
+
+def _operand(text: str) -> Operand:
+    if argument := _ARGUMENT.fullmatch(text):
+        return Argument(int(argument[2]) - 1, bool(argument[1]))
+    if not re.fullmatch(r"\w[\w .-]*", text):
+        raise ValueError(f"`{text}` is neither an argument, such as `$1`, nor a name")
+    return text
+
+
+def _returned(text: str) -> Returned:
+    if text in SIGNS or re.fullmatch(r"-?\d{1,18}", text):
+        return Returned(text)
+    result = _RESULT.fullmatch(text)
+    if not result or (result[1] and result[3]):
+        raise ValueError(f"`={text}` is not a result such as `=0`, `=negative` or `=$1`")
+    return Returned(f"{result[1]}${result[3] or ''}", int(result[2]) - 1)

@@ -1,0 +1,107 @@
+"""A profile, and how the one in use is chosen and put together."""
+
+from __future__ import annotations
+
+import fnmatch
+import functools
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pytest_liss.profiles import reading
+from pytest_liss.profiles.meaning import Meaning, parse
+
+BUNDLED = ("liss", "linux", "pthread", "freertos")
+
+#: The headers that give a profile away, in order of precedence.
+_TELLING = {
+    "liss": r"(.*/)?(liss|langinc)\.h",
+    "freertos": r"(.*/)?(freertos|semphr)\.h|freertos/.*",
+    "linux": r"linux/(module|kernel|init|slab|spinlock|mutex|interrupt|device|platform_device)\.h",
+    "pthread": r"(pthread|threads|semaphore|stdatomic)\.h",
+}
+_KERNEL_FOLDERS = ("linux/", "asm/", "drm/", "media/", "sound/", "scsi/")
+
+
+class Api:
+    """Text by name or glob. An exact name comes first, and then the longest glob."""
+
+    def __init__(self, entries: Mapping[str, str]) -> None:
+        self.exact = {name: text for name, text in entries.items() if name.isidentifier()}
+        globs = sorted(entries.keys() - self.exact.keys(), key=lambda glob: (-len(glob), glob))
+        self._globs = [(re.split(r"[*?[]", glob)[0], glob, entries[glob]) for glob in globs]
+        self._found: dict[str, str | None] = {}
+
+    def get(self, name: str) -> str | None:
+        if name in self.exact:
+            return self.exact[name]
+        if name not in self._found:
+            matches = (
+                text
+                for prefix, glob, text in self._globs
+                if name.startswith(prefix) and fnmatch.fnmatchcase(name, glob)
+            )
+            self._found[name] = next(matches, None)
+        return self._found[name]
+
+    def meaning(self, name: str) -> Meaning | None:
+        text = self.get(name)
+        return None if text is None else parse(text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """The keys of a profile's file, which docs/profiles.md explains."""
+
+    name: str
+    prelude: tuple[Path, ...] = ()
+    headers: tuple[Path, ...] = ()
+    assume_defined: tuple[str, ...] = ()
+    switch: str = "blocked"
+    real_code: bool = False
+    threads: tuple[str, ...] = ()
+    handlers: tuple[str, ...] = ()
+    exclusive: tuple[str, ...] = ()
+    unknown_calls: str = "interface(dev)"
+    private: tuple[str, ...] = ()
+    private_arguments: bool = False
+    constants: Api = field(default_factory=lambda: Api({}))
+    guards: Api = field(default_factory=lambda: Api({}))
+    api: Api = field(default_factory=lambda: Api({}))
+    #: Read by `abstraction.framework` and by `synthesis`.
+    framework: Mapping[str, Any] = field(default_factory=dict)
+    patch: Mapping[str, Any] = field(default_factory=dict)
+    #: The user's own files that it was read from, with the SHA-256 of each.
+    inputs: Mapping[str, str] = field(default_factory=dict)
+
+
+def detect(includes: Iterable[str]) -> str | None:
+    """The bundled profile that these `#include` names point to, if any."""
+    names = [name.lower() for name in includes]
+    for profile, pattern in _TELLING.items():
+        if any(re.fullmatch(pattern, name) for name in names):
+            return profile
+    return "linux" if any(name.startswith(_KERNEL_FOLDERS) for name in names) else None
+
+
+def load(name: str) -> Profile:
+    """A bundled profile by its name, or the user's own by its path. Raises InputError."""
+    return _bundled(name) if name in BUNDLED else _assemble(Path(name))
+
+
+@functools.cache
+def _bundled(name: str) -> Profile:
+    return _assemble(reading.FOLDER / f"{name}.yaml")
+
+
+def _assemble(path: Path) -> Profile:
+    inputs: dict[str, str] = {}
+    keys = reading.read(path, inputs)
+    for key, value in keys.items():
+        if key in reading.TABLES:
+            keys[key] = Api(value)
+        elif isinstance(value, list):
+            keys[key] = tuple(value)
+    return Profile(name=path.stem, inputs=inputs, **keys)
