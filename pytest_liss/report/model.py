@@ -41,6 +41,12 @@ class Item:
     #: Further remarks of the gate, such as baseline entries that no longer match.
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def notable(self) -> bool:
+        """Whether there is more to say than that it passed."""
+        proved = self.result.verdict in ("safe", "safe-bounded")
+        return not proved or self.outcome != "passed" or bool(self.result.warnings or self.notes)
+
 
 @dataclass(kw_only=True)
 class Report:

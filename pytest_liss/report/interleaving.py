@@ -1,0 +1,209 @@
+"""Which steps of a counterexample to show, and which to fold away.
+
+A trace is a complete run, and few of its steps bear on the finding. Those that do are its *key*
+steps: both ends of each conflict, and the step before the harmful preemption. They are shown
+with the synchronisation that lets them happen and a little context. Every other step is counted
+in a fold, so the rows always add up to the whole trace.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from pytest_liss.report import wording
+from pytest_liss.report.text import count, listed
+from pytest_liss.result import Finding, TraceStep
+
+#: A run with no more statements than this is short enough to read in full.
+SHORT_RUN = 14
+#: In a longer one, how many statements to show before a key step.
+CONTEXT = 2
+#: How many of one statement's branches to name.
+MOST_WAYS = 4
+
+_ACQUIRES = ("lock", "trylock")
+#: For each operation that needs a flag in some state, those that put it there.
+_OPENED_BY = {
+    "wait": ("notify",),
+    "wait_reset": ("notify",),
+    "assume": ("notify",),
+    "wait_not": ("reset", "wait_reset"),
+    "assume_not": ("reset", "wait_reset"),
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Neighbouring steps of one thread on one source line, as indices of the trace."""
+
+    steps: range
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Statements that are beside the point."""
+
+    statements: tuple[Statement, ...]
+    #: The thread that runs them. None if they belong to threads with no part in the finding,
+    #: or come after all that matters.
+    lane: str | None
+    threads: tuple[str, ...]
+    #: The functions that they call.
+    calls: tuple[str, ...]
+
+    @property
+    def steps(self) -> range:
+        return range(self.statements[0].steps.start, self.statements[-1].steps.stop)
+
+    def __str__(self) -> str:
+        steps = count(len(self.steps), "step")
+        if self.lane is None:
+            return f"{steps} of {listed(self.threads, 3)}"
+        calls = listed([f"{name}()" for name in self.calls], 2)
+        return f"{steps}, through {calls}" if calls else steps
+
+
+class Interleaving:
+    """A finding's trace, arranged for reading."""
+
+    def __init__(self, finding: Finding) -> None:
+        self.finding = finding
+        self.trace = finding.trace
+        #: The number by which each step of a conflict is cited, in the order of the run.
+        self.labels = {index: number for number, index in enumerate(self._cited(), 1)}
+        self._key = set(self.labels)
+        if finding.preemption is not None:
+            self._key.add(finding.preemption)
+        #: For each key step, the locks that its thread holds and the steps that took them.
+        self.held = self._held_locks()
+        key_steps = [step for index, step in enumerate(self.trace) if index in self._key]
+        involved = {step.thread for step in key_steps or self.trace}
+        #: The threads that play a part, in the order in which they start.
+        self.lanes = list(dict.fromkeys(s.thread for s in self.trace if s.thread in involved))
+        self._statements = list(_statements(self.trace))
+        self.rows = list(self._rows(self._shown()))
+
+    def first(self, statement: Statement) -> TraceStep:
+        return self.trace[statement.steps.start]
+
+    def racing_steps(self) -> list[TraceStep]:
+        """A cited step for each line: first those that wait for ever, or are preempted."""
+        preemption = self.finding.preemption
+        victim = None if preemption is None else self.trace[preemption].thread
+        cited = [self.trace[index] for index in self.labels]
+        lines: dict[tuple[str, int], TraceStep] = {}
+        for step in sorted(cited, key=lambda step: not (step.blocked or step.thread == victim)):
+            lines.setdefault((step.file, step.line), step)
+        return list(lines.values()) or self.trace[:1]
+
+    def source(self, statement: Statement) -> str:
+        """The statement's line with its spacing evened out, or failing that what it does."""
+        step = self.first(statement)
+        return " ".join(step.source.split()) or wording.action(step)
+
+    def ways(self, statement: Statement) -> str:
+        """The ways that the statement's branches go: `true, false`."""
+        steps = (self.trace[index] for index in statement.steps)
+        return ", ".join([step.target for step in steps if step.op == "branch"][:MOST_WAYS])
+
+    def event(self, index: int) -> str:
+        """What a cited step does, and under which locks."""
+        locks = [lock for lock in self.held[index] if lock != self.trace[index].target]
+        holding = f", holding {listed(locks, 3)}" if locks else ""
+        return wording.action(self.trace[index]) + holding
+
+    def preemption(self) -> str:
+        """The caption of the harmful preemption."""
+        index = self.finding.preemption
+        return "" if index is None else f"{self.trace[index].thread} is preempted here"
+
+    def _cited(self) -> list[int]:
+        cited = {index for order in self.finding.cycle for index in order}
+        cited |= {index for index, step in enumerate(self.trace) if step.blocked}
+        if not cited:  # no conflict: it is the synchronisation that is out of order
+            cited = {
+                i for i, step in enumerate(self.trace) if step.target in self.finding.locations
+            }
+        return sorted(cited)
+
+    def _held_locks(self) -> dict[int, dict[str, int]]:
+        holding: dict[str, dict[str, int]] = {}
+        held = {}
+        for index, step in enumerate(self.trace):
+            locks = holding.setdefault(step.thread, {})
+            if index in self._key:
+                held[index] = dict(locks)
+            if step.op in _ACQUIRES:
+                locks.setdefault(step.target, index)
+            elif step.op == "unlock":
+                locks.pop(step.target, None)
+        return held
+
+    def _handovers(self) -> Iterator[int]:
+        """For each key step, the last wait that let its thread get there, and what ended it."""
+        changed: dict[tuple[str, str], int] = {}
+        handover: dict[str, tuple[int, int]] = {}
+        for index, step in enumerate(self.trace):
+            ops = _OPENED_BY.get(step.op, ())
+            opener = max((changed.get((op, step.target), -1) for op in ops), default=-1)
+            if opener >= 0 and self.trace[opener].thread != step.thread:
+                handover[step.thread] = (opener, index)
+            changed[step.op, step.target] = index
+            if index in self._key:
+                yield from handover.get(step.thread, ())
+
+    def _shown(self) -> set[Statement]:
+        needed = {*self._key, *self._handovers()}
+        needed.update(index for locks in self.held.values() for index in locks.values())
+        own = [each for each in self._statements if self.first(each).thread in self.lanes]
+        if not self._key:
+            return set(own[:SHORT_RUN])
+        last = max(self._key)
+        own = [each for each in own if each.steps.start <= last]
+        shown = {each for each in own if not needed.isdisjoint(each.steps)}
+        reach = SHORT_RUN if len(own) <= SHORT_RUN else CONTEXT
+        for position, statement in enumerate(own):
+            if not self._key.isdisjoint(statement.steps):
+                nearby = own[max(position - reach, 0) : position + max(reach - 1, 1) + 1]
+                shown.update(each for each in nearby if self._leads_to(each, statement))
+        return shown
+
+    def _leads_to(self, other: Statement, key: Statement) -> bool:
+        """Whether `other` is in the same call as `key` or in a caller, not in some other call."""
+        step, key_step = self.first(other), self.first(key)
+        return step.thread == key_step.thread and step.stack == key_step.stack[: len(step.stack)]
+
+    def _rows(self, shown: set[Statement]) -> Iterator[Statement | Fold]:
+        end = max((each.steps.stop for each in shown), default=0)
+
+        def lane(statement: Statement) -> str | None:
+            thread = self.first(statement).thread
+            return thread if thread in self.lanes and statement.steps.start < end else None
+
+        for (is_shown, thread), group in groupby(self._statements, lambda s: (s in shown, lane(s))):
+            run = tuple(group)
+            # A fold of one statement would take as much room as the statement.
+            if is_shown or (thread and len(run) == 1):
+                yield from run
+            else:
+                yield self._fold(run, thread)
+
+    def _fold(self, run: tuple[Statement, ...], lane: str | None) -> Fold:
+        steps = [self.first(statement) for statement in run]
+        threads = tuple(dict.fromkeys(step.thread for step in steps))
+        depth = min(len(step.stack) for step in steps)
+        calls = [step.stack[depth] for step in steps if len(step.stack) > depth]
+        if not calls and depth:
+            calls = [step.stack[-1] for step in steps]
+        names = tuple(dict.fromkeys(call.partition(" ")[0] for call in calls))
+        return Fold(run, lane, threads, names if lane else ())
+
+
+def _statements(trace: list[TraceStep]) -> Iterator[Statement]:
+    start = 0
+    for _, group in groupby(trace, lambda s: (s.thread, s.file, s.line, s.stack, s.blocked)):
+        stop = start + len(list(group))
+        yield Statement(range(start, stop))
+        start = stop

@@ -1,0 +1,180 @@
+"""`liss.sarif`: the findings in SARIF 2.1.0, as GitHub's code scanning takes it."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from typing import Any
+from urllib.parse import quote
+
+from pytest_liss import __version__
+from pytest_liss.report import wording
+from pytest_liss.report.interleaving import Interleaving, Statement
+from pytest_liss.report.model import Item, Report
+from pytest_liss.report.text import visible
+from pytest_liss.result import Edit, Finding, Patch, TraceStep
+
+SCHEMA = "https://json.schemastore.org/sarif-2.1.0.json"
+#: Code scanning shows no more steps of one result. Past it, folded steps are left out.
+MOST_STEPS = 1000
+
+_RULES = {
+    "atomicity": (
+        "Another thread runs in the middle of steps that belong together.",
+        "Hold one lock around the steps, in each thread that touches the location.",
+    ),
+    "ordering": (
+        "Another thread runs before the steps that it relies on.",
+        "Signal or register only once the set-up is done.",
+    ),
+    "deadlock": (
+        "Threads wait for each other's locks, or for a lock whose owner has ended.",
+        "Take the locks in one order everywhere, and release each on every path.",
+    ),
+}
+
+Json = dict[str, Any]
+
+
+def render(report: Report) -> str:
+    tool = {"name": "pytest-liss", "version": __version__, "rules": [*map(_rule, _RULES)]}
+    results = [
+        _result(finding, item, report) for item in report.items for finding in item.result.findings
+    ]
+    run = {"tool": {"driver": tool}, "invocations": [_invocation(report)], "results": results}
+    return json.dumps({"$schema": SCHEMA, "version": "2.1.0", "runs": [run]}, indent=1) + "\n"
+
+
+def _rule(kind: str) -> Json:
+    meaning, remedy = _RULES[kind]
+    return {
+        "id": kind,
+        "name": wording.KINDS[kind].title().replace(" ", ""),
+        "shortDescription": {"text": wording.KINDS[kind]},
+        "fullDescription": {"text": meaning},
+        "help": {"text": f"{meaning} {remedy}"},
+        "defaultConfiguration": {"level": "error"},
+        "properties": {"tags": ["concurrency", "reliability"]},
+    }
+
+
+def _invocation(report: Report) -> Json:
+    """Says which drivers were not decided, so that having no result is not read as a proof."""
+    notifications = [
+        {
+            "level": "error" if item.outcome == "failed" else "warning",
+            "message": _message(f"{item.result.name}: {item.result.message}"),
+            "locations": [{"physicalLocation": _physical(item.result.file, 1, report)}],
+        }
+        for item in report.items
+        if item.result.verdict in ("error", "inconclusive")
+    ]
+    if report.incomplete:
+        notifications.append({"level": "error", "message": _message(report.incomplete)})
+    return {
+        "executionSuccessful": all(each["level"] != "error" for each in notifications),
+        "toolExecutionNotifications": notifications,
+    }
+
+
+def _result(finding: Finding, item: Item, report: Report) -> Json:
+    run = Interleaving(finding)
+    racing = [_location(step, wording.action(step), report) for step in run.racing_steps()]
+    whole_file = {"physicalLocation": _physical(item.result.file, 1, report)}
+    identity = hashlib.sha256(_bytes(f"{item.result.name}\n{finding.fingerprint}")).hexdigest()
+    result: Json = {
+        "ruleId": finding.kind,
+        "ruleIndex": list(_RULES).index(finding.kind),
+        "level": finding.severity,
+        "message": _message(f"{finding.message} {finding.advice}".strip()),
+        "locations": racing[:1] or [whole_file],
+        "relatedLocations": [{"id": n, **each} for n, each in enumerate(racing[1:], 1)],
+        # Code scanning follows a result by `primaryLocationLineHash` alone.
+        "partialFingerprints": {
+            "liss/v1": visible(finding.fingerprint),
+            "primaryLocationLineHash": f"{identity[:16]}:1",
+        },
+        "properties": {"driver": visible(item.result.name)},
+    }
+    if finding.trace:
+        result["codeFlows"] = [{"threadFlows": _thread_flows(run, report)}]
+    if finding.known or item.outcome == "xfailed":
+        why = "The baseline holds it." if finding.known else "The driver has `expect: unsafe`."
+        result["suppressions"] = [{"kind": "external", "justification": why}]
+    patch = item.result.patch
+    if patch and finding.fingerprint in patch.fixes and (fix := _fix(patch))["artifactChanges"]:
+        result["fixes"] = [fix]
+    return result
+
+
+def _thread_flows(run: Interleaving, report: Report) -> list[Json]:
+    shown = {index for row in run.rows if isinstance(row, Statement) for index in row.steps}
+    flows: dict[str, list[Json]] = {}
+    for index, step in enumerate(run.trace):
+        if index not in shown and len(run.trace) > MOST_STEPS:
+            continue
+        does = wording.action(step)
+        if index == run.finding.preemption:
+            does += ", and is preempted"
+        importance = "important" if index in shown else "unimportant"
+        flows.setdefault(step.thread, []).append(
+            {
+                "location": _location(step, does, report),
+                "executionOrder": index + 1,
+                "nestingLevel": len(step.stack),
+                "importance": "essential" if index in run.labels else importance,
+            }
+        )
+    return [
+        {"id": visible(thread), "message": _message(thread), "locations": steps}
+        for thread, steps in flows.items()
+    ]
+
+
+def _location(step: TraceStep, does: str, report: Report) -> Json:
+    return {
+        "physicalLocation": _physical(step.file, step.line, report),
+        "message": _message(f"{step.thread} {does}"),
+    }
+
+
+def _physical(file: str, line: int, report: Report) -> Json:
+    artifact = _artifact(report.in_project(file) or file)
+    return {"artifactLocation": artifact, "region": {"startLine": max(line, 1)}}
+
+
+def _artifact(path: str) -> Json:
+    return {"uri": quote(_bytes(path))}
+
+
+def _fix(patch: Patch) -> Json:
+    changes = [
+        {"artifactLocation": _artifact(file.path), "replacements": [*map(_replacement, file.edits)]}
+        for file in patch.files
+        if file.edits
+    ]
+    return {"description": _message(patch.summary), "artifactChanges": changes}
+
+
+def _replacement(edit: Edit) -> Json:
+    region = {"startLine": edit.first, "startColumn": 1, "endLine": edit.last + 1, "endColumn": 1}
+    if edit.text and not edit.text.endswith(("\n", "\r")) and edit.last >= edit.first:
+        region = {"startLine": edit.first, "endLine": edit.last}  # the file has no final newline
+    try:
+        content = {"text": edit.text.encode().decode()}
+    except UnicodeEncodeError:
+        content = {"binary": base64.b64encode(_bytes(edit.text)).decode()}
+    return {"deletedRegion": region, "insertedContent": content}
+
+
+def _message(text: str) -> Json:
+    """Plain text, in which SARIF would take `{0}` for a placeholder and `[a](b)` for a link."""
+    return {"text": visible(text).replace("{", "{{").replace("}", "}}").replace("](", "] (")}
+
+
+def _bytes(text: str) -> bytes:
+    try:
+        return text.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        return text.encode(errors="replace")

@@ -1,0 +1,100 @@
+"""The phrases that every output shares."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Iterable
+
+from pytest_liss.report.model import Report
+from pytest_liss.report.text import count, listed
+from pytest_liss.result import Finding, Result, TraceStep
+
+KINDS = {
+    "atomicity": "Atomicity violation",
+    "ordering": "Ordering violation",
+    "deadlock": "Deadlock",
+}
+
+_VERBS = {
+    "read": "reads {}",
+    "write": "writes {}",
+    "branch": "takes the branch {}",
+    "lock": "takes {}",
+    "trylock": "takes {}",
+    "unlock": "releases {}",
+    "notify": "signals {}",
+    "reset": "clears {}",
+    "wait": "gets past its wait for {}",
+    "wait_reset": "gets past its wait for {}",
+    "wait_not": "gets past its wait for {} to clear",
+    "assume": "finds {} set",
+    "assume_not": "finds {} clear",
+    "yield": "yields",
+}
+
+
+def action(step: TraceStep) -> str:
+    """What a step does, to follow its thread's name: `reads users`."""
+    if step.blocked:
+        return f"waits for ever for {step.target}"
+    if step.op in _VERBS:
+        does = _VERBS[step.op].format(step.target)
+    else:
+        does = f"does {step.op} {step.target}".rstrip()
+    return f"{does} in {step.call}()" if step.call and step.op in ("read", "write") else does
+
+
+def title(finding: Finding) -> str:
+    """`Atomicity violation on users (warning, known)`."""
+    on = f" on {listed(finding.locations, 3)}" if finding.locations else ""
+    tags = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
+    return KINDS[finding.kind] + on + (f" ({', '.join(tags)})" if tags else "")
+
+
+def orders_heading(finding: Finding) -> str:
+    """What the pairs of `Finding.cycle` show."""
+    if finding.kind == "deadlock":
+        return "Each lock that a thread waits for is held by another"
+    if len(finding.cycle) == 1:
+        return "No cooperative run (one without preemption) has this order"
+    return "No cooperative run (one without preemption) has these orders together"
+
+
+def unknown_first(findings: Iterable[Finding]) -> list[Finding]:
+    """The findings by rank, with those that the baseline holds at the end."""
+    return sorted(findings, key=lambda finding: finding.known)
+
+
+def coverage(result: Result) -> str:
+    """What was checked, in one line. Empty if the check did not get as far as threads."""
+    if not result.threads:
+        return ""
+    parts = [f"{count(len(result.threads), 'thread')} ({listed(result.threads, 8)})"]
+    if result.coverage.skipped:
+        parts.append(f"{count(len(result.coverage.skipped), 'function')} skipped")
+    if result.coverage.guessed:
+        parts.append(f"{count(len(result.coverage.guessed), 'call')} guessed")
+    return ", ".join(parts)
+
+
+def totals(report: Report) -> str:
+    """`9 drivers: 2 unsafe, 7 safe`."""
+    verdicts = ", ".join(f"{number:,} {verdict}" for verdict, number in report.counts().items())
+    return count(len(report.items), "driver") + (f": {verdicts}" if verdicts else "")
+
+
+def gate(report: Report) -> str:
+    """Whether the run passed, in a few words."""
+    failed = sum(item.outcome == "failed" for item in report.items)
+    if failed:
+        return f"{count(failed, 'driver')} failed"
+    if report.incomplete:
+        return "the run is incomplete"
+    return "passed" if report.items else "no driver was checked"
+
+
+def short_names(paths: Iterable[str]) -> dict[str, str]:
+    """Each path's last part, or all of it where two would be confused."""
+    names = {path: posixpath.basename(path) for path in paths}
+    taken = list(names.values())
+    return {path: name if taken.count(name) == 1 else path for path, name in names.items()}
