@@ -1,0 +1,1 @@
+"""GitHub: the workflows that `liss init --github` writes, and `liss suggest`."""
