@@ -37,17 +37,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    report = merge([load(path) for path in args.reports])
-    if report.incomplete:
-        _say(f"The report is incomplete: {report.incomplete}")
     try:
+        report = merge([load(path) for path in args.reports])
+        if report.incomplete:
+            _say(f"The report is incomplete: {report.incomplete}")
         _offer(report, args)
     except NothingToDoError as reason:
         _say(f"{reason} Nothing is posted.")
     except InputError as error:
-        # A server may quote the request's headers in its error.
-        file, cause = _without_token(error.file), _without_token(error.cause)
-        raise InputError(file, error.line, cause, error.remedy) from None
+        raise InputError(
+            _printable(error.file), error.line, _printable(error.cause), error.remedy
+        ) from None
     return 0
 
 
@@ -94,9 +94,10 @@ def _token() -> str:
     return (os.environ.get("GITHUB_TOKEN") or os.environ.get("GH_TOKEN", "")).strip()
 
 
-def _without_token(text: str) -> str:
-    return text.replace(_token(), "***") if _token() else text
+def _printable(text: str) -> str:
+    """A report may hold workflow commands, and a server's error may quote the token."""
+    return terminal.inert(text.replace(_token(), "***") if _token() else text)
 
 
 def _say(text: str) -> None:
-    print(terminal.inert(_without_token(text)), flush=True)
+    print(_printable(text), flush=True)

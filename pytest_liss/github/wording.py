@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Sequence
+from itertools import chain
 
 from pytest_liss.github.suggestion import Suggestion
 from pytest_liss.report import Item, markdown, terminal
+from pytest_liss.report.text import clip, count
 from pytest_liss.result import Finding, Patch
 
 #: GitHub's limit on a comment, in characters. Bytes are counted here, which is never fewer.
@@ -66,28 +68,32 @@ def summary_body(
 ) -> str:
     """The one comment for the drivers without a suggestion, and for those that it named before."""
     parts = [f"## Liss at {markdown.code(head[:7])}" if head else "## Liss"]
-    entries = [_forms(item) for item in failing]
-    entries += [[line] for line in dict.fromkeys(map(fate, earlier))]
+    fates = [[line] for line in dict.fromkeys(map(fate, earlier))]
+    entries = chain((_forms(item, from_fork) for item in failing), fates)
     room = LIMIT - _RESERVE
     for index, forms in enumerate(entries):
         text = _first_within(room, forms)
         if text is None:
-            parts.append(f"{len(entries) - index} more drivers are in the run's report.")
+            left = count(len(failing) + len(fates) - index, "more driver")
+            parts.append(f"There is no room here for {left}. See the run's report.")
             break
         parts.append(text)
         room -= _size(text) + 2
     return _join(*parts, _FORK if from_fork and failing else "")
 
 
-def _forms(item: Item) -> list[str]:
+def _forms(item: Item, from_fork: bool) -> list[str]:
     """A driver's section, from the fullest to the shortest. A patch is never shown in part."""
     opening = _join(f"### {_title(item)}", _findings(item), _fix(item))
     trace = _trace(item)
-    data = _patch_bytes(item.result.patch)
-    if not data:
+    patch = item.result.patch
+    if not patch or not (data := _patch_bytes(patch)):
         return [_join(opening, trace), opening]
-    diff = markdown.block(data.decode(errors="surrogateescape").removesuffix("\n"), "diff")
-    command = _apply_command(data)
+    # The diff is shown from the command's own bytes, so that what is read is what gets applied.
+    # Nobody can read a binary patch, as for a UTF-16 file, so a fork's gets no command.
+    binary = b"\nGIT binary patch" in data
+    diff = markdown.block(patch.diff if binary else data.decode(errors="surrogateescape"), "diff")
+    command = _ELSEWHERE if binary and from_fork else _apply_command(data)
     return [
         _join(opening, diff, command, trace),
         _join(opening, diff, command),
@@ -96,10 +102,9 @@ def _forms(item: Item) -> list[str]:
     ]
 
 
-def _patch_bytes(patch: Patch | None) -> bytes:
-    """The diff is shown from these bytes too, so that what is read is what gets applied."""
+def _patch_bytes(patch: Patch) -> bytes:
     try:
-        return base64.b64decode(patch.data, validate=True) if patch else b""
+        return base64.b64decode(patch.data, validate=True)
     except ValueError:
         return b""
 
@@ -118,12 +123,12 @@ def _apply_command(data: bytes) -> str:
 
 
 def _title(item: Item) -> str:
-    file = markdown.code(_clip(item.result.file, 200))
+    file = markdown.code(clip(item.result.file, 200))
     return f"{_name(item)} ({file}) is {item.result.verdict}"
 
 
 def _name(item: Item) -> str:
-    return markdown.code(_clip(item.result.name, 100))
+    return markdown.code(clip(item.result.name, 100))
 
 
 def _findings(item: Item) -> str:
@@ -155,11 +160,7 @@ def _folded(title: str, body: str) -> str:
 
 
 def _prose(text: str) -> str:
-    return markdown.prose(_clip(text, 500))
-
-
-def _clip(text: str, length: int) -> str:
-    return text if len(text) <= length else f"{text[:length]}…"
+    return markdown.prose(clip(text, 500))
 
 
 def _join(*paragraphs: str) -> str:
