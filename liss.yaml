@@ -24,3 +24,15 @@ drivers:
     expect: unsafe
   - file: examples/drivers/tx_ring_fixed.c
     threads: *tx_ring
+
+  - file: examples/drivers/rtc_index.c
+    threads: &rtc_index [rtc_read_seconds, rtc_set_alarm]
+    expect: unsafe
+  - file: examples/drivers/rtc_index_fixed.c
+    threads: *rtc_index
+
+  - file: examples/drivers/hot_unplug.c
+    threads: &hot_unplug [cam_read_frame, cam_disconnect]
+    expect: unsafe
+  - file: examples/drivers/hot_unplug_fixed.c
+    threads: *hot_unplug
