@@ -14,6 +14,7 @@ _WRITERS = {
     "junit.xml": "junit",
     "liss.sarif": "sarif",
     "summary.md": "markdown",
+    "index.html": "page",
 }
 FILE_NAMES = tuple(_WRITERS)
 

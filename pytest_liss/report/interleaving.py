@@ -114,6 +114,10 @@ class Interleaving:
         holding = f", holding {listed(locks, 3)}" if locks else ""
         return wording.action(self.trace[index]) + holding
 
+    def link(self, later: int) -> str:
+        """The word between the two steps of a conflict."""
+        return "so" if self.trace[later].blocked else "before"
+
     def preemption(self) -> str:
         """The caption of the harmful preemption."""
         index = self.finding.preemption

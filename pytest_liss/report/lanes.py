@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from pytest_liss.report import wording
 from pytest_liss.report.interleaving import Fold, Interleaving, Statement
-from pytest_liss.report.text import ELLIPSIS, clip, columns, listed, visible, wrap
+from pytest_liss.report.text import ELLIPSIS, clip, columns, visible, wrap
 
 #: Room on the left for a step's number.
 GUTTER = 5
@@ -102,16 +102,8 @@ class Lanes:
                 yield self._row(thread, text, label=label)
                 label = ""
         if step.stack:
-            yield from (
-                self._row(thread, text) for text in wrap(self._callers(step.stack), room, "  ")
-            )
-
-    def _callers(self, stack: list[str]) -> str:
-        """`in inner(), called at a.c:9 and a.c:30`, from the inside out."""
-        sites = [call.partition(" ")[2].rpartition(":") for call in reversed(stack)]
-        places = [self.place(file, line) for file, _, line in sites]
-        via = f" via {listed(places[1:], 3)}" if places[1:] else ""
-        return f"in {stack[-1].partition(' ')[0]}(), called at {places[0]}{via}"
+            for text in wrap(wording.callers(step, self.files), room, "  "):
+                yield self._row(thread, text)
 
     def _row(self, thread: str, text: str, place: str = "", label: str = "") -> str:
         start = self.starts[thread]

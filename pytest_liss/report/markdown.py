@@ -1,7 +1,7 @@
 """`summary.md`, and the pieces of Markdown in which users' text stays text.
 
-Backslashes do not stop GitHub from linking `@name`, `#12` or an address. Only code does, so
-whatever is not a plain word goes into a code span or a fence.
+Backslashes do not stop GitHub from linking `@name`, `#12`, `GH-12` or an address. Only code does,
+so whatever is not a plain word goes into a code span or a fence.
 """
 
 from __future__ import annotations
@@ -10,14 +10,14 @@ import re
 from collections.abc import Iterator
 
 from pytest_liss.report import terminal, wording
-from pytest_liss.report.model import VERDICTS, Item, Report
+from pytest_liss.report.model import Item, Report
 from pytest_liss.report.text import clip, count, inert, visible
 
 #: GitHub refuses a longer step summary.
 SUMMARY_BYTES = 2**20
 LONGEST_CELL = 400
 
-_PLAIN_WORD = re.compile(r"[^\W_]+(?:[-',][^\W_]+)*")
+_PLAIN_WORD = re.compile(r"(?!(?i:gh)-\d)[^\W_]+(?:[-',][^\W_]+)*")
 _NUMBERED = re.compile(r"\s*\d+[.)]")
 _OUTCOMES = {"passed": "passed", "failed": "**failed**", "xfailed": "expected"}
 
@@ -87,13 +87,10 @@ def render(report: Report, limit: int = SUMMARY_BYTES) -> str:
 
 def _parts(report: Report) -> Iterator[str]:
     """Pieces after any of which the page may end."""
-    shard = " (shard {}/{})".format(*report.shard) if report.shard else ""
-    yield f"## Preemption safety{shard}: {wording.gate(report)}\n\n{wording.totals(report)}.\n"
+    yield f"## {wording.heading(report)}\n\n{wording.totals(report)}.\n"
     if report.incomplete:
         yield f"\n**Incomplete.** {prose(report.incomplete)}\n"
-    items = sorted(
-        report.items, key=lambda i: (i.outcome != "failed", VERDICTS.index(i.result.verdict))
-    )
+    items = report.by_urgency()
     notable = [item for item in items if item.notable]
     yield from _table(notable)
     yield from map(_details, notable)
@@ -108,8 +105,7 @@ def _table(items: list[Item]) -> Iterator[str]:
         yield "\n| Driver | File | Verdict | Outcome | Why |\n| --- | --- | --- | --- | --- |\n"
     for item in items:
         result = item.result
-        proved = wording.coverage(result) if result.verdict == "safe" else ""
-        why = clip(f"{item.reason} {proved or result.message}", LONGEST_CELL)
+        why = clip(wording.why(item), LONGEST_CELL)
         cells = [code(result.name), code(result.file), result.verdict, _OUTCOMES[item.outcome]]
         yield "| " + " | ".join(map(cell, [*cells, prose(why)])) + " |\n"
 

@@ -71,6 +71,12 @@ class Report:
         outside = joined.split("/")[0] in ("", "..") or joined.startswith("<")
         return None if outside else joined
 
+    def by_urgency(self) -> list[Item]:
+        """The items that failed, and then the others, each by verdict."""
+        return sorted(
+            self.items, key=lambda i: (i.outcome != "failed", VERDICTS.index(i.result.verdict))
+        )
+
     def counts(self) -> dict[Verdict, int]:
         """How many drivers have each verdict that occurs, the most urgent first."""
         found = Counter(item.result.verdict for item in self.items)

@@ -103,9 +103,9 @@ def _orders(lanes: Lanes, width: int) -> Iterator[str]:
         return f"[{run.labels[index]}] {step.thread} {wording.action(step)}"
 
     if run.finding.cycle:
-        yield wording.orders_heading(run.finding) + ":"
+        yield from wrap(wording.orders_heading(run.finding) + ":", width)
     for earlier, later in run.finding.cycle:
-        link = "so" if run.trace[later].blocked else "before"
+        link = run.link(later)
         lines = wrap(f"{cite(earlier)} {link} {cite(later)}", width, "  ")
         if len(lines) > 1:
             lines = wrap(cite(earlier), width, "  ", " " * 6)
@@ -132,8 +132,7 @@ def _warnings(warnings: list[str], width: int) -> Paragraph:
 def _checked(result: Result, width: int) -> Paragraph:
     if not result.threads or result.verdict == "error":
         return []
-    rules = {"profile": result.profile, "switch": result.switch}
-    under = "".join(f", {key}: {value}" for key, value in rules.items() if value)
+    under = "".join(f", {rule}" for rule in wording.rules(result))
     threads = f"{count(len(result.threads), 'thread')} ({listed(result.threads, 12)})"
     lines = wrap(f"Checked {result.file} with {threads}{under}.", width, "", "  ")
     skipped = [f"{name} ({why})" for name, why in result.coverage.skipped.items()]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from pytest_liss.report.model import Report
+from pytest_liss.report.model import Item, Report
 from pytest_liss.report.text import count, listed
 from pytest_liss.result import Finding, Result, TraceStep
 
@@ -44,6 +44,15 @@ def action(step: TraceStep) -> str:
     return f"{does} in {step.call}()" if step.call and step.op in ("read", "write") else does
 
 
+def callers(step: TraceStep, names: Mapping[str, str]) -> str:
+    """`in inner(), called at a.c:9 via a.c:30`, from the inside out, with `names` for files."""
+    sites = [call.partition(" ")[2].rpartition(":") for call in reversed(step.stack)]
+    places = [f"{names.get(file, file)}:{line}" for file, _, line in sites]
+    called = f", called at {places[0]}" if places else ""
+    via = f" via {listed(places[1:], 3)}" if places[1:] else ""
+    return f"in {step.function}(){called}{via}"
+
+
 def title(finding: Finding) -> str:
     """`Atomicity violation on users (warning, known)`."""
     on = f" on {listed(finding.locations, 3)}" if finding.locations else ""
@@ -75,6 +84,23 @@ def coverage(result: Result) -> str:
     if result.coverage.guessed:
         parts.append(f"{count(len(result.coverage.guessed), 'call')} guessed")
     return ", ".join(parts)
+
+
+def rules(result: Result) -> list[str]:
+    """The settings that say what its verdict means: `profile: liss`."""
+    settings = {"profile": result.profile, "switch": result.switch}
+    return [f"{key}: {value}" for key, value in settings.items() if value]
+
+
+def why(item: Item) -> str:
+    """What to say of an item beside its verdict, in a list of them all."""
+    proved = coverage(item.result) if item.result.verdict == "safe" else ""
+    return f"{item.reason} {proved or item.result.message}".strip()
+
+
+def heading(report: Report) -> str:
+    shard = " (shard {}/{})".format(*report.shard) if report.shard else ""
+    return f"Preemption safety{shard}: {gate(report)}"
 
 
 def totals(report: Report) -> str:

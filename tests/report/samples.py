@@ -41,7 +41,7 @@ HOSTILE = [
     "]]><evil/>&amp;",
     "`a` ``` ```` b`",
     "a|b\\|c",
-    "@name #12 [x](http://example.com) www.example.com :tada: *b* $x$",
+    "@name #12 GH-12 [x](http://example.com) www.example.com :tada: *b* $x$",
     "::error::boom",
     "x\n  ::set-output name=a::b\r::stop-commands::x\u2028::add-mask::y",
     "##[error]boom",
