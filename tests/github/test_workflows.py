@@ -146,3 +146,13 @@ def test_what_a_workflow_cannot_hold_is_refused(tmp_path, action, config):
     with pytest.raises(InputError):
         written(tmp_path, action, config)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_matrix_in_the_docs_passes_the_linters(tmp_path):
+    [jobs] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/github.md").read_text(), re.DOTALL)
+    jobs = jobs.replace("OWNER/REPO", "acme/liss").replace("COMMIT", COMMIT)
+    file = written(tmp_path)[1][1]
+    text = re.sub(r"^  liss:\n.*?\n\n", jobs, file.read_text(), flags=re.DOTALL | re.MULTILINE)
+    file.write_text(text)
+    assert list(yaml.safe_load(text)["jobs"]) == ["shard", "liss", "suggest"]
+    assert actionlint(file) + zizmor(file) == ""

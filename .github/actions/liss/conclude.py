@@ -13,7 +13,7 @@ def main(folder: str, status: int) -> int:
         report = load(Path(folder))
     except InputError:
         print("::error title=Liss::The gate wrote no report. The cause is in the log above.")
-        report, folder = Report([], incomplete="no report"), ""
+        report, folder = Report(items=[], incomplete="no report"), ""
     passed = status == 0 and report.passed
     failed = [item for item in report.items if item.outcome == "failed"]
     outputs = {
