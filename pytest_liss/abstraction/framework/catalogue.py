@@ -1,0 +1,154 @@
+"""A profile's `framework` key: the families of callbacks, and what each promises."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pytest_liss.errors import InputError
+from pytest_liss.profiles import Profile
+
+#: Phases that make a device, before any of its callbacks can run.
+SETUP = ("load", "probe")
+#: Phases that take it apart.
+TEARDOWN = ("remove", "unload", "release")
+
+_CHOICES = {
+    "phase": (*SETUP, "run", "open", "close", "sleep", *TEARDOWN),
+    "runs": ("single", "twice", "unknown"),
+    "context": ("task", "softirq", "interrupt", "atomic"),
+}
+_CALLS = ("starts", "arms", "stops", "resumes")
+_LISTS = (
+    *("immediate", "exports", "transparent", "asserts", "constructors", "users"),
+    *("marked", "frees", "statistics"),
+)
+
+
+class Globs:
+    """Names and globs. Few are ever compiled, as compiling all would take longer than a check."""
+
+    def __init__(self, globs: Iterable[str] = ()) -> None:
+        self._globs = [(max(re.split(r"\[.*?\]|[*?]", glob), key=len), glob) for glob in globs]
+        self._known: dict[str, bool] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._globs)
+
+    def __contains__(self, name: str) -> bool:
+        if name not in self._known:
+            self._known[name] = any(
+                part in name and fnmatch.fnmatchcase(name, glob) for part, glob in self._globs
+            )
+        return self._known[name]
+
+
+@dataclass(eq=False)
+class Family:
+    """Callbacks that one set of calls starts and stops."""
+
+    name: str
+    source: str = ""
+    #: Calls after which they may run at any time, and calls that ask for one run.
+    starts: Globs = field(default_factory=Globs)
+    arms: Globs = field(default_factory=Globs)
+    #: Calls that wait for a run to end and prevent the next, and calls that undo those.
+    stops: Globs = field(default_factory=Globs)
+    resumes: Globs = field(default_factory=Globs)
+    #: A flag with which the functions of one registration never overlap.
+    together: str = ""
+
+
+@dataclass(eq=False)
+class Role:
+    """The promises that hold for a function which is handed over at one of `sites`."""
+
+    family: Family
+    sites: Globs = field(default_factory=Globs)
+    phase: str = "run"
+    runs: str = "unknown"
+    context: str = "atomic"
+    #: Locks that the caller holds, and locks that it holds for reading.
+    holds: tuple[str, ...] = ()
+    shares: tuple[str, ...] = ()
+    #: The argument of the registration by which other calls name it, from 1.
+    handle: int = 1
+
+
+#: The role of a function about which the profile knows nothing.
+UNKNOWN = Role(Family(""))
+
+
+class Catalogue:
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile.name
+        keys = self._mapping("framework", profile.framework, (*_LISTS, "families", "names"))
+        self.roles: list[Role] = []
+        for name, family in self._mapping("families", keys.get("families", {})).items():
+            self._add(str(name), family)
+        lists = {key: Globs(self._names(key, keys.get(key, []))) for key in _LISTS}
+        self.immediate = lists["immediate"]
+        self.exports = lists["exports"]
+        self.transparent = lists["transparent"]
+        self.asserts = lists["asserts"]
+        self.constructors = lists["constructors"]
+        self.users = lists["users"]
+        self.marked = lists["marked"]
+        self.frees = lists["frees"]
+        self.statistics = lists["statistics"]
+        names = self._mapping("names", keys.get("names", {}), (*_CHOICES["phase"], "locked"))
+        self._hints = {key: Globs(self._names(key, globs)) for key, globs in names.items()}
+
+    def role(self, site: str) -> Role:
+        return next((role for role in self.roles if site in role.sites), UNKNOWN)
+
+    def hint(self, function: str) -> str:
+        """The phase that a function's name suggests, `locked`, or nothing."""
+        return next((hint for hint, globs in self._hints.items() if function in globs), "")
+
+    def _add(self, name: str, value: object) -> None:
+        keys = self._mapping(name, value, (*_CALLS, "source", "together", "callbacks"))
+        family = Family(name, str(keys.get("source", "")), together=str(keys.get("together", "")))
+        for key in _CALLS:
+            setattr(family, key, Globs(self._names(key, keys.get(key, []))))
+        rows = keys.get("callbacks")
+        if not isinstance(rows, list):
+            raise self._error(f"`{name}` needs a list of `callbacks`")
+        self.roles += [self._role(family, row) for row in rows]
+
+    def _role(self, family: Family, value: object) -> Role:
+        keys = self._mapping(family.name, value, (*_CHOICES, "in", "holds", "shares", "handle"))
+        role = Role(family, Globs(self._names("in", keys.get("in"))))
+        role.holds = self._names("holds", keys.get("holds", []))
+        role.shares = self._names("shares", keys.get("shares", []))
+        for key, choices in _CHOICES.items():
+            if keys.get(key, choices[0]) not in choices:
+                raise self._error(f"`{key}` in `{family.name}` must be one of {', '.join(choices)}")
+            setattr(role, key, keys.get(key, getattr(role, key)))
+        role.handle = keys.get("handle", 1)
+        if type(role.handle) is not int or role.handle < 1:
+            raise self._error(f"`handle` in `{family.name}` must be an argument's number, from 1")
+        return role
+
+    def _mapping(self, name: str, value: object, keys: Iterable[str] = ()) -> Mapping[str, Any]:
+        if not isinstance(value, Mapping):
+            raise self._error(f"`{name}` must be a mapping")
+        for key in value:
+            if keys and key not in keys:
+                import difflib
+
+                nearest = difflib.get_close_matches(str(key), keys, 1, 0)[0]
+                raise self._error(f"`{key}` is not a key of `{name}`; the nearest is `{nearest}`")
+        return value
+
+    def _names(self, key: str, value: object) -> tuple[str, ...]:
+        if not isinstance(value, list) or not all(isinstance(name, str) for name in value):
+            raise self._error(f"`{key}` must be a list of names")
+        return tuple(value)
+
+    def _error(self, cause: str) -> InputError:
+        remedy = "The manual's page on Linux lists the keys of `framework`."
+        return InputError(f"profile {self._profile}", None, cause, remedy)

@@ -1,0 +1,115 @@
+"""The plan for a driver that a framework calls: its threads, and the promises made to each."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from pytest_liss.abstraction.framework import constructors, paths
+from pytest_liss.abstraction.framework.callbacks import Callback, Finder
+from pytest_liss.abstraction.framework.catalogue import UNKNOWN, Catalogue
+from pytest_liss.abstraction.framework.doubt import Doubt
+from pytest_liss.abstraction.framework.explain import explain
+from pytest_liss.abstraction.framework.lifetimes import Lifetimes
+from pytest_liss.abstraction.framework.locking import Locking
+from pytest_liss.abstraction.plan import Entry, Location, Plan, Sync
+from pytest_liss.frontend.nodes import Node
+from pytest_liss.frontend.source import Span
+from pytest_liss.frontend.unit import Unit
+from pytest_liss.profiles import Profile
+from pytest_liss.program import WAITS, Automaton, Op, Program, Step, Thread
+from pytest_liss.settings import Settings
+
+
+def plan(unit: Unit, profile: Profile, settings: Settings) -> FrameworkPlan:
+    catalogue = Catalogue(profile)
+    finder = Finder(unit, catalogue)
+    if settings.threads is None:
+        found = {callback: 1 + (callback.role.runs == "twice") for callback in finder.all()}
+    else:
+        found = {finder.named(name): count for name, count in Counter(settings.threads).items()}
+    return FrameworkPlan(catalogue, found)
+
+
+class FrameworkPlan(Plan):
+    def __init__(self, catalogue: Catalogue, instances: Mapping[Callback, int]) -> None:
+        self._catalogue = catalogue
+        self.callbacks = {callback.function: callback for callback in instances}
+        self._lifetimes = Lifetimes(self.callbacks)
+        super().__init__(
+            [Entry(one.function, one.reason, count) for one, count in instances.items()],
+            contexts={
+                callback.function: callback.role.context
+                for callback in instances
+                if callback.role.context != "task"
+            },
+        )
+
+    def effects(self, name: str, call: Node, entry: str) -> Sequence[Sync]:
+        return list(self._lifetimes.effects(name, call, entry))
+
+    def finish(self, threads: list[Thread], locations: Mapping[str, Location]) -> Program:
+        bodies = {thread.entry: thread.automaton for thread in threads}
+        self._infer_held_locks(bodies)
+        steps = [step for body in bodies.values() for step in body.steps()]
+        signalled = {step.target for step in steps if step.op is Op.NOTIFY}
+
+        def unwanted(step: Step, _: int) -> bool:
+            # A completion that nothing here completes is completed in another file.
+            unanswered = step.op in WAITS and step.target not in signalled
+            return unanswered or (step.op is Op.LOCK and step.api in self._catalogue.asserts)
+
+        for entry, body in bodies.items():
+            bodies[entry] = self._lifetimes.settle(entry, paths.without(body, unwanted))
+        bodies = constructors.keep_late(bodies, self._lifetimes, self._catalogue)
+        automata = {entry: self._enclose(entry, body) for entry, body in bodies.items()}
+        locking = Locking(automata, self.callbacks)
+        return Program(
+            [Thread(thread.name, thread.entry, automata[thread.entry]) for thread in threads],
+            doubt=Doubt(self._catalogue, self.callbacks, self._lifetimes, locking, locations),
+            modelled=True,
+        )
+
+    def explain(self) -> list[str]:
+        return explain(self.callbacks, self._lifetimes)
+
+    def _infer_held_locks(self, bodies: Mapping[str, Automaton]) -> None:
+        """Where the caller is unknown, it holds what the function asserts or releases first."""
+        for entry, body in bodies.items():
+            callback = self.callbacks[entry]
+            maybe = paths.held(body, surely=False)
+            expected = [
+                step.target
+                for state, step, _ in paths.edges(body)
+                if not step.implicit
+                and step.target not in maybe.get(state, (step.target,))
+                and (step.op is Op.UNLOCK or step.api in self._catalogue.asserts)
+                and step.op in (Op.LOCK, Op.UNLOCK)
+            ]
+            if callback.role is UNKNOWN or callback.role.runs == "unknown":
+                callback.holds = tuple(dict.fromkeys((*callback.holds, *expected)))
+
+    def _enclose(self, entry: str, body: Automaton) -> Automaton:
+        callback, lifetimes = self.callbacks[entry], self._lifetimes
+        group = lifetimes.groups[entry]
+        head, whole = callback.definition.decl.coord, callback.definition.body.coord
+        tail = Span(whole.source, whole.end - 1, whole.end) if whole.closes else whole
+
+        def step(op: Op, target: str, span: Span, shared: bool = False) -> Step:
+            return Step(op, target, span, entry, shared=shared, implicit=True)
+
+        # One order for all threads, so that the model's own locks cannot deadlock.
+        locks = {group.lock: group.tables} if group.stoppers else {}
+        locks |= {
+            lock: lock not in callback.holds
+            for lock in sorted({*callback.holds, *callback.role.shares})
+        }
+        opening = [step(Op.ASSUME, flag, head) for flag in lifetimes.assumes[entry]]
+        opening += [step(Op.LOCK, lock, head, shared) for lock, shared in locks.items()]
+        # A lock that is still held at the end is the caller's to release.
+        maybe = paths.held(body, surely=False)
+        kept = {lock for state in body.ended for lock in maybe.get(state, ())}
+        closing = [step(Op.NOTIFY, flag, tail) for flag in lifetimes.sets[entry]]
+        closing += [step(Op.UNLOCK, lock, tail) for lock in sorted(kept.union(locks))]
+        instead = [step(Op.NOTIFY, flag, head) for flag in lifetimes.sets[entry]]
+        return paths.enclose(body, opening, closing, instead)

@@ -1,0 +1,235 @@
+# What a call into the kernel means. Part of the `linux` profile.
+version: 1
+api:
+  # Locks. Masking interrupts excludes nothing on another CPU, so all forms of one lock are alike.
+  - means: lock
+    calls: [mutex_lock, mutex_lock_nested, mutex_lock_io, rt_mutex_lock, rt_mutex_lock_nested,
+            spin_lock, spin_lock_bh, spin_lock_irq, spin_lock_irqsave, spin_lock_nested,
+            spin_lock_irqsave_nested, raw_spin_lock, raw_spin_lock_bh, raw_spin_lock_irq,
+            raw_spin_lock_irqsave, raw_spin_lock_nested, write_lock, write_lock_bh, write_lock_irq,
+            write_lock_irqsave, down, down_write, down_write_nested, percpu_down_write,
+            write_seqlock, write_seqlock_bh, write_seqlock_irq, write_seqlock_irqsave,
+            xa_lock, xa_lock_bh, xa_lock_irq, xa_lock_irqsave]
+  - means: lock_shared
+    calls: [read_lock, read_lock_bh, read_lock_irq, read_lock_irqsave, down_read, down_read_nested,
+            percpu_down_read, read_seqbegin]
+  - means: unlock
+    calls: [mutex_unlock, rt_mutex_unlock, spin_unlock, spin_unlock_bh, spin_unlock_irq,
+            spin_unlock_irqrestore, raw_spin_unlock, raw_spin_unlock_bh, raw_spin_unlock_irq,
+            raw_spin_unlock_irqrestore, read_unlock, read_unlock_bh, read_unlock_irq,
+            read_unlock_irqrestore, write_unlock, write_unlock_bh, write_unlock_irq,
+            write_unlock_irqrestore, up, up_read, up_write, percpu_up_read, percpu_up_write,
+            write_sequnlock, write_sequnlock_bh, write_sequnlock_irq, write_sequnlock_irqrestore,
+            xa_unlock, xa_unlock_bh, xa_unlock_irq, xa_unlock_irqrestore]
+  # An assertion names a lock that the caller holds. See `asserts` in linux-frameworks.yaml.
+  - {means: lock, calls: ["lockdep_assert_held*", assert_spin_locked]}
+  # A reader that retries until no writer came between is as good as one that keeps writers out.
+  - {means: unlock =0, calls: [read_seqretry]}
+  - means: lock =0 | =negative
+    calls: [mutex_lock_interruptible, mutex_lock_interruptible_nested, mutex_lock_killable,
+            mutex_lock_killable_nested, down_interruptible, down_killable, down_timeout,
+            down_write_killable]
+  - {means: lock_shared =0 | =negative, calls: [down_read_interruptible, down_read_killable]}
+  - means: trylock =1 | =0
+    calls: [mutex_trylock, rt_mutex_trylock, spin_trylock, spin_trylock_bh, spin_trylock_irq,
+            spin_trylock_irqsave, raw_spin_trylock, raw_spin_trylock_irqsave, write_trylock,
+            down_write_trylock]
+  - {means: trylock_shared =1 | =0, calls: [read_trylock, down_read_trylock]}
+  - {means: trylock =0 | =1, calls: [down_trylock]}
+  - means: update($1) lock($2) =1 | update($1) =0
+    calls: [atomic_dec_and_lock, atomic_dec_and_mutex_lock, refcount_dec_and_lock,
+            refcount_dec_and_mutex_lock]
+
+  # The frameworks' own locks, under the names that linux-frameworks.yaml gives them.
+  - {means: lock(rtnl), calls: [rtnl_lock]}
+  - {means: trylock(rtnl) =1 | =0, calls: [rtnl_trylock]}
+  - {means: unlock(rtnl), calls: [rtnl_unlock]}
+  - {means: lock(netif_tx_lock), calls: [netif_tx_lock, netif_tx_lock_bh, __netif_tx_lock, __netif_tx_lock_bh]}
+  - {means: unlock(netif_tx_lock), calls: [netif_tx_unlock, netif_tx_unlock_bh, __netif_tx_unlock, __netif_tx_unlock_bh]}
+  - {means: lock(netif_addr_lock), calls: [netif_addr_lock, netif_addr_lock_bh]}
+  - {means: unlock(netif_addr_lock), calls: [netif_addr_unlock, netif_addr_unlock_bh]}
+  - {means: lock(console_lock), calls: [console_lock]}
+  - {means: unlock(console_lock), calls: [console_unlock]}
+  - {means: lock(fb_info_lock), calls: [lock_fb_info]}
+  - {means: unlock(fb_info_lock), calls: [unlock_fb_info]}
+  - {means: lock(iio_mlock) =0 | =negative, calls: [iio_device_claim_direct_mode]}
+  - {means: unlock(iio_mlock), calls: [iio_device_release_direct_mode]}
+  - {means: lock(i2c_bus_lock), calls: [i2c_lock_bus]}
+  - {means: unlock(i2c_bus_lock), calls: [i2c_unlock_bus]}
+  - {means: lock(sdio_host), calls: [sdio_claim_host]}
+  - {means: unlock(sdio_host), calls: [sdio_release_host]}
+  - {means: lock(serio_lock), calls: [serio_pause_rx]}
+  - {means: unlock(serio_lock), calls: [serio_continue_rx]}
+
+  # Sleeping and waiting let other threads run. Allocating, copying and bus transfers may sleep
+  # too, but no author means them as places where the driver's state is consistent.
+  - means: yield
+    calls: [schedule, "schedule_timeout*", io_schedule, io_schedule_timeout, cond_resched, yield,
+            msleep, msleep_interruptible, ssleep, fsleep, "usleep_range*", "wait_on_bit*",
+            wait_woken, synchronize_rcu, synchronize_srcu, synchronize_net, rcu_barrier,
+            synchronize_irq, flush_work, flush_delayed_work, flush_workqueue, drain_workqueue,
+            flush_scheduled_work, destroy_workqueue, cancel_work_sync, cancel_delayed_work_sync,
+            kthread_stop, kthread_flush_work, kthread_cancel_work_sync, tasklet_kill, napi_disable,
+            free_irq, devm_free_irq, usb_kill_urb, usb_poison_urb, usb_kill_anchored_urbs]
+  - means: until($2) =0
+    calls: [wait_event, wait_event_idle, io_wait_event, swait_event_exclusive]
+  - means: until($2) =0 | yield =negative
+    calls: [wait_event_interruptible, wait_event_interruptible_exclusive, wait_event_killable,
+            wait_event_freezable, swait_event_interruptible_exclusive]
+  - means: until($2) =positive | yield =0
+    calls: [wait_event_timeout, wait_event_idle_timeout]
+  - means: until($2) =positive | yield =0 | yield =negative
+    calls: [wait_event_interruptible_timeout, wait_event_killable_timeout,
+            wait_event_freezable_timeout]
+  - {means: unlock($3) yield lock($3), calls: ["wait_event*_lock_irq*"]}
+  - {means: notify, calls: [complete, complete_all]}
+  - {means: yield wait, calls: [wait_for_completion, wait_for_completion_io]}
+  - means: yield wait =0 | yield =negative
+    calls: [wait_for_completion_interruptible, wait_for_completion_killable]
+  - means: yield wait =positive | yield =0
+    calls: [wait_for_completion_timeout, wait_for_completion_io_timeout]
+  - means: yield wait =positive | yield =0 | yield =negative
+    calls: [wait_for_completion_interruptible_timeout, wait_for_completion_killable_timeout]
+  - {means: abort, calls: [BUG, panic, unreachable]}
+
+  # Atomics and bit operations are single steps.
+  - {means: read($1), calls: ["atomic*_read", "atomic*_read_acquire", refcount_read, kref_read]}
+  - {means: write($1), calls: ["atomic*_set", "atomic*_set_release", refcount_set, kref_init,
+                               smp_store_release]}
+  - {means: update($1), calls: ["atomic_*", "atomic64_*", "refcount_*", kref_get,
+                                kref_get_unless_zero, xchg, "cmpxchg*", "try_cmpxchg*"]}
+  - means: update($2)
+    calls: ["atomic*_add", "atomic*_sub", "atomic*_or", "atomic*_and", "atomic*_andnot",
+            "atomic*_xor", "atomic*_add_return", "atomic*_sub_return", "atomic*_sub_and_test",
+            "atomic*_fetch_add", "atomic*_fetch_sub", "atomic*_fetch_or", "atomic*_fetch_and",
+            refcount_add, refcount_sub_and_test, set_bit, clear_bit, change_bit, assign_bit,
+            clear_bit_unlock, "test_and_*_bit", test_and_set_bit_lock]
+  - {means: update($1) call($2), calls: [kref_put]}
+  - {means: read($2), calls: [test_bit]}
+  - {means: read($2) write($2), calls: [__set_bit, __clear_bit, __change_bit, __assign_bit,
+                                        "__test_and_*_bit"]}
+  - {means: read($1) =*$1, calls: [smp_load_acquire]}
+  - {means: read(&$1) =&$1, calls: [READ_ONCE, "rcu_dereference*", rcu_access_pointer, srcu_dereference]}
+  - {means: write(&$1), calls: [WRITE_ONCE, rcu_assign_pointer, RCU_INIT_POINTER]}
+  - {means: intended($1), calls: [data_race]}
+
+  # Lists and other containers that leave locking to their user.
+  - {means: read($1), calls: [list_empty, list_empty_careful, list_is_singular, hlist_empty,
+                              "find_*_bit", bitmap_empty, bitmap_full, bitmap_weight,
+                              "bitmap_find_next_zero_area*", idr_find, idr_is_empty, idr_get_next,
+                              rb_first, rb_last, radix_tree_lookup, skb_peek]}
+  - {means: write($1), calls: [INIT_LIST_HEAD, INIT_HLIST_HEAD, bitmap_zero, bitmap_fill]}
+  - means: read($1) write($1)
+    calls: [list_del, list_del_init, list_del_rcu, hlist_del, hlist_del_init, hlist_del_rcu,
+            bitmap_set, bitmap_clear, idr_alloc, idr_alloc_cyclic, idr_remove, idr_replace,
+            radix_tree_insert, radix_tree_delete, __skb_queue_tail, __skb_queue_head, __skb_dequeue]
+  - means: read($2) write($2)
+    calls: [list_add, list_add_tail, list_add_rcu, list_add_tail_rcu, hlist_add_head,
+            hlist_add_head_rcu, list_splice, list_splice_tail, rb_insert_color, rb_erase]
+  - means: read($1) write($1) read($2) write($2)
+    calls: [list_move, list_move_tail, list_splice_init, list_splice_tail_init, list_replace_init]
+
+  # Objects that lock themselves, but must be made first. See `constructors` in
+  # linux-frameworks.yaml.
+  - means: write($1)
+    calls: [mutex_init, spin_lock_init, raw_spin_lock_init, rwlock_init, init_rwsem, sema_init,
+            init_completion, init_waitqueue_head, INIT_WORK, INIT_DELAYED_WORK, INIT_DEFERRABLE_WORK,
+            timer_setup, hrtimer_init, tasklet_setup, tasklet_init, skb_queue_head_init]
+  - {means: write($2), calls: [devm_mutex_init, devm_work_autocancel, devm_delayed_work_autocancel]}
+  - means: read($1)
+    calls: [schedule_work, schedule_delayed_work, mod_timer, tasklet_schedule, tasklet_hi_schedule,
+            "hrtimer_start*", "wake_up*", skb_queue_tail, skb_dequeue]
+  - {means: read($2), calls: [queue_work, queue_delayed_work, mod_delayed_work]}
+
+  # Memory.
+  - means: alloc
+    calls: ["k[mzc]alloc*", "kv[mzc]alloc*", "v[mz]alloc*", "devm_k[mzc]alloc*", "drmm_k[mzc]alloc*",
+            kmemdup, kstrdup, kstrndup, kasprintf, memdup_user, memdup_user_nul, kmem_cache_alloc,
+            kmem_cache_zalloc, mempool_alloc, dma_alloc_coherent, dmam_alloc_coherent,
+            dma_pool_alloc, dma_pool_zalloc, bitmap_zalloc, __get_free_page, __get_free_pages,
+            get_zeroed_page, usb_alloc_coherent]
+  - {means: write($1), calls: [kfree, kfree_sensitive, kvfree, vfree, memset, memzero_explicit,
+                               copy_from_user]}
+  - {means: write($2), calls: [devm_kfree, kmem_cache_free]}
+  - {means: read($2) write($1), calls: [memcpy, memmove, strcpy, strncpy, strscpy, strlcpy,
+                                        ether_addr_copy, bitmap_copy]}
+  - {means: read($1) read($2), calls: [memcmp, strcmp, strncmp]}
+  - {means: read($2), calls: [copy_to_user]}
+  - {means: write(&$1), calls: [get_user]}
+
+  # Registers.
+  - {means: io_read($1), calls: ["read[bwlq]", "read[bwlq]_relaxed", "__raw_read[bwlq]", "ioread8",
+                                 "ioread16*", "ioread32*", "ioread64*", "in[bwl]", "in[bwl]_p"]}
+  - {means: io_write($2), calls: ["write[bwlq]", "write[bwlq]_relaxed", "__raw_write[bwlq]", "iowrite8",
+                                  "iowrite16*", "iowrite32*", "iowrite64*", "out[bwl]", "out[bwl]_p",
+                                  regmap_write, regmap_bulk_write, regmap_raw_write,
+                                  regmap_update_bits, regmap_write_bits, regmap_set_bits,
+                                  regmap_clear_bits, "i2c_smbus_write_*_data",
+                                  i2c_smbus_write_word_swapped, "pci_write_config_*"]}
+  - {means: io_read($2) write($3), calls: [regmap_read, regmap_bulk_read, regmap_raw_read,
+                                           "pci_read_config_*"]}
+  - {means: io_read($2), calls: [i2c_smbus_read_byte_data, i2c_smbus_read_word_data,
+                                 i2c_smbus_read_word_swapped]}
+
+  # A registration that fails starts nothing.
+  - means: =0 | =negative
+    calls: [request_irq, request_threaded_irq, devm_request_irq, devm_request_threaded_irq,
+            usb_submit_urb, register_netdev, register_netdevice, devm_register_netdev, register_candev,
+            misc_register, cdev_add, cdev_device_add, usb_register_dev, register_framebuffer,
+            iio_device_register, devm_iio_device_register, input_register_device, i2c_add_adapter,
+            i2c_add_numbered_adapter, devm_i2c_add_adapter, "*spi_register_controller",
+            "*spi_register_master", "*gpiochip_add_data", video_register_device, uart_add_one_port,
+            "*watchdog_register_device", devm_rtc_register_device, mmc_add_host, scsi_add_host,
+            "*led_classdev_register", "*dma*async_device_register", sysfs_create_group,
+            sysfs_create_groups, sysfs_create_file, device_create_file, devm_device_add_group,
+            counter_add, devm_counter_add, "*mbox_controller_register", "*pwmchip_add"]
+  - means: =positive | =negative
+    calls: [kthread_run, kthread_create, "*hwmon_device_register*", "*power_supply_register",
+            "*cooling_device_register", "*ptp_clock_register", "*backlight_device_register"]
+  - {means: =$1<0, calls: [IS_ERR, IS_ERR_VALUE]}
+  - {means: =$1<=0, calls: [IS_ERR_OR_NULL]}
+  - {means: =$1, calls: [PTR_ERR, ERR_PTR, ERR_CAST, WARN_ON, WARN_ON_ONCE, WARN, WARN_ONCE]}
+  - {means: quiet =$2, calls: [dev_err_probe]}
+
+  # Calls that run the function they are given before they return.
+  - {means: call($2), calls: [idr_for_each, single_open, pci_walk_bus, pcmcia_loop_config,
+                              smp_call_function_single, rhashtable_free_and_destroy]}
+  - {means: call($3), calls: ["device_for_each_child*", device_find_child, list_sort,
+                              "ieee80211_iterate_active_*", acpi_walk_resources]}
+  - {means: call($4), calls: [bus_for_each_dev, bus_for_each_drv, bus_find_device, class_find_device,
+                              class_for_each_device, driver_for_each_device, sort, uart_console_write,
+                              acpi_walk_namespace, comedi_timeout]}
+  - {means: call($1), calls: ["read*_poll_timeout*", dmi_walk, on_each_cpu]}
+
+  # What a log line or an assertion reads decides nothing.
+  - means: quiet
+    calls: [printk, "printk_*", "pr_*", "dev_emerg*", "dev_crit*", "dev_alert*", "dev_err*",
+            "dev_warn*", "dev_notice*", "dev_info*", "dev_printk*", "dev_WARN*", "*_dbg", "*_dbg_*",
+            "*_vdbg", "*_debug", "*_err", "*_warn", "netdev_info*", netif_info, v4l2_info, hid_info,
+            "*printk", "*_DBG", "*DEBUG*", "DBG*", "DRM_*ERROR", "DRM_INFO*", "DRM_WARN*",
+            "print_hex_dump*", "trace_*", "BUG_ON", "*_BUG_ON", "BUILD_BUG*", "lockdep_*",
+            "might_*", seq_printf, seq_puts, seq_putc]
+
+  # Calls that touch none of the driver's own data, or that lock what they touch themselves.
+  - means: pure
+    calls: ["*_init", "INIT_*", "init_*", "*_destroy", reinit_completion, "*_is_locked",
+            "*_wait_queue", "prepare_to_wait*", finish_wait, poll_wait,
+            "*set_current_state", "*signal_pending", "kthread_should_*", "rcu_read_*lock*",
+            "local_irq_*", "local_bh_*", "preempt_*", "smp_*mb*", "dma_[rw]mb", mb, rmb, wmb, barrier,
+            cpu_relax, "[num]delay", "*_drvdata", "*_drvdata_*", "*_clientdata", "*_intfdata",
+            "*_adapdata", "*_subdevdata", "*_platdata", "*_get_data", "*_priv", "to_*", "from_*",
+            "*_to_cpu", "*_to_cpup", "cpu_to_*", "hton[sl]", "ntoh[sl]", "*et_unaligned*",
+            "*_to_jiffies", "jiffies_to_*", "time_*", "ktime_*", "ns_to_*", "div*_[us]64*", do_div,
+            "DIV_*", "FIELD_*", "*ALIGN*", "round*", "min*", "max*", "clamp*", abs, ffs, fls, __ffs,
+            ilog2, "hweight*", "*_32_bits", "sign_extend*", "kstrto*", "simple_strto*", sscanf,
+            "*s*printf", "sysfs_emit*", sysfs_streq, strlen, strnlen, put_user, capable, dev_name,
+            "of_*", "fwnode_*", "device_property_*", "platform_get_*", "resource_size", "*ioremap*",
+            iounmap, "clk_*", "devm_clk_*", "*regulator_*", "*reset_control_*", "*gpiod_*",
+            "pm_runtime_*", "dma_*", "sg_*", "pci_*", "skb_*", "*kfree_skb*", "*alloc_skb*",
+            "netif_*", "eth_*", "kfifo_*", "ida_*", "xa_*", "input_report_*", input_sync,
+            "i2c_smbus_*", "i2c_master_*", i2c_transfer, i2c_check_functionality, "spi_sync*",
+            "usb_*pipe", usb_control_msg, usb_bulk_msg, "usb_*_urb", "debugfs_*", get_device,
+            put_device, try_module_get, module_put, "schedule_*work_on",
+            "queue_*work_on", cancel_delayed_work, "*_timer", "*_timer_sync", "timer_*",
+            "hrtimer_*", "tasklet_*", "napi_*", "enable_irq*", "disable_irq*", "*_register",
+            "*_unregister", "*_deregister", "unregister_*"]

@@ -1,0 +1,368 @@
+# Which functions the kernel calls, and what it promises about when. Part of the `linux` profile.
+# docs/linux.md explains the keys. Each `source` is the file of Linux 6.1 that keeps the promise.
+version: 1
+framework:
+  families:
+    # The life of a module and of a device.
+    module:
+      source: kernel/module/main.c
+      callbacks:
+        - {in: ["module_init($1)", "*_initcall($1)", "*_initcall_sync($1)", "__initcall($1)",
+                "__setup($2)", "early_param($2)", "*_OF_DECLARE*($*)", "*CHIP_DECLARE($*)",
+                "OF_EARLYCON_DECLARE($3)", "dmi_system_id.callback"],
+           phase: load, runs: single, context: task, holds: [module]}
+        # A module that is in use cannot be unloaded.
+        - {in: ["module_exit($1)"], phase: unload, runs: single, context: task,
+           holds: [module, device_lock]}
+    driver core:
+      source: drivers/base/dd.c
+      callbacks:
+        - {in: ["*_driver.probe", "*_driver.probe_new", "*_driver.*attach", "*_driver.port_probe",
+                "*_driver.connect", "acpi_driver.add", "*_driver.match_port", "i2c_driver.detect",
+                "*platform_driver_probe($2)", "component*_ops.bind", "target_type.ctr"],
+           phase: probe, runs: single, context: task, holds: [device_lock]}
+        - {in: ["*_driver.remove", "*_driver.remove_new", "*_driver.disconnect", "*_driver.detach",
+                "*_driver.port_remove", "component*_ops.unbind", "target_type.dtr"],
+           phase: remove, runs: single, context: task, holds: [device_lock]}
+        - {in: ["*_driver.shutdown", "devm_add_action*($2)", "drmm_add_action*($2)",
+                "devres_alloc($1)"],
+           phase: release, runs: unknown, context: task, holds: [device_lock]}
+        - {in: ["device.release", "device_type.release", "class.*_release", "kobj_type.release",
+                "configfs_item_operations.release", "video_device.release", "v4l2_device.release",
+                "?.release", "*.destruct", "*.destroy", "*.dtor", "*.fb_destroy", "call_rcu($2)"],
+           phase: release, runs: unknown}
+    system sleep:
+      source: drivers/base/power/main.c
+      callbacks:
+        - {in: ["*SIMPLE_DEV_PM_OPS($[23])", "*SYSTEM_SLEEP_PM_OPS($*)", "UNIVERSAL_DEV_PM_OPS($*)",
+                "dev_pm_ops.[!r]*", "dev_pm_ops.res*", "*_driver.suspend", "*_driver.*resume",
+                "*_driver.freeze", "*_driver.restore", "usb_driver.p*_reset", "syscore_ops.*"],
+           phase: sleep, runs: unknown, context: task, holds: [device_lock, runtime_pm]}
+    runtime power management:
+      source: Documentation/power/runtime_pm.rst
+      callbacks:
+        - {in: ["*RUNTIME_PM_OPS($*)", "*RUNTIME_DEV_PM_OPS($*)", "dev_pm_ops.runtime_*"],
+           phase: sleep, runs: unknown, holds: [runtime_pm]}
+
+    # What runs of its own accord.
+    interrupts:
+      source: kernel/irq/handle.c
+      starts: ["*request*_irq", "irq_set_chained_handler*", "bind_*_to_irqhandler"]
+      stops: [free_irq, devm_free_irq, pci_free_irq, disable_irq, unbind_from_irqhandler]
+      resumes: [enable_irq]
+      together: IRQF_ONESHOT
+      callbacks:
+        - {in: ["request_threaded_irq($3)"], runs: single, context: task}
+        - {in: ["devm_request_threaded_irq($4)"], handle: 2, runs: single, context: task}
+        - {in: ["devm_request*_irq($3)"], handle: 2, runs: single, context: interrupt}
+        - {in: ["*request*_irq($*)", "irq_set_chained_handler*($2)", "bind_*_to_irqhandler($*)"],
+           runs: single, context: interrupt}
+    work items:
+      source: Documentation/core-api/workqueue.rst
+      arms: ["schedule_*work*", "*queue_work*", "*queue_delayed_work*", "*mod_delayed_work*"]
+      stops: ["*cancel_work_sync", "*cancel_delayed_work_sync", flush_work, flush_delayed_work,
+              flush_workqueue, drain_workqueue, destroy_workqueue, flush_scheduled_work]
+      callbacks:
+        - {in: ["INIT_*WORK*($2)", "DECLARE_*WORK($2)", "kthread_init*_work($2)"],
+           runs: single, context: task}
+        - {in: ["devm_*work_autocancel($3)"], handle: 2, runs: single, context: task}
+    timers:
+      source: kernel/time/timer.c
+      arms: [mod_timer, "add_timer*", timer_reduce]
+      stops: [del_timer_sync, timer_delete_sync, timer_shutdown_sync]
+      callbacks:
+        - {in: ["timer_setup*($2)", "setup_timer($2)", "DEFINE_TIMER($2)", "timer_list.function"],
+           runs: single, context: softirq}
+    high-resolution timers:
+      source: kernel/time/hrtimer.c
+      arms: ["hrtimer_start*"]
+      stops: [hrtimer_cancel]
+      callbacks:
+        - {in: ["hrtimer.function", "hrtimer_setup($2)"], runs: single, context: interrupt}
+    tasklets:
+      source: include/linux/interrupt.h
+      arms: [tasklet_schedule, tasklet_hi_schedule]
+      stops: [tasklet_kill, tasklet_disable]
+      resumes: [tasklet_enable]
+      callbacks:
+        - {in: ["tasklet_setup($2)", "tasklet_init($2)", "DECLARE_TASKLET*($2)"],
+           runs: single, context: softirq}
+    NAPI:
+      source: Documentation/networking/netdevices.rst
+      arms: ["*napi_schedule", "*napi_schedule_irqoff"]
+      stops: [napi_disable]
+      resumes: [napi_enable]
+      callbacks:
+        - {in: ["netif_*napi_add*($3)"], handle: 2, runs: single, context: softirq}
+    kernel threads:
+      source: kernel/kthread.c
+      starts: [kthread_run, "kthread_create*"]
+      stops: [kthread_stop]
+      callbacks:
+        - {in: ["kthread_run($1)", "kthread_create*($1)"], runs: single, context: task}
+    USB requests:
+      source: drivers/usb/core/hcd.c
+      arms: [usb_submit_urb]
+      stops: [usb_kill_urb, usb_poison_urb, usb_kill_anchored_urbs]
+      callbacks:
+        - {in: ["usb_fill_*_urb($*)", "urb.complete"], runs: single, context: interrupt}
+
+    # Files. Unregistering a device does not wait for those that are open.
+    files:
+      source: Documentation/filesystems/locking.rst
+      starts: [misc_register, cdev_add, cdev_device_add, "*register_chrdev", usb_register_dev,
+               debugfs_create_file, "proc_create*"]
+      callbacks:
+        - {in: ["file_operations.open", "proc_ops.proc_open"], phase: open, runs: twice, context: task}
+        - {in: ["file_operations.release", "proc_ops.proc_release"], phase: close, runs: twice,
+           context: task}
+        - {in: ["file_operations.*", "proc_ops.*"], runs: twice, context: task}
+    sysfs:
+      source: fs/kernfs/file.c
+      starts: ["sysfs_create_group*", "sysfs_create_*file", device_create_file, device_create_bin_file,
+               "*device_add_group*", "*hwmon_device_register_with_*"]
+      stops: ["sysfs_remove_group*", "sysfs_remove_*file", device_remove_file, device_remove_bin_file,
+              hwmon_device_unregister]
+      callbacks:
+        - {in: ["*.is_visible", "*.is_bin_visible"], phase: release, runs: unknown, context: task}
+        - {in: ["*ATTR*($*)", "*_attribute.show", "*_attribute.store", "bin_attribute.*",
+                "sysfs_ops.*", "hwmon_ops.*", "*_show()", "*_store()"], runs: twice, context: task}
+    module parameters:
+      source: kernel/params.c
+      callbacks:
+        - {in: ["kernel_param_ops.*", "module_param_call($*)"], runs: unknown, context: task,
+           holds: [kernel_param_lock]}
+
+    # Subsystems that take no lock round their callbacks.
+    industrial I/O:
+      source: drivers/iio/industrialio-buffer.c
+      starts: [iio_device_register, devm_iio_device_register]
+      stops: [iio_device_unregister]
+      callbacks:
+        - {in: ["iio_buffer_setup_ops.*", "iio_info.update_scan_mode", "iio_info.hwfifo_set_watermark",
+                "iio_trigger_ops.set_trigger_state"], runs: unknown, context: task, holds: [iio_mlock]}
+        # The trigger handler runs only in buffer mode, in which direct mode cannot be claimed.
+        - {in: ["*iio_triggered_buffer_setup($*)"], runs: unknown, holds: [iio_mlock]}
+        - {in: ["iio_info.*", "iio_chan_spec_ext_info.*", "iio_enum.*"], runs: twice, context: task}
+    counters:
+      source: drivers/counter/counter-sysfs.c
+      starts: [counter_add, devm_counter_add]
+      stops: [counter_unregister]
+      callbacks:
+        - {in: ["counter_ops.*", "COUNTER_COMP_*($*)"], runs: twice, context: task}
+    power supplies:
+      source: drivers/power/supply/power_supply_core.c
+      starts: ["power_supply_register*", "devm_power_supply_register*"]
+      stops: [power_supply_unregister]
+      callbacks:
+        - {in: ["power_supply_desc.*"], runs: unknown, context: task}
+    GPIO:
+      source: drivers/gpio/gpiolib.c
+      starts: ["gpiochip_add*", "devm_gpiochip_add*"]
+      stops: [gpiochip_remove]
+      callbacks:
+        - {in: ["gpio_chip.*"], runs: twice}
+    PTP clocks:
+      source: drivers/ptp/ptp_clock.c
+      starts: [ptp_clock_register]
+      stops: [ptp_clock_unregister]
+      callbacks:
+        - {in: ["ptp_clock_info.*"], runs: unknown, context: task}
+
+    pin controllers:
+      source: drivers/pinctrl/core.c
+      callbacks:
+        - {in: ["pinconf_ops.*", "pinmux_ops.*", "pinctrl_ops.*"], runs: unknown, context: task}
+    DMA engines:
+      source: Documentation/driver-api/dmaengine/provider.rst
+      starts: [dma_async_device_register, dmaenginem_async_device_register]
+      stops: [dma_async_device_unregister]
+      callbacks:
+        - {in: ["*.device_alloc_chan_resources"], phase: open, runs: unknown, context: task}
+        - {in: ["*.device_free_chan_resources"], phase: close, runs: unknown, context: task}
+        - {in: ["dma_device.*"], runs: unknown}
+    MMC hosts:
+      source: include/linux/mmc/host.h
+      starts: [mmc_add_host]
+      stops: [mmc_remove_host]
+      callbacks:
+        - {in: ["mmc_host_ops.*"], runs: unknown}
+    terminals:
+      source: include/linux/tty_driver.h
+      starts: [tty_register_driver, "tty_port_register_device*", "tty_register_device*"]
+      callbacks:
+        - {in: ["tty_operations.open", "tty_operations.install", "tty_port_operations.activate",
+                "tty_ldisc_ops.open"], phase: open, runs: unknown, context: task}
+        - {in: ["tty_operations.close", "tty_operations.cleanup", "tty_port_operations.shutdown",
+                "tty_ldisc_ops.close"], phase: close, runs: unknown, context: task}
+        - {in: ["tty_operations.*"], runs: unknown}
+
+    # Subsystems that serialise some of theirs.
+    network devices:
+      source: Documentation/networking/netdevices.rst
+      starts: [register_netdev, register_netdevice, devm_register_netdev, register_candev]
+      stops: [unregister_netdev, unregister_netdevice, unregister_candev]
+      callbacks:
+        # The queue is started after the device is opened, and drained before it is stopped.
+        - {in: ["net_device_ops.ndo_open"], phase: open, runs: single, context: task,
+           holds: [rtnl, the interface's state]}
+        - {in: ["net_device_ops.ndo_stop"], phase: close, runs: single, context: task,
+           holds: [rtnl, the interface's state]}
+        - {in: ["net_device_ops.ndo_start_xmit", "net_device_ops.ndo_tx_timeout"],
+           runs: single, context: softirq, holds: [netif_tx_lock], shares: [the interface's state]}
+        - {in: ["net_device_ops.ndo_set_rx_mode"], runs: single, holds: [netif_addr_lock],
+           shares: [the interface's state]}
+        - {in: ["net_device_ops.ndo_get_stats*", "net_device_ops.ndo_select_queue",
+                "net_device_ops.ndo_features_check", "net_device_ops.ndo_xdp_xmit"], runs: unknown}
+        - {in: ["net_device_ops.ndo_poll_controller"], phase: release, runs: unknown}
+        - {in: ["net_device_ops.*", "ethtool_ops.*", "rtnl_link_ops.*", "dcbnl_rtnl_ops.*"],
+           runs: single, context: task, holds: [rtnl]}
+    MDIO buses:
+      source: drivers/net/phy/mdio_bus.c
+      callbacks:
+        - {in: ["mii_bus.read", "mii_bus.write"], runs: unknown, context: task, holds: [mdio_lock]}
+    I2C adapters:
+      source: drivers/i2c/i2c-core-base.c
+      starts: [i2c_add_adapter, i2c_add_numbered_adapter, devm_i2c_add_adapter]
+      stops: [i2c_del_adapter]
+      callbacks:
+        - {in: ["i2c_algorithm.*_xfer*", "i2c_algorithm.*reg_slave"], runs: unknown,
+           holds: [i2c_bus_lock]}
+    SPI controllers:
+      source: drivers/spi/spi.c
+      starts: ["*spi_register_controller", "*spi_register_master"]
+      stops: [spi_unregister_controller, spi_unregister_master]
+      callbacks:
+        - {in: ["*.transfer_one*", "*prepare_message", "*prepare_transfer_hardware", "*.set_cs",
+                "spi_controller_mem_ops.exec_op"], runs: unknown, context: task, holds: [spi_io_mutex]}
+    clocks:
+      source: include/linux/clk-provider.h
+      callbacks:
+        - {in: ["clk_ops.enable", "clk_ops.disable", "clk_ops.is_enabled", "clk_ops.disable_unused"],
+           runs: unknown, holds: [clk_enable_lock]}
+        - {in: ["clk_ops.*"], runs: unknown, context: task, holds: [clk_prepare_lock]}
+    V4L2 controls:
+      source: Documentation/driver-api/media/v4l2-controls.rst
+      callbacks:
+        - {in: ["v4l2_ctrl_ops.*"], runs: unknown, context: task, holds: [v4l2_ctrl_lock]}
+    # Whether the core serialises these turns on a lock that the driver may give it.
+    V4L2 devices:
+      source: drivers/media/v4l2-core/v4l2-ioctl.c
+      starts: [video_register_device]
+      callbacks:
+        - {in: ["v4l2_ioctl_ops.*", "vb2_ops.*"], runs: unknown, context: task, holds: [v4l2_lock]}
+        - {in: ["v4l2_file_operations.*"], runs: unknown, context: task}
+    frame buffers:
+      source: drivers/video/fbdev/core/fbmem.c
+      starts: [register_framebuffer]
+      stops: [unregister_framebuffer]
+      callbacks:
+        - {in: ["fb_ops.fb_open", "fb_ops.fb_release", "fb_ops.fb_ioctl", "fb_ops.fb_check_var",
+                "fb_ops.fb_set_par", "fb_ops.fb_blank", "fb_ops.fb_pan_display", "fb_ops.fb_setcolreg",
+                "fb_ops.fb_setcmap"], runs: single, context: task, holds: [fb_info_lock]}
+        - {in: ["fb_ops.*"], runs: unknown}
+    serial ports:
+      source: include/linux/serial_core.h
+      starts: [uart_add_one_port]
+      stops: [uart_remove_one_port]
+      callbacks:
+        - {in: ["uart_ops.[gs]et_mctrl", "uart_ops.st*_[rt]x", "uart_ops.enable_ms",
+                "uart_ops.flush_buffer", "*.rs485_config"], runs: unknown,
+           holds: [struct uart_port.lock]}
+        - {in: ["uart_ops.startup"], phase: open, runs: unknown, context: task, holds: [tty_port_mutex]}
+        - {in: ["uart_ops.shutdown"], phase: close, runs: unknown, context: task, holds: [tty_port_mutex]}
+        - {in: ["uart_ops.break_ctl", "uart_ops.set_termios", "uart_ops.set_ldisc"],
+           runs: unknown, context: task, holds: [tty_port_mutex]}
+    real-time clocks:
+      source: drivers/rtc/interface.c
+      starts: [devm_rtc_register_device, devm_rtc_device_register]
+      callbacks:
+        - {in: ["rtc_class_ops.*"], runs: unknown, context: task, holds: [rtc_ops_lock]}
+    watchdogs:
+      source: drivers/watchdog/watchdog_dev.c
+      starts: [watchdog_register_device, devm_watchdog_register_device]
+      stops: [watchdog_unregister_device]
+      callbacks:
+        - {in: ["watchdog_ops.*"], runs: unknown, holds: [watchdog_lock]}
+    cooling devices:
+      source: drivers/thermal/thermal_sysfs.c
+      starts: ["*cooling_device_register"]
+      stops: [thermal_cooling_device_unregister]
+      callbacks:
+        - {in: ["thermal_cooling_device_ops.set_cur_state"], runs: single, context: task,
+           holds: [cooling_device_lock]}
+    PHYs:
+      source: drivers/phy/phy-core.c
+      callbacks:
+        - {in: ["phy_ops.*"], runs: unknown, context: task}
+    regulators:
+      source: drivers/regulator/core.c
+      callbacks:
+        - {in: ["regulator_ops.*"], runs: unknown, context: task}
+    backlights:
+      source: include/linux/backlight.h
+      starts: ["*backlight_device_register"]
+      stops: [backlight_device_unregister]
+      callbacks:
+        - {in: ["backlight_ops.update_status"], runs: single, context: task,
+           holds: [backlight_update_lock]}
+    input devices:
+      source: drivers/input/input.c
+      starts: [input_register_device]
+      stops: [input_unregister_device]
+      callbacks:
+        - {in: ["input_dev.open"], phase: open, runs: unknown, context: task, holds: [input_mutex]}
+        - {in: ["input_dev.close"], phase: close, runs: unknown, context: task, holds: [input_mutex]}
+    serial input ports:
+      source: drivers/input/serio/serio.c
+      callbacks:
+        - {in: ["serio_driver.interrupt"], runs: unknown, context: interrupt, holds: [serio_lock]}
+    register maps:
+      source: drivers/base/regmap/regmap.c
+      callbacks:
+        - {in: ["regmap_config.reg_*", "regmap_bus.*"], runs: unknown, holds: [regmap_lock]}
+    random number generators:
+      source: drivers/char/hw_random/core.c
+      starts: [hwrng_register, devm_hwrng_register]
+      stops: [hwrng_unregister]
+      callbacks:
+        - {in: ["hwrng.*read", "hwrng.data_present"], runs: single, holds: [reading_mutex]}
+    comedi:
+      source: drivers/comedi/comedi_fops.c
+      callbacks:
+        - {in: ["comedi_subdevice.insn_*", "comedi_subdevice.do_cmd*", "comedi_subdevice.cancel"],
+           runs: unknown, context: task, holds: [comedi_mutex]}
+
+  # Calls that run the function they are given at once, so that it is no entry point.
+  immediate: ["*for_each*", "*_find_*", "*walk*", "*iterate*", "*poll_timeout*", sort, list_sort,
+              bsearch, "kref_put*", single_open, uart_console_write, comedi_timeout,
+              pcmcia_loop_config, "smp_call_function*", "on_each_cpu*", rhashtable_free_and_destroy,
+              free_irq, "*remove*", "*unregister*", "devres_release", "devm_release_action"]
+  # Macros that only name a function.
+  exports: ["EXPORT_*SYMBOL*"]
+  transparent: [__exit_p, pm_ptr, pm_sleep_ptr]
+  # Calls that say which lock the caller holds.
+  asserts: ["lockdep_assert_held*", assert_spin_locked]
+
+  # Calls that make a lock, a work item or the like. They count only after a callback has started.
+  constructors: [mutex_init, devm_mutex_init, "*spin_lock_init", rwlock_init, init_rwsem, sema_init,
+                 init_completion, init_waitqueue_head, "INIT_*WORK", "devm_*work_autocancel",
+                 timer_setup, hrtimer_init, tasklet_setup, tasklet_init, skb_queue_head_init]
+  # Calls that need such an object, and lock it themselves.
+  users: ["schedule_*work", "queue_*work", mod_delayed_work, mod_timer, "tasklet_*schedule",
+          "hrtimer_start*", "wake_up*", skb_queue_tail, skb_dequeue]
+
+  # What a function's name tells of it, where no table does.
+  names:
+    probe: ["*_probe", "*_probe_*", "*_init", "*_init_*", "init_*", "*_attach", "*_setup", "*_create"]
+    release: ["*_remove", "*_exit", "*_fini", "*_deinit", "*_uninit", "*_cleanup", "*_destroy",
+              "*_detach", "*_teardown", "*_shutdown", "*_release"]
+    sleep: ["*_suspend", "*_resume"]
+    locked: ["__*", "*_locked", "*_nolock", "*_unlocked"]
+
+  # Accesses by which the author shows that a race is meant.
+  marked: [READ_ONCE, WRITE_ONCE, data_race, "atomic*", "refcount_*", "kref_*", test_bit, set_bit,
+           clear_bit, change_bit, assign_bit, clear_bit_unlock, "test_and_*", xchg, "*cmpxchg*",
+           "smp_*", "rcu_*", "srcu_*", RCU_INIT_POINTER, "*_rcu", list_empty_careful]
+  frees: ["*free", "*free_sensitive"]
+  statistics: ["*stats*", "*_packets", "*_bytes", "*_errors", "*_dropped", "*debug*"]
