@@ -22,8 +22,12 @@ class Limit:
 
 FILE_SIZE = Limit("file size", 4 * 2**20, "bytes", "Split the file, or leave out its data tables.")
 INCLUDE_DEPTH = Limit("include depth", 64, "levels", "Give the header an include guard.")
+REPEATED_HEADERS = Limit(
+    "repeated headers", 2**20, "characters", "Give the header an include guard."
+)
 MACRO_EXPANSION = Limit("macro expansion", 500_000, "tokens", "Simplify the macro.")
 NESTING = Limit("nesting", 256, "levels", "Move the inner part to a function or a variable.")
+CHAIN = Limit("chain length", 25_000, "links", "Split the statement, or use a table.")
 INLINED_SIZE = Limit(
     "inlined size", 200_000, "steps", "Name helpers that touch no shared state `pure` under `api`."
 )

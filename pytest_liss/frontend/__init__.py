@@ -1,1 +1,62 @@
 """Bytes to a C syntax tree in which every node knows its span."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Container, Mapping, Sequence
+from pathlib import Path
+
+from pytest_liss.budget import Budget
+from pytest_liss.frontend import preprocessor
+from pytest_liss.frontend.includes import Files
+from pytest_liss.frontend.parser import Parser
+from pytest_liss.frontend.trees import deep, walk
+from pytest_liss.frontend.unit import CFile, Unit
+
+__all__ = ["deep", "included_names", "parse", "walk"]
+
+
+def parse(
+    paths: Sequence[Path],
+    *,
+    project: Path,
+    include: Sequence[Path] = (),
+    define: Mapping[str, str] | None = None,
+    prelude: Sequence[Path] = (),
+    keep: Container[str] = (),
+    headers: Sequence[Path] = (),
+    assume_defined: Sequence[str] = (),
+    budget: Budget | None = None,
+    overlay: Mapping[Path, str] | None = None,
+    inputs: dict[str, str | None] | None = None,
+) -> Unit:
+    """Read each of `paths` as a translation unit. Raises InputError and ExhaustedError.
+
+    The files in `prelude` are read first. A header is looked for in `include`, then in the
+    profile's `headers`. Calls of the macros in `keep` stay calls. In a condition, a name that
+    matches a glob of `assume_defined` is set unless `define` makes it 0. `overlay` replaces the
+    text of files. `inputs` gets the SHA-256 of each file read, and None for each one missed.
+    """
+    budget = budget or Budget()
+    # A driver that is listed from outside the project brings its own folder along.
+    roots = [project, *(path.parent for path in paths if not path.is_relative_to(project))]
+    files = Files(roots, [*include, *headers], overlay or {}, {} if inputs is None else inputs)
+    unit = Unit(sources=files.sources)
+    collecting = gc.isenabled()
+    gc.disable()  # all that is made here stays alive, so collecting only costs time
+    try:
+        with deep():
+            for path in paths:
+                source = files.read(path)
+                reader = preprocessor.Preprocessor(files, unit, keep, assume_defined, budget)
+                parser = Parser(reader.run(source, prelude, define or {}), source, budget)
+                unit.files.append(CFile(source, parser.items(unit.skipped)))
+    finally:
+        if collecting:
+            gc.enable()
+    return unit
+
+
+def included_names(path: Path, overlay: Mapping[Path, str] | None = None) -> list[str]:
+    """What a file's `#include` lines name, without reading them. Raises InputError."""
+    return preprocessor.included_names(Files((), (), overlay or {}, {}).read(path))

@@ -35,6 +35,11 @@ class Source:
         """The line, from 1, that holds the character at `offset`."""
         return bisect.bisect_right(self._line_starts, offset)
 
+    def column_of(self, offset: int) -> int:
+        """The column, from 0, of the character at `offset`. A tab stops at every eighth."""
+        start = self._line_starts[self.line_of(offset) - 1]
+        return len(self.text[start : min(offset, start + 256)].expandtabs())
+
     def line_text(self, line: int) -> str:
         """That line without its line end."""
         starts = self._line_starts

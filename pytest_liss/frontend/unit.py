@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pytest_liss.errors import InputError
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Source, Span
 
@@ -31,6 +32,11 @@ class Skipped:
     message: str
     #: Every name in it. A function that is among them may be an entry point that was missed.
     mentions: frozenset[str]
+
+    def error(self) -> InputError:
+        """For when nothing can be checked without it."""
+        remedy = "Mend the code, or give the macros that it needs under `include` or `define`."
+        return InputError(self.fault.source.path, self.fault.line, self.message, remedy)
 
 
 @dataclass(frozen=True)

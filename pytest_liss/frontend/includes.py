@@ -1,0 +1,119 @@
+"""Finding and reading files, and only those that a driver has a right to."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pytest_liss.frontend import decoding
+from pytest_liss.frontend.source import Source
+
+_PACKAGE = Path(os.path.realpath(__file__)).parents[1]
+NOT_FOUND = "was not found"
+
+
+class Files:
+    """The files of one driver. Each is read once, and `inputs` notes what was looked at."""
+
+    def __init__(
+        self,
+        roots: Sequence[Path],
+        folders: Sequence[Path],
+        overlay: Mapping[Path, str],
+        inputs: dict[str, str | None],
+    ) -> None:
+        self.sources: dict[Path, Source] = {}
+        self._folders = list(folders)
+        self._roots = [_real(root) for root in (*roots, *folders)]
+        self._overlay = {_real(path): text for path, text in overlay.items()}
+        self._inputs = inputs
+        self._by_real_path: dict[Path, Source] = {}
+        self._listings: dict[Path, dict[str, str]] = {}
+        self._found: dict[tuple[str, Path | None, Path | None], Path | str] = {}
+
+    def read(self, path: Path) -> Source:
+        """Raises InputError."""
+        if path in self.sources:
+            return self.sources[path]
+        real = _real(path)
+        if real not in self._by_real_path:
+            self._inputs[str(path)] = None
+            data = decoding.read_bytes(path)
+            self._inputs[str(path)] = hashlib.sha256(data).hexdigest()
+            source = decoding.decode(path, data)
+            if (text := self._overlay.get(real)) is not None:
+                source = replace(source, text=text, data=source.encode(text))
+            source.bundled = real.is_relative_to(_PACKAGE)
+            self.sources[path] = self._by_real_path[real] = source
+        return self._by_real_path[real]
+
+    def find(self, name: str, beside: Path | None, unless: Path | None = None) -> Path | str:
+        """The header `name`, or why it may not be read. It is looked for first in `beside`."""
+        key = name, beside, unless
+        if key not in self._found:
+            self._found[key] = self._search(name.replace("\\", "/"), beside, unless)
+        return self._found[key]
+
+    def _search(self, name: str, beside: Path | None, unless: Path | None) -> Path | str:
+        reason = NOT_FOUND
+        folders = [beside, *self._folders] if beside else self._folders
+        # The user's header in the wrong case comes before a bundled one in the right case.
+        for bundled in (False, True):
+            group = [folder for folder in folders if folder.is_relative_to(_PACKAGE) == bundled]
+            for exact in (True, False):
+                for folder in group:
+                    path = _tidy(folder / name) if exact else self._any_case(folder, name)
+                    if path is None or path == unless:
+                        continue
+                    if not self._allowed(path):
+                        reason = "lies outside the project and the `include` folders"
+                    elif os.path.isfile(path):
+                        return path
+                    elif os.path.exists(path):
+                        reason = "is not a regular file"
+                    else:
+                        self._inputs.setdefault(str(path), None)
+        return reason
+
+    def _allowed(self, path: Path) -> bool:
+        """Git's own folder is no part of the project: it may hold a token."""
+        real = _real(path)
+        return any(
+            real.is_relative_to(root)
+            and ".git" not in [part.lower() for part in real.parts[len(root.parts) :]]
+            for root in self._roots
+        )
+
+    def _any_case(self, folder: Path, name: str) -> Path | None:
+        path = folder
+        for part in name.split("/"):
+            if part not in ("", ".", ".."):
+                part = self._listing(path).get(part.casefold(), "")
+                if not part:
+                    return None
+            path /= part
+        return _tidy(path)
+
+    def _listing(self, folder: Path) -> dict[str, str]:
+        if folder not in self._listings:
+            try:
+                names = sorted(os.listdir(folder)) if self._allowed(folder) else []
+            except OSError:
+                names = []
+            self._listings[folder] = {name.casefold(): name for name in names}
+        return self._listings[folder]
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _tidy(path: Path) -> Path:
+    """Without `..`, which after a symbolic link does not undo the step before it."""
+    if ".." not in path.parts:
+        return path
+    short = Path(os.path.normpath(path))
+    return short if _real(short) == _real(path) else _real(path)

@@ -1,0 +1,211 @@
+"""A translation unit, item by item. One that cannot be read costs no other."""
+
+from __future__ import annotations
+
+from pycparser import c_ast
+
+from pytest_liss.frontend.cursor import CLOSING, OPENING, UnreadableError
+from pytest_liss.frontend.declarations import Specifiers
+from pytest_liss.frontend.guesses import SPECIFIERS
+from pytest_liss.frontend.nodes import MacroFunction, Node
+from pytest_liss.frontend.statements import Statements
+from pytest_liss.frontend.unit import Skipped
+
+_ONLY_IN_FUNCTIONS = frozenset(
+    ("RBRACE", "IF", "ELSE", "FOR", "WHILE", "DO", "SWITCH", "CASE", "RETURN", "GOTO", "BREAK")
+)
+
+
+class Parser(Statements):
+    def items(self, skipped: list[Skipped]) -> list[Node]:
+        """The items that can be read. The others go to `skipped`. Raises InputError."""
+        items: list[Node] = []
+        faults: list[Skipped] = []
+        #: Where the last function starts among the tokens, and among the items.
+        last_function = None
+        while self.kinds[self.at] != "END":
+            self.budget.tick()
+            start = self.at
+            self.depth = self.links = 0
+            self.in_function = False
+            self.noted = []
+            try:
+                found = self._item()
+            except UnreadableError as error:
+                del self._scope_stack[1:]
+                self.at = self._item_end(start)
+                if self.kinds[start] in _ONLY_IN_FUNCTIONS and last_function:
+                    # A stray `}` ended that function early, so its tree lacks some of its code.
+                    start, count = last_function
+                    del items[count:]
+                faults.append(self._skipped(start, error))
+                last_function = None
+                continue
+            if self.in_function:
+                last_function = start, len(items)
+            items += found
+        own = any(not item.coord.source.bundled for item in items)
+        if faults and not own and not any(fault.is_function for fault in faults):
+            raise faults[0].error()
+        skipped += faults
+        return items
+
+    def _item(self) -> list[Node]:
+        start = self.at
+        kind = self.kinds[start]
+        if kind in ("SEMI", "ASSERT"):
+            self.empty()
+            return []
+        if kind == "ASM" and self.kinds[start + 1] not in SPECIFIERS - {"VOLATILE"}:
+            self.asm()
+            return []
+        if self._is_lone_macro(start):
+            if self.kinds[start + 1] != "LPAREN":
+                self.at += 1
+                return []
+            spec: Specifiers = {"storage": [], "type": []}
+            return [self._macro(spec, start)]
+        spec = self.specifiers()
+        if not spec["type"]:
+            if self.kinds[self.at] == "ID" and self.kinds[self.at + 1] == "LPAREN":
+                if not self._defines_without_type():
+                    return [self._macro(spec, start)]
+            elif self.at == start:
+                self.fail("a declaration")
+        first = None if self.kinds[self.at] == "SEMI" else self.declarator()
+        if isinstance(first, c_ast.FuncDecl):
+            declared = self._old_style_declarations(first)
+            self.trailing_annotations()
+            if self.kinds[self.at] == "LBRACE" and "typedef" not in spec["storage"]:
+                return [self._function(spec, start, first, declared)]
+            if declared:
+                self.fail("`{`")
+        found = self.declared_names(spec, start, first)
+        for decl in found:
+            decl.coord = self.span(start)
+        return found
+
+    def _is_lone_macro(self, index: int) -> bool:
+        """An unexpanded macro that is an item of its own, with or without a `;`."""
+        if self.kinds[index] != "ID" or self.is_type(index):
+            return False
+        end = self.after_word(index)
+        if end == index + 1:
+            return self.kinds[end] in ("SEMI", "END") and self.oddness(index) > 0
+        if self.kinds[end] in ("LBRACE", "LPAREN") or not self.starts_line(end):
+            return False
+        return not self.is_old_style(index + 1) and not (
+            self.tokens[index].value.startswith("__") and self.kinds[end] in SPECIFIERS
+        )
+
+    def _defines_without_type(self) -> bool:
+        """`main(argc, argv) ... {`, as against `ISR(vector) {`."""
+        if self.is_old_style(self.at + 1):
+            return True
+        name = self.tokens[self.at].value
+        if self.kinds[self.after_word(self.at)] != "LBRACE":
+            return False
+        return name.islower() or (self.has_parameters(self.at) and not name.isupper())
+
+    def _macro(self, spec: Specifiers, start: int) -> Node:
+        macro = self.macro_declaration(spec, start)
+        if self.kinds[self.at] == "LBRACE" and macro.init is None:
+            self.in_function = True
+            return MacroFunction(macro.name, macro.args, self.block(), self.span(start))
+        if not self.starts_line(self.at) and self.kinds[self.at] not in ("ID", "END"):
+            self._expect("SEMI")
+        macro.coord = self.span(start)
+        return macro
+
+    def _old_style_declarations(self, function: Node) -> dict[str, Node]:
+        """The declarations between `f(a, b)` and its body."""
+        declared: dict[str, Node] = {}
+        if function.args and isinstance(function.args.params[0], c_ast.ID):
+            bracket = self.at - 1 - 2 * len(function.args.params)
+            if self.kinds[bracket] == "LPAREN" and self.is_old_style(bracket):
+                noted = self.noted
+                self._push_scope()
+                while self.kinds[self.at] != "LBRACE":
+                    declared |= {decl.name: decl for decl in self.declaration()}
+                self._pop_scope()
+                self.noted = noted
+        return declared
+
+    def _function(
+        self, spec: Specifiers, start: int, declarator: Node, declared: dict[str, Node]
+    ) -> Node:
+        self.default_to_int(spec, start)
+        (decl,) = self._build_declarations(spec, [{"decl": declarator}], True)
+        decl.coord = self.span(start)
+        decl.attributes, self.noted = self.noted, []
+        self._push_scope()
+        parameters = declarator.args.params if declarator.args else []
+        for index, parameter in enumerate(parameters):
+            name = getattr(parameter, "name", None)
+            if isinstance(parameter, c_ast.ID):
+                found = declared.get(parameter.name)
+                parameters[index] = found if isinstance(found, c_ast.Decl) else _int(parameter)
+            if name:
+                self._add_identifier(name, None)
+        self.in_function = True
+        body = self.block()
+        self._pop_scope()
+        return c_ast.FuncDef(decl, None, body, self.span(start))
+
+    def _item_end(self, start: int) -> int:
+        """Where the next item starts. Brackets may not match, so the layout counts as well."""
+        kinds = self.kinds
+        braces = 0
+        is_body = False
+        index = start
+        while (kind := kinds[index]) != "END":
+            index += 1
+            if kind == "LBRACE":
+                if not braces:
+                    is_body = index - 1 == start or kinds[index - 2] == "RPAREN"
+                braces += 1
+            elif kind == "RBRACE":
+                braces -= 1
+                if braces > 0 and self._ends_by_layout(index - 1):
+                    braces = 0
+                if braces < 0 or (not braces and (is_body or self._ends_by_layout(index - 1))):
+                    break
+            elif kind == "SEMI" and not braces and kinds[index] != "LBRACE":
+                break
+        return index
+
+    def _ends_by_layout(self, brace: int) -> bool:
+        """A `}` in the first column, with a declaration in the first column after it."""
+        after = brace + 1
+        return (
+            self.column(brace) == 0
+            and self.starts_line(after)
+            and self.column(after) == 0
+            and (self.kinds[after] in SPECIFIERS or self.kinds[after : after + 2] == ["ID", "ID"])
+        )
+
+    def _skipped(self, start: int, error: UnreadableError) -> Skipped:
+        """The name is that of the last call before the first `{` or `=`, or else the last word."""
+        words, calls = [], []
+        index = start
+        while index < self.at and self.kinds[index] not in ("LBRACE", "EQUALS"):
+            if self.kinds[index] == "ID":
+                words.append(index)
+                if self.kinds[index + 1] == "LPAREN":
+                    calls.append(index)
+            is_group = self.kinds[index] in OPENING and self.after_group(index) < self.at
+            is_group = is_group and self.kinds[self.after_group(index) - 1] in CLOSING - {"RBRACE"}
+            index = self.after_group(index) if is_group else index + 1
+        is_function = bool(calls) and index < self.at and self.kinds[index] == "LBRACE"
+        named = [call for call in calls if self.has_parameters(call)] or calls or words[::-1]
+        mentions = frozenset(t.value for t in self.tokens[start : self.at] if t.type == "ID")
+        name = self.tokens[named[0]].value if named else ""
+        return Skipped(name, is_function, self.span(start), error.token.span, str(error), mentions)
+
+
+def _int(name: Node) -> Node:
+    """The declaration of a K&R parameter that has none."""
+    kind = c_ast.TypeDecl(
+        name.name, [], None, c_ast.IdentifierType(["int"], name.coord), name.coord
+    )
+    return c_ast.Decl(name.name, [], [], [], [], kind, None, None, name.coord)
