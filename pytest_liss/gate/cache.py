@@ -1,0 +1,85 @@
+"""Results of earlier runs, in pytest's cache folder.
+
+An entry is one line of digest and then a result as JSON. The digest covers the question that was
+asked (the product's own files, the settings, the baseline) together with that JSON. So an entry
+that is out of date, cut short or damaged fails one and the same test, and is a miss. A result that
+passes it is used if every file that it read is unchanged, and every file that it missed is missing.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+from pathlib import Path
+
+from pytest_liss import __version__, limits
+from pytest_liss.result import Result
+from pytest_liss.settings import Settings
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+class Slot:
+    """The one entry of a driver. `request` is whatever else the result depends on."""
+
+    def __init__(self, folder: Path, settings: Settings, request: object) -> None:
+        self._path = folder / _digest(ascii((str(settings.base), settings.name)).encode())[:32]
+        self._settings = settings
+        fields = {key: value for key, value in vars(settings).items() if key != "lines"}
+        self._question = ascii((_product(), fields, request)).encode()
+
+    def read(self) -> Result | None:
+        try:
+            seal, _, body = self._path.read_bytes().partition(b"\n")
+        except OSError:
+            return None
+        if seal != self._seal(body):
+            return None
+        result = Result.from_data(json.loads(body))
+        unchanged = all(_is_unchanged(path, digest) for path, digest in result.inputs.items())
+        return result if unchanged else None
+
+    def write(self, result: Result) -> None:
+        """Keep a result that another run would repeat. An error may be the machine's own."""
+        with contextlib.suppress(OSError):
+            self._path.unlink(missing_ok=True)
+            if result.repeatable and result.inputs and result.verdict != "error":
+                body = json.dumps(result, default=vars).encode()
+                self._path.write_bytes(self._seal(body) + b"\n" + body)
+
+    def _seal(self, body: bytes) -> bytes:
+        # Moving a driver's entry matters only to a result that cites a line of `liss.yaml`.
+        cites = json.dumps(f"{self._settings.config}:")[1:-1].encode() in body
+        lines = ascii(self._settings.lines if cites else None).encode()
+        return _digest(b"\n".join([self._question, lines, body])).encode()
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _is_unchanged(path: str, digest: str | None) -> bool:
+    if not os.path.isfile(path):
+        return digest is None
+    try:
+        if digest is None or os.path.getsize(path) > limits.FILE_SIZE.most:
+            return False
+        with open(path, "rb") as stream:
+            return _digest(stream.read()) == digest
+    except OSError:
+        return False
+
+
+@functools.cache
+def _product() -> str:
+    """The version and the code, since every commit between two releases has one version."""
+    digest = hashlib.sha256(__version__.encode())
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        subfolders[:] = sorted(name for name in subfolders if name != "__pycache__")
+        for name in sorted(names):
+            with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as stream:
+                digest.update(stream.read())
+    return digest.hexdigest()

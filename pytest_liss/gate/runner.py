@@ -1,0 +1,82 @@
+"""One driver's turn: its result, from the cache or a check, held against the baseline."""
+
+from __future__ import annotations
+
+import functools
+import time
+from pathlib import Path
+
+import pytest
+
+from pytest_liss.gate.cache import Slot
+from pytest_liss.gate.outcomes import judge
+from pytest_liss.gate.plan import Driver, Plan
+from pytest_liss.gate.progress import Progress
+from pytest_liss.report import Item
+from pytest_liss.result import Result
+from pytest_liss.settings import Settings
+
+
+class Runner:
+    def __init__(self, config: pytest.Config, plan: Plan) -> None:
+        self._config = config
+        self._plan = plan
+        self._progress = Progress(config)
+
+    def run(self, driver: Driver) -> tuple[Item, bool]:
+        """The driver's item, and whether it deserves a pytest warning."""
+        started = time.perf_counter()
+        plan, settings = self._plan, driver.settings
+        known = known_to(plan, settings)
+        patch = not plan.update_baseline or plan.patches is not None
+        result, cached = self._result(settings, known, patch)
+        notes = []
+        if plan.update_baseline:
+            for finding in result.findings:
+                finding.known = settings.expect == "safe"
+        elif plan.baseline and known:
+            notes = [
+                f"A baseline entry no longer matches ({entry}). --liss-update-baseline drops it."
+                for entry in plan.baseline.stale(result)
+            ]
+        judgement = judge(result, settings)
+        item = Item(
+            result=result,
+            outcome=judgement.outcome,
+            reason=judgement.reason,
+            position=driver.position,
+            seconds=time.perf_counter() - started,
+            cached=cached,
+            notes=notes,
+        )
+        return item, judgement.warns
+
+    def _result(
+        self, settings: Settings, known: dict[str, int] | None, patch: bool
+    ) -> tuple[Result, bool]:
+        slot = self._cache and Slot(self._cache, settings, (known, patch))
+        if slot and self._plan.reuse_results and (result := slot.read()):
+            return result, True
+        from pytest_liss.check import check  # a run that is all cached does without the checker
+
+        with self._progress.of(settings.name) as progress:
+            result = check(settings, progress=progress, known=known, patch=patch)
+        if slot:
+            slot.write(result)
+        return result, False
+
+    @functools.cached_property
+    def _cache(self) -> Path | None:
+        """None if pytest's cache is turned off, or cannot be written."""
+        cache: pytest.Cache | None = getattr(self._config, "cache", None)
+        try:
+            return cache.mkdir("liss") if cache else None
+        except OSError:
+            return None
+
+
+def known_to(plan: Plan, settings: Settings) -> dict[str, int] | None:
+    """The conflicts that a check of this driver may take as known."""
+    if not plan.baseline or plan.update_baseline or settings.expect == "unsafe":
+        return None
+    return plan.baseline.known(settings.name) or None
