@@ -106,11 +106,13 @@ class Declarations(Guesses):
         token = self.tokens[start]
         after = self.kinds[start + 1]
         if types:
-            if not (self.annotates_name(start) if named else self.oddness(start)):
+            if not (self.annotates_name(start) if named else self.oddness(start)) and not (
+                self._trails_body(start)
+            ):
                 return False
             self.note_attribute()
             return True
-        if self.declared(token.value):
+        if self.declared(token.value) or (after == "LPAREN" and self.is_type(start)):
             self.at += 1
         elif self.annotates_type(start):
             self.note_attribute()
@@ -130,6 +132,15 @@ class Declarations(Guesses):
             return False
         types.append(c_ast.IdentifierType([token.value], self.span(start)))
         return True
+
+    def _trails_body(self, index: int) -> bool:
+        """`__packed` in `struct s { ... } __packed;` is no variable."""
+        word = self.tokens[index].value
+        return (
+            self.kinds[index - 1] == "RBRACE"
+            and ("packed" in word.lower() or "aligned" in word.lower())
+            and self.oddness(index) > 1
+        )
 
     def _typeof(self) -> Node:
         start = self.at

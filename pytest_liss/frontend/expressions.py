@@ -6,10 +6,13 @@ import re
 
 from pycparser import c_ast
 
+from pytest_liss.budget import Budget
 from pytest_liss.frontend.conditions import PRECEDENCE
 from pytest_liss.frontend.cursor import CLOSING, OPENING, UnreadableError
 from pytest_liss.frontend.declarations import Declarations
+from pytest_liss.frontend.lexer import Token
 from pytest_liss.frontend.nodes import Node, Opaque, Range, StmtExpr
+from pytest_liss.frontend.source import Source
 
 _PREFIXES = frozenset(("AND", "TIMES", "PLUS", "MINUS", "NOT", "LNOT", "PLUSPLUS", "MINUSMINUS"))
 _SUFFIXES = frozenset(("LPAREN", "LBRACKET", "ARROW", "PERIOD", "PLUSPLUS", "MINUSMINUS"))
@@ -19,8 +22,12 @@ _JUMPS = ("RETURN", "GOTO", "BREAK", "CONTINUE")
 
 
 class Expressions(Declarations):
-    #: In a function, no token that could name a variable may be passed over.
-    in_function = False
+    def __init__(self, tokens: list[Token], source: Source, budget: Budget) -> None:
+        super().__init__(tokens, source, budget)
+        #: In a function, no token that could name a variable may be passed over.
+        self.in_function = False
+        #: Where a macro's argument starts that is no expression, and why it is none.
+        self._irregular: dict[int, UnreadableError] = {}
 
     def _parse_expression(self) -> Node:
         start = self.at
@@ -203,38 +210,52 @@ class Expressions(Declarations):
 
     def arguments(self) -> list[Node]:
         """The bracketed arguments of a function, or of a macro that was not expanded."""
+        of_macro = self.is_unknown(self.at - 1)
         self._expect("LPAREN")
         self.descend()
         given = []
         if self.kinds[self.at] != "RPAREN":
-            given.append(self._argument())
-            while self._accept("COMMA"):
+            while True:
+                given.append(self._macro_argument() if of_macro else self._argument())
+                if not self._accept("COMMA"):
+                    break
                 self.budget.tick()
-                given.append(self._argument())
         self.depth -= 1
         self._expect("RPAREN")
         return given
 
     def _argument(self) -> Node:
+        start = self.at
+        if self.starts_type(start):
+            node = self._parse_type_name()
+        elif self.kinds[start] in ("PERIOD", "LBRACKET"):
+            node = c_ast.InitList([self._parse_initializer_item()], self.span(start))
+        else:
+            node = self._parse_initializer()
+        if self.kinds[self.at] not in ("COMMA", "RPAREN"):
+            self.fail("`,` or `)`")
+        return node
+
+    def _macro_argument(self) -> Node:
+        """It may be any tokens. A failed reading is not tried twice, or nesting would blow up."""
         start, depth = self.at, self.depth
-        try:
-            if self.starts_type(start):
-                node = self._parse_type_name()
-            elif self.kinds[start] in ("PERIOD", "LBRACKET"):
-                node = c_ast.InitList([self._parse_initializer_item()], self.span(start))
-            else:
-                node = self._parse_initializer()
-            if self.kinds[self.at] not in ("COMMA", "RPAREN"):
-                self.fail("`,` or `)`")
-        except UnreadableError:
-            end = self._argument_end(start)
-            hides = any(kind in ("ID", "FAULT", *_JUMPS) for kind in self.kinds[start:end])
-            if self.kinds[end] not in ("COMMA", "RPAREN") or (hides and self.in_function):
-                raise
-            self.at, self.depth = end, depth
+        if start not in self._irregular:
+            try:
+                return self._argument()
+            except UnreadableError as error:
+                self._irregular[start] = error
+        end = self._argument_end(start)
+        kinds = set(self.kinds[start:end])
+        self.at, self.depth = start, depth
+        if self.kinds[end] not in ("COMMA", "RPAREN") or "FAULT" in kinds:
+            raise self._irregular[start]
+        if not self.in_function or not kinds & {"ID", *_JUMPS}:
+            self.at = end
             words = tuple(token.value for token in self.tokens[start:end])
             return Opaque(words, self.span(start) if words else self.tokens[start].span)
-        return node
+        if not kinds & {"SEMI", *_JUMPS}:
+            raise self._irregular[start]
+        return self.statement_argument(end)
 
     def _argument_end(self, index: int) -> int:
         while (kind := self.kinds[index]) not in CLOSING and kind not in ("COMMA", "END"):

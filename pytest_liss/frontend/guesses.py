@@ -105,7 +105,7 @@ class Guesses(Cursor):
         beyond = self.after_group(index + 1)
         if kinds[index + 2] == "TIMES":
             return kinds[beyond] == "LPAREN"
-        if kinds[beyond] == "TIMES":
+        if kinds[beyond] == "TIMES" or kinds[index + 2] in ("NUMBER", "STRING", "SIZEOF"):
             return True
         if self.is_old_style(index + 1):
             return False
@@ -114,7 +114,7 @@ class Guesses(Cursor):
     def annotates_type(self, index: int) -> bool:
         """Whether the unknown word at `index` is not yet the type: `__weak` in `__weak int f`."""
         kinds = self.kinds
-        if self.is_type(index) and kinds[index + 1] != "LPAREN":
+        if self.is_type(index):
             return False
         odd = self.oddness(index)
         ahead = self.after_word(index)
@@ -122,6 +122,8 @@ class Guesses(Cursor):
             if kinds[ahead] in TYPE_WORDS:
                 return odd > 0 or len(self._scope_stack) == 1
             if kinds[ahead] == "ID":
+                if odd == 3 and kinds[ahead + 1] == "RPAREN" and self.is_type(ahead):
+                    return True
                 more = kinds[ahead + 1] in ("ID", "TIMES") or kinds[ahead + 1] in MODIFIERS
                 if more and odd and (self.is_type(ahead) or odd > self.oddness(ahead) == 0):
                     return self.is_type(ahead) or not self._ends_annotated(ahead + 1)

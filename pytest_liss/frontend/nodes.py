@@ -94,6 +94,7 @@ class MacroBlock(_Extension):
     """`name(args) stmt`, where `name` is a macro that was not expanded.
 
     Most are iterators, such as `for_each_cpu(cpu)`. `scoped_guard(mutex, &m)` is one too.
+    Statements that are a macro's argument become a `StmtExpr` around one with no name.
     """
 
     name: str

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from pycparser import c_ast
 
 from pytest_liss.frontend.expressions import Expressions
 from pytest_liss.frontend.guesses import SPECIFIERS
-from pytest_liss.frontend.nodes import Asm, ComputedGoto, ExprStmt, MacroBlock, MacroDecl, Node
+from pytest_liss.frontend.nodes import (
+    Asm,
+    ComputedGoto,
+    ExprStmt,
+    MacroBlock,
+    MacroDecl,
+    Node,
+    StmtExpr,
+)
 
 _ITERATOR = re.compile(r"(?i)for_?each|for_?all|^scoped_")
 #: Tokens that start a statement and cannot go on an expression.
@@ -20,6 +29,9 @@ _ENDS = frozenset(("RBRACE", "CASE", "DEFAULT", "ELSE"))
 
 
 class Statements(Expressions):
+    #: The end of the macro argument in hand, whose last statement needs no `;`.
+    _argument_stop = -1
+
     def block(self) -> Node:
         start = self.at
         self._expect("LBRACE")
@@ -32,6 +44,26 @@ class Statements(Expressions):
             self._pop_scope()
         self._expect("RBRACE")
         return c_ast.Compound(items, self.span(start))
+
+    def statement_argument(self, end: int) -> Node:
+        """Code that is handed to an unknown macro, which may run it any number of times."""
+        start, outer = self.at, self._argument_stop
+        self._argument_stop = end
+        items = []
+        try:
+            while self.at < end:
+                items.append(self._nested_statement())
+        finally:
+            self._argument_stop = outer
+        span = replace(self.span(start), opens=False, closes=False)
+        for node in items:
+            node.coord = replace(node.coord, opens=False, closes=False)
+        loop = MacroBlock("", [], c_ast.Compound(items, span), span)
+        return StmtExpr(c_ast.Compound([loop], span), span)
+
+    def _semicolon(self) -> None:
+        if self.at != self._argument_stop:
+            self._expect("SEMI")
 
     def _nested_statement(self) -> Node:
         self.budget.tick()
@@ -67,7 +99,7 @@ class Statements(Expressions):
     def _expression_statement(self) -> Node:
         start = self.at
         expression = self._parse_expression()
-        self._expect("SEMI")
+        self._semicolon()
         return ExprStmt(expression, self.span(start))
 
     def _declaration_statement(self) -> Node:
@@ -200,7 +232,7 @@ class Statements(Expressions):
         if self.kinds[self.at] != "WHILE":
             self.fail("`while`")
         test = self._condition()
-        self._expect("SEMI")
+        self._semicolon()
         return c_ast.DoWhile(test, body, self.span(start))
 
     def _for(self) -> Node:
@@ -226,13 +258,16 @@ class Statements(Expressions):
         start = self.at
         kind = self._advance().type
         if kind == "RETURN":
-            return c_ast.Return(self._until("SEMI"), self.span(start))
+            bare = self.kinds[self.at] == "SEMI" or self.at == self._argument_stop
+            value = None if bare else self._parse_expression()
+            self._semicolon()
+            return c_ast.Return(value, self.span(start))
         if kind == "GOTO" and self._accept("TIMES"):
             target = self._parse_expression()
-            self._expect("SEMI")
+            self._semicolon()
             return ComputedGoto(target, self.span(start))
         label = self._expect("ID").value if kind == "GOTO" else None
-        self._expect("SEMI")
+        self._semicolon()
         if label:
             return c_ast.Goto(label, self.span(start))
         return (c_ast.Break if kind == "BREAK" else c_ast.Continue)(self.span(start))
@@ -244,7 +279,7 @@ class Statements(Expressions):
             self.at = self.after_word(start)
             while self._accept("ID") or self._accept("COMMA"):
                 pass
-        self._expect("SEMI")
+        self._semicolon()
         return c_ast.EmptyStatement(self.span(start))
 
     def asm(self) -> Node:

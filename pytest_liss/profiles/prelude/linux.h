@@ -1,0 +1,44 @@
+/* What a Linux driver needs from the kernel's headers in order to be parsed. Calls such as
+ * spin_lock() stay calls, because their names carry the meaning. */
+
+#define __KERNEL__ 1
+#define __linux__ 1
+#define __LITTLE_ENDIAN 1234
+#define __LITTLE_ENDIAN_BITFIELD
+#define BITS_PER_LONG 64
+#define KERNEL_VERSION(major, minor, patch) (((major) << 16) + ((minor) << 8) + (patch))
+#define LINUX_VERSION_CODE KERNEL_VERSION(6, 12, 0)
+
+/* Annotations that may stand almost anywhere. The parser tells the others by their place. */
+#define __bitwise
+#define __force
+#define __iomem
+#define __percpu
+#define __rcu
+#define __user
+#define __always_inline inline
+#define fallthrough
+#define __stringify(...) #__VA_ARGS__
+#define uninitialized_var(name) name
+
+/* Checks that the compiler makes. They read nothing when the driver runs. */
+#define BUILD_BUG_ON(...) ((void)0)
+#define BUILD_BUG_ON_MSG(...) ((void)0)
+#define BUILD_BUG_ON_NOT_POWER_OF_2(...) ((void)0)
+#define compiletime_assert(...) ((void)0)
+
+/* Macros that declare a variable or a field. */
+#define DECLARE_BITMAP(name, bits) unsigned long name[bits]
+#define DECLARE_FLEX_ARRAY(type, name) type name[]
+#define __DECLARE_FLEX_ARRAY(type, name) type name[]
+#define DECLARE_HASHTABLE(name, bits) struct hlist_head name[1 << (bits)]
+#define DECLARE_KFIFO(name, type, size) struct kfifo name
+#define DECLARE_KFIFO_PTR(name, type) struct kfifo name
+#define DECLARE_PHY_INTERFACE_MASK(name) unsigned long name[1]
+#define __ETHTOOL_DECLARE_LINK_MODE_MASK(name) unsigned long name[1]
+#define DEFINE_DMA_UNMAP_ADDR(name) dma_addr_t name
+#define DEFINE_DMA_UNMAP_LEN(name) u32 name
+#define struct_group(name, ...) union { struct { __VA_ARGS__ }; struct { __VA_ARGS__ } name; }
+#define struct_group_attr(name, attributes, ...) struct_group(name, __VA_ARGS__)
+#define struct_group_tagged(tag, name, ...) \
+	union { struct { __VA_ARGS__ }; struct tag { __VA_ARGS__ } name; }
