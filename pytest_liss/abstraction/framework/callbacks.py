@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pycparser import c_ast
 
 from pytest_liss.abstraction.framework.catalogue import UNKNOWN, Catalogue, Role
-from pytest_liss.abstraction.framework.references import References, Site, arguments, handle, walk
+from pytest_liss.abstraction.framework.references import References, Site, arguments, handle
+from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.unit import Unit
 

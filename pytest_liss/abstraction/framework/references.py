@@ -17,6 +17,7 @@ from typing import NamedTuple
 from pycparser import c_ast
 
 from pytest_liss.abstraction.framework.catalogue import Globs
+from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import MacroDecl, Node
 from pytest_liss.frontend.unit import Unit
 
@@ -40,14 +41,6 @@ def arguments(call: Node) -> list[Node]:
     if isinstance(call, MacroDecl):
         return call.args
     return list(call.args.exprs) if call.args else []
-
-
-def walk(root: Node) -> Iterator[Node]:
-    stack = [root]
-    while stack:
-        node = stack.pop()
-        yield node
-        stack += reversed([*node])
 
 
 def handle(node: Node) -> str:
