@@ -38,3 +38,5 @@ BASELINE_SIZE = Limit("baseline size", 64 * 2**20, "bytes", "Split the project i
 
 #: How often a function is unrolled inside itself. Past it the verdict is `safe-bounded`.
 RECURSION_DEPTH = 3
+#: The most threads that one loop is taken to start. Past it, two stand for them all.
+STARTED_IN_A_LOOP = 3

@@ -18,3 +18,5 @@ api:
   assume: assume
   assume_not: assume_not
   yield: yield
+  malloc: interface(dev) alloc
+  calloc: interface(dev) alloc

@@ -37,24 +37,39 @@ class Outcome(NamedTuple):
 #: The ways in which a call may go. The first is success.
 Meaning = tuple[Outcome, ...]
 
-LOCKING = frozenset({"lock", "lock_shared", "trylock", "trylock_shared", "lock_s"})
+LOCKING = frozenset({"lock", "lock_shared", "trylock", "trylock_shared", "lock_s"}) | {
+    "lock_nested",
+    "trylock_nested",
+}
 UNLOCKING = frozenset({"unlock", "unlock_s"})
 SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "assume"}) | {
     "assume_not",
     "take",
     "try_take",
     "give",
+    "wake",
     "join",
 }
 SIGNS = ("negative", "positive", "nonzero")
 
-_ON_ARGUMENTS = ("read", "write", "update", "io_read", "io_write", "until", "intended", "call")
-_BARE = ("yield", "pure", "quiet", "alloc", "exit", "abort", "start")
+_ON_ARGUMENTS = (
+    "read",
+    "write",
+    "update",
+    "io_read",
+    "io_write",
+    "until",
+    "intended",
+    "call",
+    "expire",
+)
+BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: The most operands that each verb takes.
 _VERBS = {
-    **dict.fromkeys(_BARE, 0),
+    **dict.fromkeys(BARE, 0),
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
-    "semaphore": 2,
+    "semaphore": 3,
+    "take": 2,
     "copy": 2,
     "spawn": 3,
 }

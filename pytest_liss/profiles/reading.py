@@ -78,7 +78,8 @@ class _File:
 
     def error(self, where: tuple[object, ...], cause: str, remedy: str) -> InputError:
         """The error for the value that the keys and indices of `where` lead to."""
-        node, line = yaml.compose(self.data, yaml.SafeLoader), 1
+        node: Any = yaml.compose(self.data, yaml.SafeLoader)
+        line = 1
         for key in where:
             if isinstance(node, yaml.MappingNode):
                 pairs = [pair for pair in node.value if pair[0].value == str(key)]
@@ -138,7 +139,8 @@ class _File:
             value = [value]
         if type(value) is not wanted or (wanted is list and not _are_names(value)):
             raise self.error((key,), f"`{key}` must be {_WANTED.get(wanted, 'a mapping')}", _SEE)
-        return [self._resolve(key, name) for name in value] if key in _PATHS else value
+        names: Any = value
+        return [self._resolve(key, name) for name in names] if key in _PATHS else value
 
     def _table(self, key: str, value: object) -> dict[str, str]:
         table = {}

@@ -1,0 +1,108 @@
+"""A model as text, for `liss show`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from pytest_liss.abstraction.model import Model
+from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS, Automaton, Op, Program, Side, Step
+
+
+def describe(model: Model) -> str:
+    program, coverage = model.program, model.coverage
+    threads = [(thread.name, coverage.entries.get(thread.entry, "")) for thread in program.threads]
+    steps = [step for thread in program.threads for step in thread.automaton.steps()]
+    sections = {
+        "Threads": _table(threads),
+        "Why they are concurrent": model.plan.explain() or _concurrency(model),
+        "Locations": _table(_locations(program)),
+        "Locks": sorted({step.target for step in steps if step.op in LOCK_OPS}),
+        "Flags": sorted({step.target for step in steps if step.op in FLAG_OPS}),
+        "Not checked": _table(coverage.skipped.items()),
+        f"Unknown calls, taken as `{model.profile.unknown_calls}`": coverage.guessed,
+        "Bounds": model.bounded,
+        "Warnings": [*model.unparsed, *model.warnings],
+    }
+    parts = [f"Profile {model.profile.name}, switch rule {model.switch}\n"]
+    parts += [_section(title, lines) for title, lines in sections.items() if lines]
+    return "\n".join([*parts, printed(program)])
+
+
+def printed(program: Program) -> str:
+    """Each automaton once, as a listing. A step goes on to the next line unless it says where."""
+    names: dict[Automaton, list[str]] = defaultdict(list)
+    for thread in program.threads:
+        names[thread.automaton].append(thread.name)
+    return "\n".join(_section(f"Thread {', '.join(names[one])}", _listing(one)) for one in names)
+
+
+def _section(title: str, lines: Iterable[str]) -> str:
+    return f"{title}:\n" + "".join(f"  {line}".rstrip() + "\n" for line in lines)
+
+
+def _table(rows: Iterable[tuple[str, str]]) -> list[str]:
+    listed = list(rows)
+    width = min(max((len(left) for left, _ in listed), default=0), 40)
+    return [f"{left:<{width}}  {right}" for left, right in listed]
+
+
+def _concurrency(model: Model) -> list[str]:
+    lines = ["Any two may run at once, unless the locks and flags below keep them apart."]
+    if any("is started by" in reason for reason in model.coverage.entries.values()):
+        lines.append(
+            "A thread runs only after the call that starts it, and before one that joins it."
+        )
+    if model.contexts:
+        lines.append(
+            "A handler may interrupt a task or another handler, but no task interrupts it."
+        )
+    return lines
+
+
+def _locations(program: Program) -> list[tuple[str, str]]:
+    users: dict[str, dict[Op, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
+    for thread in program.threads:
+        for step in thread.automaton.steps():
+            if step.op in ACCESSES:
+                users[step.target][step.op][thread.entry] = None
+    words = {Op.WRITE: "written", Op.READ: "read"}
+    return [
+        (name, "; ".join(f"{words[op]} by {', '.join(by[op])}" for op in words if op in by))
+        for name, by in sorted(users.items())
+    ]
+
+
+def _listing(automaton: Automaton) -> list[str]:
+    rows = []
+    for state, out in enumerate(automaton.edges):
+        lines = [("end", "")] * (state in automaton.ended) + [("may stay", "")] * (
+            state in automaton.parked
+        )
+        for step, target in out:
+            onward = "" if target == state + 1 and len(out) == 1 else f" -> {target}"
+            lines.append((_step(step) + onward, _where(step)))
+        for index, (text, where) in enumerate(lines or [("no run goes on", "")]):
+            rows.append((f"{'' if index else state:>4}  {text}", where))
+    return _table(rows)
+
+
+def _step(step: Step | None) -> str:
+    if step is None:
+        return "go"
+    notes = {
+        "shared": step.shared,
+        "polling": step.polling,
+        "implicit": step.implicit,
+        step.side.value: step.side is not Side.BOTH,
+    }
+    noted = "".join(f" ({note})" for note, holds in notes.items() if holds)
+    return f"{step.op} {step.target}".rstrip() + noted
+
+
+def _where(step: Step | None) -> str:
+    if step is None:
+        return ""
+    inside = f" in {step.function}" if step.calls else ""
+    call = f", {step.api}()" if step.api and step.api != step.op else ""
+    return f"{step.span.source.path.name}:{step.span.line}{inside}{call}"

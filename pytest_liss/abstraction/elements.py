@@ -1,0 +1,98 @@
+"""Threads that are each given an element of one array, or an allocation, of their own.
+
+An array is one location, so such threads would seem to race. Of all that share the array, only the
+first keeps its accesses to its own element: they stand for those of the rest against other threads.
+"""
+
+from __future__ import annotations
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.effects import ACCESSES
+from pytest_liss.abstraction.frames import Frame
+from pytest_liss.abstraction.graph import Action, Graph
+
+
+def are_distinct(one: Action, other: Action) -> bool:
+    """Whether two creations, or two rounds of one, pass different elements."""
+    (frame, ours), (their_frame, theirs) = _argument(one), _argument(other)
+    if one is other:
+        return _counter(frame, ours) is not None or _is_fresh(one, ours)
+    mine, yours = frame.subscripts(ours), their_frame.subscripts(theirs)
+    return bool(mine and yours and mine != yours)
+
+
+def drop_own(graph: Graph, first: Frame) -> None:
+    """Leaves out what a thread does to the very thing that its argument points to."""
+    parameters = first.context.function.parameters[:1]
+    given = [pair for one in parameters if (pair := first.argument(one)) and not one.values]
+    own = [frame.resolve(value) for frame, value in given]
+    graph.rewrite(lambda action: [[]] if own and _reaches(action, own[0]) else None)
+
+
+def drop_preparation(graph: Graph, spawn: Action) -> None:
+    """Leaves out what the creating loop does to an element before it passes that on."""
+    frame, element = _argument(spawn)
+    counter = _counter(frame, element)
+    if counter is None or not isinstance(element, ir.Calculation):
+        return
+    loop = spawn.loops()[0]
+    nodes = spawn.frame.context.function.nodes[loop.first : spawn.node.index]
+    array = _spelling(frame, element.left)
+    early = {
+        action
+        for action in spawn.frame.inside(nodes)
+        for inner, part in _spine(action)
+        if isinstance(part, ir.Calculation) and _counter(inner, part) is counter
+        if _spelling(inner, part.left) == array
+    }
+    graph.rewrite(lambda action: [[]] if action in early else None)
+
+
+def _argument(spawn: Action) -> tuple[Frame, ir.Value]:
+    assert isinstance(spawn.node, ir.Effect)
+    return spawn.frame.resolve(spawn.frame.context.function.spawns[spawn.node].arguments[0])
+
+
+def _counter(frame: Frame, address: ir.Value) -> ir.Register | None:
+    """The `i` of `&array[i]`."""
+    if not isinstance(address, ir.Calculation) or address.op not in ("[]", "+"):
+        return None
+    index = frame.resolve(address.right)[1]
+    return index if isinstance(index, ir.Register) and index.stepped else None
+
+
+def _is_fresh(spawn: Action, value: ir.Value) -> bool:
+    """Whether the loop that makes the thread also allocates the value."""
+    made = [part.object for part in ir.operands(value) if isinstance(part, ir.Address)]
+    loop, nodes = spawn.loops()[:1], spawn.frame.context.function.nodes
+    inside = spawn.frame.inside(nodes[loop[0].first : loop[0].last] if loop else [])
+    return any(
+        one.verb == "alloc" and part.object in made for one in inside for part in one.targets
+    )
+
+
+def _spine(action: Action) -> list[tuple[Frame, ir.Value]]:
+    address = getattr(action.node, "operand", None)
+    is_access = action.verb in ACCESSES and isinstance(address, ir.Value)
+    return list(action.frame.spine(address)) if is_access and address else []
+
+
+def _reaches(action: Action, element: tuple[Frame, ir.Value]) -> bool:
+    spine = _spine(action)
+    if element not in spine:
+        return False
+    above = spine[spine.index(element) - 1] if spine[0] != element else None
+    # `mine[1]` and `mine + 1` are a neighbour's.
+    return (
+        not above
+        or not isinstance(above[1], ir.Calculation)
+        or above[0].constant(above[1].right) == 0
+    )
+
+
+def _spelling(frame: Frame, array: ir.Value) -> list[object]:
+    parts = ir.operands(frame.resolve(array)[1])
+    return [
+        getattr(part, "object", None) or getattr(part, "field", None) or type(part)
+        for part in parts
+    ]

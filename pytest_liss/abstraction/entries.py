@@ -1,0 +1,94 @@
+"""Finds the functions that threads start at, for a profile with no framework."""
+
+from __future__ import annotations
+
+import difflib
+import fnmatch
+from collections import Counter
+from collections.abc import Iterable
+
+from pytest_liss import limits
+from pytest_liss.abstraction.ir import Object
+from pytest_liss.abstraction.library import Library
+from pytest_liss.abstraction.plan import Entry, Plan
+from pytest_liss.errors import InputError
+from pytest_liss.frontend.nodes import MacroFunction
+from pytest_liss.frontend.unit import Unit
+from pytest_liss.profiles import Profile
+from pytest_liss.settings import Settings
+
+
+def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> Plan:
+    unparsed = [skipped.name for skipped in unit.skipped if skipped.is_function]
+    defined = [function.name for function in library.symbols.definitions]
+    _check_listed(settings, defined + unparsed)
+    if profile.framework:
+        from pytest_liss.abstraction import framework
+
+        return framework.plan(unit, profile, settings)
+    handlers = [one.name for one in library.own() if _is_handler(library, one, profile)]
+    handlers += [name for name in unparsed if _matches(name, profile.handlers)]
+    contexts = dict.fromkeys(handlers, "interrupt")
+    if settings.threads is not None:
+        listed = Counter(settings.threads).items()
+        return Plan(
+            [Entry(name, "is listed under `threads`", count) for name, count in listed],
+            {},
+            contexts,
+        )
+    entries = [
+        Entry(name, f"has a name that matches `{glob}`")
+        for name in dict.fromkeys(defined + unparsed)
+        if (glob := _matches(name, profile.threads))
+    ]
+    if profile.real_code and not entries:
+        reason = "starts threads, and nothing here calls it"
+        entries = [Entry(function.name, reason) for function in _starters(library)]
+    entries += [Entry(name, "is an interrupt handler") for name in handlers]
+    return Plan(entries, {}, contexts)
+
+
+def _check_listed(settings: Settings, names: list[str]) -> None:
+    line = settings.lines.get("threads")
+    if len(settings.threads or ()) > limits.THREADS.most:
+        raise limits.THREADS.error(settings.config, line)
+    for name in settings.threads or ():
+        if name not in names:
+            nearest = difflib.get_close_matches(name, names, 1, 0)
+            raise InputError(
+                settings.config,
+                settings.lines.get(f"threads.{name}", line),
+                f"unknown thread `{name}`: {settings.file.name} defines no such function",
+                f"Did you mean `{nearest[0]}`?" if nearest else "The file defines no function.",
+            )
+
+
+def _matches(name: str, globs: Iterable[str]) -> str | None:
+    return next((glob for glob in globs if fnmatch.fnmatchcase(name, glob)), None)
+
+
+def _is_handler(library: Library, function: Object, profile: Profile) -> bool:
+    """By its name, by the macro that defines it, or by an attribute such as `interrupt`."""
+    syntax = library.symbols.definitions[function].syntax
+    if isinstance(syntax, MacroFunction):
+        words = [syntax.name]
+    else:
+        words = [attribute.name for attribute in syntax.decl.attributes or ()]
+    return any(_matches(word, profile.handlers) for word in [function.name, *words])
+
+
+def _starters(library: Library) -> list[Object]:
+    """The outermost functions that start a thread, themselves or through others."""
+    functions = {function: library.function(function) for function in library.own()}
+    callers: dict[Object, list[Object]] = {function: [] for function in functions}
+    for function, lowered in functions.items():
+        for callee in lowered.mentions:
+            if callee in callers and callee is not function:
+                callers[callee].append(function)
+    work = [function for function, lowered in functions.items() if lowered.spawns]
+    starting = set(work)
+    while work:
+        found = [caller for caller in callers[work.pop()] if caller not in starting]
+        starting.update(found)
+        work += found
+    return [function for function in functions if function in starting and not callers[function]]

@@ -1,0 +1,163 @@
+"""`Frame`: one inlined call of a function, and what its values come to there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pytest_liss.abstraction import ir, numbers
+from pytest_liss.abstraction.graph import Action
+from pytest_liss.abstraction.ir import Register, Value
+from pytest_liss.abstraction.numbers import Known
+from pytest_liss.abstraction.pointers import Context
+from pytest_liss.program import Call
+
+_FUEL = 200  # values that one question may look at
+
+
+@dataclass(eq=False, slots=True)
+class Frame:
+    context: Context
+    #: The frame that made the call, in this thread or in the one that started it.
+    caller: Frame | None = None
+    call: ir.Invoke | None = None
+    #: It is a thread's first.
+    first: bool = True
+    name: str = ""
+    calls: tuple[Call, ...] = ()
+    ignored: bool = False
+    actions: dict[ir.Node, list[Action | None]] = field(default_factory=dict)
+    children: dict[ir.Node, list[Frame | None]] = field(default_factory=dict)
+
+    def outwards(self) -> Iterator[Frame]:
+        """Itself and its callers in the same thread."""
+        frame: Frame | None = self
+        while frame:
+            yield frame
+            frame = None if frame.first else frame.caller
+
+    def inside(self, nodes: list[ir.Node]) -> Iterator[Action]:
+        """The actions of these nodes, and of all that they call."""
+        work = [(self, nodes)]
+        while work:
+            frame, nodes = work.pop()
+            for node in nodes:
+                yield from filter(None, frame.actions.get(node, ()))
+                for child in filter(None, frame.children.get(node, ())):
+                    work.append((child, child.context.function.nodes))
+
+    def resolve(self, value: Value) -> tuple[Frame, Value]:
+        """Looks through locals that are set once, and through parameters that never are."""
+        frame = self
+        for _ in range(_FUEL):
+            if isinstance(value, ir.Forged):
+                value = value.number
+            elif not isinstance(value, Register) or value.stepped:
+                break
+            elif value.position is None and len(value.values) == 1:
+                value = value.values[0]
+            elif not value.values and (given := frame.argument(value)):
+                frame, value = given
+            else:
+                break
+        return frame, value
+
+    def argument(self, parameter: Register) -> tuple[Frame, Value] | None:
+        position, call = parameter.position, self.call
+        if position is None or not self.caller or not call or position >= len(call.arguments):
+            return None
+        return self.caller, call.arguments[position]
+
+    def sources(self, value: Value) -> Iterator[tuple[Frame, Value]]:
+        """All that the value may have been copied from."""
+        work, seen = [(self, value)], set()
+        while work:
+            frame, value = pair = work.pop()
+            if pair in seen:
+                continue
+            seen.add(pair)
+            if isinstance(value, Register):
+                given = frame.argument(value)
+                more = [(frame, one) for one in value.values] + ([given] if given else [])
+                for call, children in frame.children.items():
+                    if isinstance(call, ir.Invoke) and call.result is value:
+                        more += [(one, one.context.function.result) for one in children if one]
+                work += more
+                if more:
+                    continue
+            yield pair
+
+    def constant(self, value: Value, depth: int = 6) -> Known:
+        frame, value = self.resolve(value)
+        if isinstance(value, ir.Constant):
+            return value.known
+        if not isinstance(value, ir.Calculation) or not depth or value.op not in numbers.ARITHMETIC:
+            return None
+        left, right = frame.constant(value.left, depth - 1), frame.constant(value.right, depth - 1)
+        return numbers.binary(value.op, left, right, False)
+
+    def is_forever(self, timeout: Value | str) -> bool:
+        known = None if isinstance(timeout, str) else self.constant(timeout)
+        return known in (-1, 0xFFFF, 0xFFFFFFFF)
+
+    def spine(self, address: Value) -> Iterator[tuple[Frame, Value]]:
+        """An address, then that of the struct or array that holds the place, and so on."""
+        frame = self
+        for _ in range(_FUEL):
+            frame, address = frame.resolve(address)
+            yield frame, address
+            if isinstance(address, ir.Member):
+                address = address.base
+            elif isinstance(address, ir.Calculation) and address.op in ("[]", "+"):
+                address = address.left
+            else:
+                return
+
+    def subscripts(self, address: Value) -> str | None:
+        """Such as `[1]`, if the address is a constant element of a variable's array."""
+        text, last = "", address
+        for frame, last in self.spine(address):
+            if isinstance(last, ir.Calculation):
+                index = frame.constant(last.right)
+                if not isinstance(index, int) or last.op not in ("[]", "+"):
+                    return None
+                text = f"[{index}]{text}"
+            elif isinstance(last, ir.Member) and last.field.type.kind == "array" and text:
+                return text
+        return text if isinstance(last, ir.Address) else None
+
+    def register(self, address: Value) -> str:
+        """The name of the device register at `address`: its offset, where that is constant."""
+        offset = 0
+        symbols: list[str] = []
+        others: list[Value] = []
+        work, constant = [(self, address)], False
+        while work and len(others) + len(symbols) < 8:
+            frame, term = work.pop()
+            frame, term = frame.resolve(term)
+            value = frame.constant(term)
+            if isinstance(value, int):
+                offset, constant = offset + value, True
+            elif isinstance(term, ir.Calculation) and term.op in ("+", "[]", "|") and len(work) < 8:
+                work += [(frame, term.right), (frame, term.left)]
+            elif symbol := _symbol(term):
+                symbols.append(symbol)
+            else:
+                others.append(term)
+        if len(others) > 1 or work:
+            return "register *"
+        if symbols or constant:
+            terms = sorted(symbols) + ([f"{offset:#x}"] if offset or not symbols else [])
+            return f"register {' + '.join(terms)}"
+        place = others[0].address if isinstance(others[0], ir.Load) else others[0]
+        if isinstance(place, ir.Member):
+            return f"register {place.field.name}"
+        return f"register {place.object.name if isinstance(place, ir.Address) else '*'}"
+
+
+def _symbol(value: Value) -> str | None:
+    """The name of a macro whose definition was not read."""
+    if isinstance(value, ir.Load) and isinstance(value.address, ir.Address):
+        found = value.address.object
+        return None if found.declared or found.touched else found.name
+    return None

@@ -1,0 +1,185 @@
+"""A thread while it is being built: an automaton whose edges can still be rewritten."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.memory import NOWHERE, Targets
+from pytest_liss.frontend.source import Span
+from pytest_liss.program import Automaton, Op, Side, Step
+
+if TYPE_CHECKING:
+    from pytest_liss.abstraction.frames import Frame
+
+T = TypeVar("T")
+_OPS = {op.value: op for op in Op}
+#: Verbs that are an operation with a difference.
+_VARIANTS: dict[str, tuple[Op, dict[str, Any]]] = {
+    "update": (Op.WRITE, {}),
+    "lock_shared": (Op.LOCK, {"shared": True}),
+    "trylock_shared": (Op.TRYLOCK, {"shared": True}),
+    "lock_nested": (Op.LOCK, {}),
+    "trylock_nested": (Op.TRYLOCK, {}),
+    "lock_s": (Op.LOCK, {"side": Side.PREEMPTIVE}),
+    "unlock_s": (Op.UNLOCK, {"side": Side.PREEMPTIVE}),
+}
+
+
+@dataclass(eq=False, slots=True)
+class Action:
+    """A step to be. One whose verb is no operation in the end leaves an unobserved edge."""
+
+    verb: str
+    #: Empty until `targets` have been given their names.
+    target: str
+    span: Span
+    frame: Frame
+    node: ir.Node
+    api: str = ""
+    targets: Targets = NOWHERE
+    implicit: bool = False
+    polling: bool = False
+
+    def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
+        """Another action at the same place."""
+        other = copy.copy(self)
+        other.verb, other.target, other.implicit = verb, target, implicit
+        return other
+
+    def loops(self) -> list[ir.Loop]:
+        """The loops that it is in, innermost first."""
+        loops, node = [], self.node
+        for frame in self.frame.outwards():
+            around = frame.context.function.loops.values()
+            loops += [one for one in around if one.first <= node.index < one.last]
+            node = frame.call or node
+        return loops
+
+    def step(self) -> Step | None:
+        op, extra = _VARIANTS.get(self.verb) or (_OPS.get(self.verb), {})
+        if op is None:
+            return None
+        frame, syntax = self.frame, getattr(self.node, "syntax", None)
+        extra = {**extra, "implicit": self.implicit, "polling": self.polling, "node": syntax}
+        return Step(op, self.target, self.span, frame.name, frame.calls, self.api, **extra)
+
+
+Edge = tuple[Action | None, int]
+#: Sequences of actions, any one of which is taken.
+Ways = Sequence[Sequence[Action]]
+
+
+@dataclass(eq=False)
+class Graph:
+    """State 0 is the start, and state 1 the end."""
+
+    edges: list[list[Edge]] = field(default_factory=lambda: [[], []])
+    parked: set[int] = field(default_factory=set)
+
+    def state(self) -> int:
+        self.edges.append([])
+        return len(self.edges) - 1
+
+    def actions(self) -> list[Action]:
+        return list({action: None for out in self.edges for action, _ in out if action})
+
+    def labelled(self) -> Iterator[tuple[int, Action, int]]:
+        for source, out in enumerate(self.edges):
+            yield from ((source, action, target) for action, target in out if action)
+
+    def connect(self, source: int, actions: Sequence[Action], target: int) -> None:
+        for action in actions[:-1]:
+            self.edges[source].append((action, source := self.state()))
+        self.edges[source].append((actions[-1] if actions else None, target))
+
+    def rewrite(self, ways_of: Callable[[Action], Ways | None]) -> None:
+        """Replaces each action for which there are ways. It is asked once about each."""
+        ways = {action: ways_of(action) for action in self.actions()}
+        for source in range(len(self.edges)):
+            out = self.edges[source]
+            if any(action and ways[action] is not None for action, _ in out):
+                self.edges[source] = []
+                for action, target in out:
+                    replacement = ways[action] if action else [[]]
+                    for way in [[action]] if action and replacement is None else replacement or ():
+                        self.connect(source, way, target)
+
+    def wrap(self, before: Sequence[Action], after: Sequence[Action], optional: bool) -> None:
+        """Adds actions at the start and the end. An optional thread need not run at all."""
+        start, end = self.state(), self.state()
+        moved = {0: start, 1: end}
+        self.edges[start], self.edges[0] = self.edges[0], []
+        self.edges = [[(action, moved.get(to, to)) for action, to in out] for out in self.edges]
+        self.connect(0, before, start)
+        self.connect(end, after, 1)
+        if optional:
+            self.connect(0, [], 1)
+
+    def reachable(
+        self, starts: Iterable[int], passes: Callable[[Action], bool] = lambda _: True
+    ) -> set[int]:
+        seen = set(starts)
+        work = list(seen)
+        while work:
+            for action, target in self.edges[work.pop()]:
+                if target not in seen and (action is None or passes(action)):
+                    seen.add(target)
+                    work.append(target)
+        return seen
+
+    def completing(self) -> set[int]:
+        """The states from which the thread can end or be parked, if no guard stops it."""
+        backwards = Graph([[] for _ in self.edges])
+        for source, out in enumerate(self.edges):
+            for _, target in out:
+                backwards.edges[target].append((None, source))
+        return backwards.reachable([1, *self.parked])
+
+    def flow(
+        self, start: frozenset[T], step: Callable[[Action, frozenset[T]], frozenset[T]]
+    ) -> dict[int, frozenset[T]]:
+        """For each reachable state, the union over all paths of what `step` makes of `start`."""
+        facts, work = {0: start}, [0]
+        while work:
+            source = work.pop()
+            for action, target in self.edges[source]:
+                fact = step(action, facts[source]) if action else facts[source]
+                if target not in facts or not fact <= facts[target]:
+                    facts[target] = facts[target] | fact if target in facts else fact
+                    work.append(target)
+        return facts
+
+    def automaton(self) -> Automaton:
+        """Without the states that only lead on to one other, and numbered in the order of a run."""
+        steps = {action: action.step() for action in self.actions()}
+        edges = [[(steps[action] if action else None, to) for action, to in out] for out in self.edges]
+        onward = list(range(len(edges)))
+
+        def skip(state: int) -> int:
+            passed: dict[int, None] = {}
+            while state not in passed:
+                passed[state] = None
+                out = edges[state]
+                if onward[state] != state:
+                    state = onward[state]
+                elif len(out) == 1 and out[0][0] is None and state not in self.parked:
+                    state = out[0][1]
+            for one in passed:
+                onward[one] = state
+            return state
+
+        numbers: dict[int, int] = {}
+        work = [skip(0)]
+        while work:
+            if (state := work.pop()) not in numbers:
+                numbers[state] = len(numbers)
+                work += [skip(to) for _, to in reversed(edges[state])]
+        return Automaton(
+            [list({(step, numbers[onward[to]]): None for step, to in edges[at]}) for at in numbers],
+            frozenset([numbers[1]] if 1 in numbers else []),
+            frozenset(numbers[state] for state in self.parked if state in numbers),
+        )

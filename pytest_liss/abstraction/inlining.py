@@ -1,0 +1,226 @@
+"""Inlines a thread's calls, and so makes its graph.
+
+A state is a node of some frame, with what is known of the locals there and in the frames that
+wait for it. Where tracking copies a place, the copies share their actions, so they are one event.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pytest_liss import limits
+from pytest_liss.abstraction import ir, tracking
+from pytest_liss.abstraction.effects import Effects
+from pytest_liss.abstraction.frames import Frame
+from pytest_liss.abstraction.graph import Action, Graph
+from pytest_liss.abstraction.pointers import Context
+from pytest_liss.abstraction.tracking import Facts
+from pytest_liss.budget import Budget
+from pytest_liss.program import Call
+
+#: Copies of one place, after which a further one forgets what it knows. Forgetting adds runs.
+_MOST_COPIES = 24
+
+
+@dataclass(eq=False, slots=True)
+class _Visit:
+    """A frame, for one state of the frames that wait for it."""
+
+    frame: Frame
+    live: list[int] | None
+    caller: _Visit | None = None
+    waiting: Facts = field(default_factory=dict)
+
+
+class Inliner:
+    def __init__(self, effects: Effects, budget: Budget, track: bool) -> None:
+        #: The functions whose recursion was cut off.
+        self.recursive: dict[str, None] = {}
+        self.reached: set[ir.Function] = set()
+        self._effects = effects
+        self._budget = budget
+        self._liveness = tracking.Liveness() if track else None
+        self._sizes: dict[Context, int] = {}
+
+    def thread(
+        self, context: Context, entry: str, origin: Action | None = None
+    ) -> tuple[Graph, Frame]:
+        """`origin` is the action of another thread that starts this one."""
+        function = context.function
+        if self._size(context) > limits.INLINED_SIZE.most:
+            raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
+        for past_the_bound in (False, True):
+            frame = Frame(context, name=function.name)
+            if origin and isinstance(origin.node, ir.Effect):
+                frame.caller = origin.frame
+                frame.call = origin.frame.context.function.spawns[origin.node]
+            walk = _Walk(self, frame, entry, past_the_bound)
+            walk.run()
+            if not walk.cut or 0 in walk.graph.completing():
+                break
+        return walk.graph, frame
+
+    def _size(self, context: Context) -> int:
+        """The steps that inlining makes, as far as can be told without doing it."""
+        if context not in self._sizes:
+            self._sizes[context] = size = 0
+            for node in context.function.nodes:
+                if isinstance(node, ir.Invoke):
+                    size += 1 + sum(
+                        [self._size(callee) for callee in context.callees.get(node, ())]
+                    )
+                elif isinstance(node, ir.Effect):
+                    size += node.verb not in ("enter", "leave", "called", "publish", "guess")
+                else:
+                    size += isinstance(node, ir.Branch)
+            self._sizes[context] = size
+        return self._sizes[context]
+
+
+class _Walk:
+    """Makes one graph. A call past the bound on recursion is no run, or else does nothing."""
+
+    def __init__(self, inliner: Inliner, frame: Frame, entry: str, past_the_bound: bool) -> None:
+        self.graph = Graph()
+        self.cut = False
+        self._inliner = inliner
+        self._first = frame
+        self._entry = entry
+        self._past_the_bound = past_the_bound
+        self._states: dict[tuple[_Visit, ir.Node, object], int] = {}
+        self._copies: dict[tuple[Frame, ir.Node], int] = {}
+        self._visits: dict[tuple[Frame, _Visit, object], _Visit] = {}
+        self._work: list[tuple[int, _Visit, ir.Node, Facts]] = []
+        self._frames = 0
+
+    def run(self) -> None:
+        first = _Visit(self._first, self._live(self._first.context, False))
+        self._inliner.reached.add(self._first.context.function)
+        self._work.append((0, first, self._first.context.function.nodes[0], {}))
+        tick, edges = self._inliner._budget.tick, self.graph.edges
+        while self._work:
+            tick()
+            state, visit, node, facts = self._work.pop()
+            edges[state] += self._leave(visit, node, facts)
+
+    def _live(self, context: Context, tested: bool) -> list[int] | None:
+        liveness = self._inliner._liveness
+        return liveness.of(context, tested) if liveness else None
+
+    def _state(self, visit: _Visit, node: ir.Node, facts: Facts) -> int:
+        for _ in range(8):  # most nodes do nothing, and need no state
+            if type(node) is not ir.Node or len(node.next) != 1:
+                break
+            node = node.next[0]
+        facts = _kept(facts, visit.live[node.index] if visit.live else 0)
+        key = (visit, node, frozenset(facts.items()) if facts else None)
+        if key not in self._states and facts:
+            place = (visit.frame, node)
+            self._copies[place] = self._copies.get(place, 0) + 1
+            if self._copies[place] > _MOST_COPIES:
+                key, facts = (visit, node, None), {}
+        if key not in self._states:
+            self._states[key] = self.graph.state()
+            self._work.append((self._states[key], visit, node, facts))
+        return self._states[key]
+
+    def _leave(
+        self, visit: _Visit, node: ir.Node, facts: Facts
+    ) -> Iterator[tuple[Action | None, int]]:
+        frame = visit.frame
+        if isinstance(node, ir.Effect):
+            yield from self._effect(visit, node, facts)
+        elif isinstance(node, ir.Branch):
+            if node not in frame.actions:
+                span = node.span
+                frame.actions[node] = [
+                    Action("branch", way, span, frame, node) if span else None for way in node.ways
+                ]
+            for way, after in tracking.ways(node, facts):
+                yield frame.actions[node][way], self._state(visit, node.next[way], after)
+        elif isinstance(node, ir.Invoke):
+            yield from ((None, state) for state in self._call(visit, node, facts))
+        elif node is frame.context.function.exit:
+            yield None, self._return(visit, facts)
+        else:
+            if isinstance(node, ir.Assign) and visit.live:
+                facts = tracking.assign(facts, node.register, tracking.evaluate(node.value, facts))
+            for following in node.next:
+                yield None, self._state(visit, following, facts)
+
+    def _effect(
+        self, visit: _Visit, node: ir.Effect, facts: Facts
+    ) -> Iterator[tuple[Action | None, int]]:
+        frame = visit.frame
+        if node not in frame.actions:
+            frame.actions[node] = [*self._inliner._effects.actions(node, frame, self._entry)]
+        if node.verb == "expire" and frame.is_forever(node.operand):
+            return
+        ends = node.verb in ("exit", "halt", "start")
+        first, *rest = frame.actions[node] or [None]
+        for target in [1] if ends else [self._state(visit, one, facts) for one in node.next]:
+            for action in reversed(rest):
+                following, target = target, self.graph.state()
+                self.graph.edges[target].append((action, following))
+            yield first, target
+
+    def _call(self, visit: _Visit, node: ir.Invoke, facts: Facts) -> Iterator[int]:
+        frame = visit.frame
+        if node not in frame.children:
+            frame.children[node] = [
+                self._frame(frame, node, one) for one in frame.context.callees[node]
+            ]
+        live = visit.live[node.next[0].index] if visit.live else 0
+        waiting = _kept(facts, live & ~(1 << node.result.index))
+        for child in frame.children[node]:
+            if child is None:
+                if self._past_the_bound:
+                    yield self._state(visit, node.next[0], waiting)
+                continue
+            function = child.context.function
+            key = (child, visit, frozenset(waiting.items()))
+            if key not in self._visits and waiting:
+                place = (child, node)
+                self._copies[place] = self._copies.get(place, 0) + 1
+                if self._copies[place] > _MOST_COPIES // 2:
+                    key, waiting = (child, visit, frozenset()), {}
+            if key not in self._visits:
+                tested = bool(live >> node.result.index & 1)
+                self._visits[key] = _Visit(child, self._live(child.context, tested), visit, waiting)
+            given: Facts = {}
+            if visit.live and not node.api:
+                for parameter, value in zip(function.parameters, node.arguments, strict=False):
+                    given = tracking.assign(given, parameter, tracking.evaluate(value, facts))
+            yield self._state(self._visits[key], function.nodes[0], given)
+
+    def _frame(self, caller: Frame, call: ir.Invoke, context: Context) -> Frame | None:
+        function = context.function
+        if (
+            sum(one.context.function is function for one in caller.outwards())
+            > limits.RECURSION_DEPTH
+        ):
+            self._inliner.recursive[function.name] = None
+            self.cut = True
+            return None
+        self._frames += len(function.nodes)
+        if self._frames > 4 * limits.INLINED_SIZE.most:
+            raise limits.INLINED_SIZE.error(call.span.source.path, call.span.line)
+        self._inliner.reached.add(function)
+        name, calls = caller.name, caller.calls
+        if not function.stub:
+            name, calls = function.name, (*calls, Call(function.name, call.span))
+        return Frame(context, caller, call, False, name, calls, caller.ignored or call.ignored)
+
+    def _return(self, visit: _Visit, facts: Facts) -> int:
+        call = visit.frame.call
+        if not visit.caller or not call:
+            return 1
+        result = facts.get(visit.frame.context.function.result.index)
+        return self._state(
+            visit.caller, call.next[0], tracking.assign(visit.waiting, call.result, result)
+        )
+
+
+def _kept(facts: Facts, live: int) -> Facts:
+    return {index: known for index, known in facts.items() if live >> index & 1} if facts else facts

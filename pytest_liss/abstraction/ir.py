@@ -1,0 +1,215 @@
+"""A function as a control-flow graph, between its syntax tree and the threads that inline it.
+
+Nodes are what happens, in order. Values have no effects: they say where a pointer may point, and
+what a test depends on. Flows are the assignments once more, without order, for alias analysis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pytest_liss.abstraction.ctype import UNKNOWN, Field, Type
+from pytest_liss.abstraction.numbers import Known
+from pytest_liss.frontend.nodes import Node as Syntax
+from pytest_liss.frontend.source import Span
+
+
+@dataclass(eq=False, slots=True)
+class Object:
+    """Something that a pointer can point into."""
+
+    #: `global`, `local`, `heap`, `function`, `constant`, or `outside` for memory of unknown origin.
+    kind: str
+    name: str
+    type: Type = UNKNOWN
+    static: bool = False
+    #: It has a definition here, or only a declaration, or neither: it may then be a macro.
+    defined: bool = True
+    declared: bool = True
+    #: It is written, or its address is taken.
+    touched: bool = False
+    #: Outside memory that came as an `argument` of an entry, or as the `result` of a call.
+    origin: str = ""
+
+
+class Value:
+    """On its own, a number of which nothing is known."""
+
+    __slots__ = ()
+
+
+@dataclass(eq=False, slots=True)
+class Constant(Value):
+    known: Known
+
+
+@dataclass(eq=False, slots=True)
+class Register(Value):
+    """A scalar local whose address is never taken, or a temporary, which has no name."""
+
+    name: str
+    type: Type
+    index: int
+    #: Every value that is assigned to it.
+    values: list[Value] = field(default_factory=list)
+    #: Its place among the parameters.
+    position: int | None = None
+    #: It is computed from itself somewhere, as a counter is.
+    stepped: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Address(Value):
+    object: Object
+
+
+@dataclass(eq=False, slots=True)
+class Member(Value):
+    """`&base->field`"""
+
+    base: Value
+    field: Field
+
+
+@dataclass(eq=False, slots=True)
+class Load(Value):
+    address: Value
+    type: Type
+    #: The read that fetched it.
+    access: Node | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Calculation(Value):
+    """A C operator, `[]` for an element's address, or `?` for some function of the operands."""
+
+    op: str
+    left: Value
+    right: Value
+
+
+@dataclass(eq=False, slots=True)
+class Forged(Value):
+    """A number cast to a pointer. Unless it was made from one, it points to `object`."""
+
+    number: Value
+    object: Object
+
+
+ANY = Value()
+#: The operators whose result may point where an operand does.
+POINTING = frozenset({"[]", "?", "+", "-", "&", "|", "^"})
+
+
+def operands(value: Value) -> Iterator[Value]:
+    """The value and all that it is made of."""
+    stack = [value]
+    while stack:
+        yield (value := stack.pop())
+        if isinstance(value, Calculation):
+            stack += (value.right, value.left)
+        elif isinstance(value, Member):
+            stack.append(value.base)
+        elif isinstance(value, Load):
+            stack.append(value.address)
+        elif isinstance(value, Forged):
+            stack.append(value.number)
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """On its own it does nothing, and goes on to any of `next`. With none, the run is no run."""
+
+    next: list[Node] = field(default_factory=list, init=False)
+    #: Its place in `Function.nodes`, which is the order of the text.
+    index: int = field(default=-1, init=False)
+
+
+@dataclass(eq=False, slots=True)
+class Assign(Node):
+    register: Register
+    value: Value
+
+
+@dataclass(eq=False, slots=True)
+class Effect(Node):
+    """An access, a mark, or one effect of an external call. The verb is as in `api`."""
+
+    verb: str
+    operand: Value | str
+    span: Span
+    #: Of what the operand points to.
+    type: Type = UNKNOWN
+    api: str = ""
+    syntax: Syntax = None
+    more: tuple[Value | str, ...] = ()
+    #: A `liss: ignore` comment covers it.
+    ignored: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Branch(Node):
+    """Goes to `next[i]` by `ways[i]`. With no span the way taken is not an event."""
+
+    value: Value
+    span: Span | None
+    ways: tuple[str, ...] = ("true", "false")
+    #: For a switch, the value of each case.
+    cases: tuple[Known, ...] | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Invoke(Node):
+    callee: Value
+    arguments: list[Value]
+    result: Register
+    span: Span
+    syntax: Syntax
+    #: The external function that makes this call, or starts it as a thread.
+    api: str = ""
+    ignored: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Loop:
+    """Its nodes are `Function.nodes[first:last]`, and `back` is its back edge."""
+
+    back: Effect
+    first: int
+    last: int
+    #: How often its body runs, where it counts up to a constant.
+    trips: int | None = None
+
+
+class Flow(NamedTuple):
+    """`store` and `copy` put the source, or what it points to, where the target points.
+
+    `hand` gives the source to external code, and `share` to another thread.
+    """
+
+    kind: str
+    target: Value
+    source: Value
+    type: Type = UNKNOWN
+
+
+@dataclass(eq=False)
+class Function:
+    name: str
+    span: Span
+    #: It starts at the first.
+    nodes: list[Node] = field(default_factory=list)
+    exit: Node = field(default_factory=Node)
+    parameters: list[Register] = field(default_factory=list)
+    result: Register = field(default_factory=lambda: Register("", UNKNOWN, 0))
+    flows: list[Assign | Invoke | Flow] = field(default_factory=list)
+    #: The calls that it starts as threads, by the effect that does so.
+    spawns: dict[Effect, Invoke] = field(default_factory=dict)
+    #: By back edge.
+    loops: dict[Node, Loop] = field(default_factory=dict)
+    #: The functions that it names.
+    mentions: dict[Object, None] = field(default_factory=dict)
+    #: It stands for an external function that is called through a pointer.
+    stub: bool = False

@@ -1,0 +1,162 @@
+"""Finds the loops that cannot be left and those that poll, and lets them yield."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.frames import Frame
+from pytest_liss.abstraction.graph import Action, Graph
+
+_WRITES = ("write", "update")
+
+
+def park_endless(graph: Graph) -> None:
+    """A loop that cannot be left yields on its back edge, and the thread may stay there."""
+    backs = [action for action in graph.actions() if action.verb == "back"]
+    _park(graph, {back for back in backs if _is_closed(back)})
+    # Others cannot be left because of what is known of a local, or because a goto makes them.
+    while backs:
+        completing = graph.completing()
+        stuck = {
+            action: target
+            for _, action, target in graph.labelled()
+            if action.verb == "back" and target not in completing
+        }
+        last = max(stuck, key=_position, default=None)
+        if last is None:
+            break
+        _park(graph, {last}, completing)
+
+
+def _position(back: Action) -> list[float]:
+    """Sorts loops by where they end in the inlined text, so an outer one comes after an inner."""
+    calls = [frame.call.index for frame in back.frame.outwards() if frame.call and not frame.first]
+    return [*reversed(calls), back.node.index]
+
+
+def _park(graph: Graph, backs: set[Action], completing: Iterable[int] = ()) -> None:
+    for source, action, target in list(graph.labelled()) if backs else ():
+        if action in backs and target not in completing:
+            graph.parked.add(parked := graph.state())
+            graph.edges[source].remove((action, target))
+            graph.connect(source, [action], parked)
+            graph.connect(parked, [], target)
+    for back in backs:
+        back.verb = "yield"
+
+
+def _loop(back: Action) -> ir.Loop:
+    return back.frame.context.function.loops[back.node]
+
+
+def _is_closed(back: Action) -> bool:
+    """Whether no path from the loop's head leaves its text."""
+    loop, nodes = _loop(back), back.frame.context.function.nodes
+    seen, work = set(), [nodes[loop.first]]
+    while work:
+        node = work.pop()
+        if node not in seen:
+            seen.add(node)
+            if (
+                not loop.first <= node.index < loop.last
+                and node.index <= back.frame.context.function.exit.index
+            ):
+                return False
+            work += node.next
+    return True
+
+
+def mark_polling(graphs: list[Graph], named: dict[Action, list[Action]], yields: bool) -> None:
+    """Marks the exit tests that wait for another thread. With `yields`, such a loop yields.
+
+    `named` has the accesses that each one of a frame became.
+    """
+    actions = [graph.actions() for graph in graphs]
+    written = Counter(one.target for some in actions for one in some if one.verb in _WRITES)
+    for graph, some in zip(graphs, actions, strict=True):
+        for back in some:
+            if back.verb == "back" and _polls(back, named, written) and yields:
+                starts = [target for _, action, target in graph.labelled() if action is back]
+                around = graph.reachable(starts, lambda action: action.verb != "yield")
+                if any(action is back for state in around for action, _ in graph.edges[state]):
+                    back.verb = "yield"
+
+
+def _polls(back: Action, named: dict[Action, list[Action]], written: Counter[str]) -> bool:
+    frame, loop = back.frame, _loop(back)
+    nodes = frame.context.function.nodes[loop.first : loop.last]
+
+    def actions(some: list[ir.Node]) -> list[Action]:
+        return [one for action in frame.inside(some) for one in named.get(action, [action])]
+
+    writes = [action for action in actions(nodes) if action.verb in _WRITES]
+    waiting: list[Action] = []
+    counted = False
+    for test in _exit_tests(frame, loop, nodes):
+        sources, varies = _sources(test, nodes)
+        inputs = actions(sources)
+        own = Counter(one.target for one in writes if one.verb != "update" or one not in inputs)
+        reads = [one for one in inputs if one.verb in ("read", "update")]
+        if varies or any(own[one.target] for one in reads):
+            counted = True
+        elif any(one.verb == "poll" for one in inputs) or any(written[one.target] for one in reads):
+            waiting += inputs + actions([test])
+    if counted and any(action not in waiting for action in writes):
+        return False  # it does a bounded piece of work, and may stop early
+    for action in waiting:
+        action.polling = action.verb in ("read", "update", "branch") and not counted
+    return bool(waiting)
+
+
+def _exit_tests(frame: Frame, loop: ir.Loop, nodes: list[ir.Node]) -> list[ir.Branch]:
+    """The branches with one way that can come back round, and one that cannot."""
+    before: dict[ir.Node, list[ir.Node]] = {}
+    for node in nodes:
+        for following in node.next:
+            before.setdefault(following, []).append(node)
+    returning: set[ir.Node] = set()
+    work: list[ir.Node] = [loop.back]
+    while work:
+        if (node := work.pop()) not in returning:
+            returning.add(node)
+            work += before.get(node, ()) if node is not nodes[0] else ()
+    return [
+        node
+        for node in nodes
+        if isinstance(node, ir.Branch) and node in returning and node in frame.actions
+        if not returning.issuperset(node.next)
+    ]
+
+
+def _sources(test: ir.Branch, nodes: list[ir.Node]) -> tuple[list[ir.Node], bool]:
+    """The reads and calls in the loop that the test depends on, and whether a counter does."""
+    setters: dict[ir.Value, list[ir.Assign | ir.Invoke]] = {}
+    for node in nodes:
+        if isinstance(node, ir.Assign | ir.Invoke):
+            setters.setdefault(
+                node.register if isinstance(node, ir.Assign) else node.result, []
+            ).append(node)
+    sources: list[ir.Node] = []
+    varies, seen = False, set()
+    work: list[tuple[ir.Value, tuple[ir.Value, ...]]] = [(test.value, ())]
+    while work:
+        value, through = work.pop()
+        for part in ir.operands(value):
+            varies |= part in through or (isinstance(part, ir.Calculation) and part.op == "next")
+            if (
+                isinstance(part, ir.Load)
+                and part.access
+                and nodes[0].index <= part.access.index <= nodes[-1].index
+            ):
+                sources.append(part.access)
+            if part in seen:
+                continue
+            seen.add(part)
+            for setter in setters.get(part, ()):
+                if isinstance(setter, ir.Invoke):
+                    sources.append(setter)
+                given = setter.arguments if isinstance(setter, ir.Invoke) else [setter.value]
+                work += [(one, (*through, part)) for one in given]
+    return sources, varies

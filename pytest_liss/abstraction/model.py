@@ -1,0 +1,198 @@
+"""`abstract`: from a driver's settings to its `Model`, through each pass in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pytest_liss import frontend, limits
+from pytest_liss.abstraction import accesses, entries, locks, loops, reading
+from pytest_liss.abstraction.effects import Effects
+from pytest_liss.abstraction.graph import Action
+from pytest_liss.abstraction.inlining import Inliner
+from pytest_liss.abstraction.library import Library
+from pytest_liss.abstraction.locations import Locations
+from pytest_liss.abstraction.plan import Entry, Location, Plan
+from pytest_liss.abstraction.pointers import Context, Pointers
+from pytest_liss.abstraction.remarks import Remarks
+from pytest_liss.abstraction.threads import Tasks
+from pytest_liss.abstraction.vocabulary import Vocabulary
+from pytest_liss.budget import Budget
+from pytest_liss.errors import InputError
+from pytest_liss.frontend.unit import Unit
+from pytest_liss.profiles import Profile
+from pytest_liss.program import Program, Thread
+from pytest_liss.result import Coverage
+from pytest_liss.settings import Settings
+
+
+@dataclass(kw_only=True)
+class Model:
+    program: Program
+    unit: Unit
+    profile: Profile
+    switch: str
+    plan: Plan
+    locations: dict[str, Location] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    coverage: Coverage = field(default_factory=Coverage)
+    #: The bounds that apply, each as a phrase such as "recursion of `walk` to depth 3".
+    bounded: list[str] = field(default_factory=list)
+    #: The functions that a thread reaches but that could not be parsed, each as a clause.
+    unparsed: list[str] = field(default_factory=list)
+
+    @property
+    def contexts(self) -> dict[str, str]:
+        return self.plan.contexts
+
+
+def abstract(
+    settings: Settings,
+    budget: Budget,
+    *,
+    overlay: Mapping[Path, str] | None = None,
+    marks: bool = False,
+    inputs: dict[str, str | None] | None = None,
+) -> Model:
+    """Raises InputError and ExhaustedError. With `marks`, statements get ENTER and LEAVE steps."""
+    unit, vocabulary = reading.read(settings, budget, overlay, {} if inputs is None else inputs)
+    try:
+        with frontend.deep():
+            return _Abstraction(settings, budget, unit, vocabulary, marks).model()
+    except RecursionError:
+        raise limits.NESTING.error(settings.file, None) from None
+
+
+class _Abstraction:
+    def __init__(
+        self, settings: Settings, budget: Budget, unit: Unit, vocabulary: Vocabulary, marks: bool
+    ) -> None:
+        self.settings, self.budget, self.unit = settings, budget, unit
+        self.profile = vocabulary.profile
+        self.library = Library(unit, vocabulary, budget, marks)
+        self.plan = entries.plan(unit, self.library, self.profile, settings)
+        self.pointers = Pointers(self.library, budget)
+        self.effects = Effects(self.pointers, self.plan)
+        self.inliner = Inliner(self.effects, budget, vocabulary.has_results())
+        listed = None if settings.threads is None else frozenset(settings.threads)
+        self.tasks = Tasks(self.inliner, listed)
+        self.remarks = Remarks(unit, settings, self.profile)
+
+    def model(self) -> Model:
+        starts = self._starts()
+        if starts:
+            self.tasks.start(starts)
+        self._require_threads()
+        locations = self._refine()
+        threads = []
+        for task in self.tasks.all:
+            self.budget.tick()
+            automaton = task.graph.automaton()
+            threads += [Thread(name, task.entry.function, automaton) for name in task.names]
+        described = {**locations.described, **self.effects.locations}
+        program = self.plan.finish(threads, described)
+        program.modelled |= self.profile.real_code
+        coverage = self._account(locations, len(threads))
+        return Model(
+            program=program,
+            unit=self.unit,
+            profile=self.profile,
+            switch=self.settings.switch or self.profile.switch,
+            plan=self.plan,
+            locations=described,
+            warnings=self.remarks.warnings,
+            coverage=coverage,
+            bounded=self.remarks.bounded,
+            unparsed=self.remarks.unparsed,
+        )
+
+    def _starts(self) -> list[tuple[Entry, Context]]:
+        library = self.library
+        found = [
+            (entry, one) for entry in self.plan.entries for one in library.named(entry.function)
+        ]
+        functions = [library.function(one) for _, one in found]
+        own = {one: library.function(one) for one in library.own()}
+        called = {one for function in own.values() for one in function.mentions}
+        others = [own[one] for one in sorted(own, key=called.__contains__)]
+        contexts = self.pointers.solve(functions, others)
+        return [(entry, context) for (entry, _), context in zip(found, contexts, strict=True)]
+
+    def _require_threads(self) -> None:
+        settings, tasks, profile = self.settings, self.tasks.all, self.profile
+        alone = len(tasks) == 1 and profile.real_code and not profile.framework
+        if tasks and not (alone and settings.threads is None):
+            return
+        for skipped in self.unit.skipped:
+            named = any(entry.function == skipped.name for entry in self.plan.entries)
+            if named or not self.library.own() or skipped.span.source.path == settings.file:
+                raise skipped.error()
+        if profile.real_code:
+            why = f"the `{profile.name}` profile finds nothing here that runs concurrently"
+        else:
+            why = f"no function's name matches {' or '.join(f'`{one}`' for one in profile.threads)}"
+        remedy = "List the functions that run concurrently under `threads`, or set `profile`."
+        raise InputError(settings.file, None, f"there are no threads: {why}", remedy)
+
+    def _refine(self) -> Locations:
+        """The passes that need all threads, in the order that they depend on each other."""
+        tasks, profile = self.tasks.all, self.profile
+        graphs = [task.graph for task in tasks]
+        everything = [action for graph in graphs for action in graph.actions()]
+        locations = Locations(self.pointers, profile, self.settings.ignore, everything)
+        named: dict[Action, list[Action]] = {}
+        for graph in graphs:
+            self.budget.tick()
+            loops.park_endless(graph)
+            named |= accesses.name_accesses(graph, locations, self.pointers.copied)
+        for array in locks.name_objects(graphs, locations, self.pointers.memory):
+            self.remarks.bounded.append(f"the locks of the array `{array}` taken as one lock")
+        verbs = {action.verb for action in everything}
+        if not verbs.isdisjoint({"take", "try_take", "give"}):
+            from pytest_liss.abstraction import semaphores
+
+            semaphores.lower(tasks)
+        if profile.real_code:
+            locks.drop_unanswered(graphs)
+        loops.mark_polling(graphs, named, yields=profile.real_code)
+        on_one_core = [task for task in tasks if profile.exclusive and not task.parent]
+        handlers = [one for one in on_one_core if self.plan.contexts.get(one.entry.function)]
+        for graph in graphs:
+            locks.count_nested(graph)
+        if profile.exclusive:
+            from pytest_liss.abstraction import interrupts
+
+            interrupts.exclude(tasks, handlers, profile.exclusive)
+        if not verbs.isdisjoint({"spawn", "join", "start"}):
+            self.tasks.order(handlers)
+        for graph in graphs if not verbs.isdisjoint({"halt", "start"}) else ():
+            locks.release_on_halt(graph)
+        return locations
+
+    def _account(self, locations: Locations, threads: int) -> Coverage:
+        remarks, library = self.remarks, self.library
+        remarks.on_reading()
+        remarks.on_unparsed(self.effects.called | {entry.function for entry in self.plan.entries})
+        remarks.on_ignoring(library, locations.ignoring)
+        depth = limits.RECURSION_DEPTH
+        remarks.bounded += [
+            f"recursion of `{name}` to depth {depth}" for name in self.inliner.recursive
+        ]
+        remarks.bounded += self.tasks.bounded
+        if threads == 1 and not self.profile.framework:
+            remarks.warnings.append(
+                "There is only one thread, so nothing can preempt it. List more under `threads`."
+            )
+        unreached = [
+            one.name for one in library.own() if library.function(one) not in self.inliner.reached
+        ]
+        return Coverage(
+            entries={task.entry.function: task.entry.reason for task in self.tasks.all},
+            skipped={
+                **dict.fromkeys(unreached, "no thread calls it"),
+                **self.plan.skipped,
+                **remarks.skipped,
+            },
+            guessed=sorted(self.effects.guessed - {one.name for one in self.unit.skipped}),
+        )

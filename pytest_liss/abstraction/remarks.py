@@ -1,0 +1,83 @@
+"""What a user should know about the parts of a driver that were left out."""
+
+from __future__ import annotations
+
+import os
+
+from pytest_liss.abstraction.library import Library
+from pytest_liss.frontend.source import Span
+from pytest_liss.frontend.unit import Skipped, Unit
+from pytest_liss.profiles import Profile
+from pytest_liss.settings import Settings
+
+
+class Remarks:
+    def __init__(self, unit: Unit, settings: Settings, profile: Profile) -> None:
+        self.warnings: list[str] = []
+        #: What is routine in real code, which is read without its build: by what, the reason.
+        self.skipped: dict[str, str] = {}
+        self.bounded: list[str] = []
+        self.unparsed: list[str] = []
+        self._unit = unit
+        self._settings = settings
+        self._routine = profile.real_code
+
+    def where(self, span: Span) -> str:
+        path = os.path.relpath(span.source.path, self._settings.base)
+        return f"{path.replace(os.sep, '/')}:{span.line}"
+
+    def on_reading(self) -> None:
+        for span in self._unit.errors:
+            self.warnings.append(f"{self.where(span)}: an #error is reached. Check `define`.")
+        for include in self._unit.includes:
+            if include.quoted and include.found is None:
+                remedy = "Add its folder to `include`."
+                self._note(f'"{include.name}"', include.span, include.reason, remedy)
+        for hidden in self._unit.hidden:
+            if not hidden.span.source.bundled:
+                names = ", ".join(hidden.names)
+                what = f"the code under the #if at {self.where(hidden.span)}"
+                reason = f"is left out ({hidden.lines} lines), as nothing sets {names}"
+                self._note(what, None, reason, "Set it under `define`.")
+
+    def _note(self, what: str, span: Span | None, reason: str, remedy: str) -> None:
+        if self._routine:
+            self.skipped[what] = reason
+        else:
+            start = f"{self.where(span)}: {what}" if span else what[0].upper() + what[1:]
+            self.warnings.append(f"{start} {reason}. {remedy}")
+
+    def on_unparsed(self, reached: set[str]) -> None:
+        """`reached` holds the entries, and the functions that threads call but do not inline."""
+        own = {file.source for file in self._unit.files}
+        for skipped in self._unit.skipped:
+            what = f"`{skipped.name}`" if skipped.name else "a declaration"
+            if skipped.is_function and skipped.name in reached:
+                self.unparsed.append(f"{what} could not be parsed ({self._fault(skipped)})")
+            elif skipped.span.source in own:
+                self.warnings.append(
+                    f"Skipped {what}, which could not be parsed ({self._fault(skipped)})."
+                )
+                self.bounded.append(f"without {what}, which could not be parsed")
+            else:
+                continue
+            self.skipped[skipped.name or self.where(skipped.span)] = "could not be parsed"
+
+    def _fault(self, skipped: Skipped) -> str:
+        return f"{self.where(skipped.fault)}: {skipped.message}"
+
+    def on_ignoring(self, library: Library, matched: set[str]) -> None:
+        for ignore in self._unit.ignores:
+            if ignore not in library.comments.used and ignore.span.source in {
+                f.source for f in self._unit.files
+            }:
+                self.warnings.append(
+                    f"{self.where(ignore.span)}: this `liss: ignore` comment covers no statement."
+                )
+            elif not ignore.reason:
+                self.warnings.append(
+                    f"{self.where(ignore.span)}: give this `liss: ignore` comment a reason."
+                )
+        for pattern in self._settings.ignore:
+            if pattern not in matched:
+                self.skipped[f"ignore: {pattern}"] = "matches no location"

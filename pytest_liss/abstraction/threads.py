@@ -1,0 +1,227 @@
+"""Makes the threads: the entries of a plan, and those that they start.
+
+A started thread may run once its creation has set a flag, and sets another when it ends, for a
+join to wait on.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from pytest_liss import limits
+from pytest_liss.abstraction import elements, ir
+from pytest_liss.abstraction.frames import Frame
+from pytest_liss.abstraction.graph import Action, Graph, Ways
+from pytest_liss.abstraction.inlining import Inliner
+from pytest_liss.abstraction.locks import subscripts
+from pytest_liss.abstraction.plan import Entry
+from pytest_liss.abstraction.pointers import Context
+
+_SCHEDULER = "the scheduler has started"
+
+
+@dataclass(eq=False)
+class Task:
+    """A thread in the making. The instances of a listed entry are one task."""
+
+    entry: Entry
+    graph: Graph
+    frame: Frame
+    parent: Task | None = None
+    #: The action of the parent that starts it.
+    origin: Action | None = None
+    #: How many threads that action starts, and which of them this is.
+    siblings: int = 1
+    ordinal: int = 0
+    names: list[str] = field(default_factory=list)
+
+    def action(self, verb: str, target: str) -> Action:
+        """An implicit step at the head of its function."""
+        function = self.frame.context.function
+        return Action(verb, target, function.span, self.frame, function.exit, implicit=True)
+
+
+class Tasks:
+    def __init__(self, inliner: Inliner, listed: frozenset[str] | None) -> None:
+        self.all: list[Task] = []
+        self.bounded: dict[str, None] = {}
+        self._inliner = inliner
+        self._listed = listed
+
+    def start(self, entries: list[tuple[Entry, Context]]) -> None:
+        for entry, context in entries:
+            self.all.append(Task(entry, *self._inliner.thread(context, entry.function)))
+        for task in self.all:  # which grows meanwhile
+            for action in task.graph.actions():
+                if action.verb == "spawn":
+                    self._spawn(task, action)
+        started = {task.entry.function for task in self.all if task.parent}
+        if self._listed and started:
+            self.all = [task for task in self.all if _root(task).entry.function not in started]
+        self._check_limit(sum(task.entry.instances for task in self.all), self.all[-1].frame)
+        self._name()
+
+    def _spawn(self, parent: Task, action: Action) -> None:
+        assert isinstance(action.node, ir.Effect)
+        caller = action.frame.context
+        count = self._count(parent.graph, action)
+        for context in caller.callees[caller.function.spawns[action.node]]:
+            name, place = context.function.name, action.span
+            if self._listed is not None and name not in self._listed:
+                continue
+            if _lineage(parent).count(name) > 1:
+                self.bounded[f"two generations of `{name}`, which starts itself"] = None
+                continue
+            if count is None:
+                self.bounded[f"2 of the threads `{name}` that a loop starts"] = None
+            entry = Entry(
+                name, f"is started by {action.api} at {place.source.path.name}:{place.line}"
+            )
+            for ordinal in range(count or 2):
+                self._check_limit(len(self.all) + 1, action.frame)
+                graph, frame = self._inliner.thread(context, name, action)
+                self.all.append(Task(entry, graph, frame, parent, action, count or 2, ordinal))
+                earlier = [one.origin for one in self.all[:-1] if one.entry.function == name]
+                if any(other and elements.are_distinct(action, other) for other in earlier):
+                    elements.drop_own(graph, frame)
+        if count != 1 and elements.are_distinct(action, action):
+            elements.drop_preparation(parent.graph, action)
+
+    @staticmethod
+    def _check_limit(count: int, frame: Frame) -> None:
+        if count > limits.THREADS.most:
+            span = frame.context.function.span
+            raise limits.THREADS.error(span.source.path, span.line)
+
+    @staticmethod
+    def _count(graph: Graph, spawn: Action) -> int | None:
+        """How many threads of one creation are alive at once. None if there may be many."""
+        after = [target for _, action, target in graph.labelled() if action is spawn]
+        seen = graph.reachable(
+            after, lambda one: one.verb != "join" or one.targets != spawn.targets
+        )
+        if not any(action is spawn for state in seen for action, _ in graph.edges[state]):
+            return 1
+        loops = spawn.loops()
+        trips = loops[0].trips if len(loops) == 1 else None
+        return trips if trips and trips <= limits.STARTED_IN_A_LOOP else None
+
+    def _name(self) -> None:
+        totals: Counter[str] = Counter()
+        for task in self.all:
+            totals[task.entry.function] += task.entry.instances
+        seen: Counter[str] = Counter()
+        for task in self.all:
+            function = task.entry.function
+            for _ in range(task.entry.instances):
+                seen[function] += 1
+                task.names.append(
+                    function if totals[function] == 1 else f"{function}#{seen[function]}"
+                )
+
+    def order(self, handlers: list[Task]) -> None:
+        """Turns creations, joins and the start of a scheduler into flags."""
+        children = [task for task in self.all if task.origin]
+        scheduled = [
+            task for task in self.all if any(a.verb == "start" for a in task.graph.actions())
+        ]
+        joined: set[Task] = set()
+        for task in self.all:
+            self._link(task, children, joined)
+        for task in self.all:
+            before = [task.action("assume", _started(task))] if task.origin else []
+            if (
+                scheduled
+                and task not in scheduled
+                and (task in handlers or _root(task) in scheduled)
+            ):
+                before.append(task.action("assume", _SCHEDULER))
+            after = [task.action("notify", _ended(task))] if task in joined else []
+            if before:
+                task.graph.wrap(before, after, optional=True)
+
+    def _link(self, task: Task, children: list[Task], joined: set[Task]) -> None:
+        latest = _latest_creations(task.graph)
+
+        def ways(action: Action) -> Ways | None:
+            if action.verb == "start":
+                return [[action.like("halt", ""), action.like("notify", _SCHEDULER, implicit=True)]]
+            if action.verb == "spawn":
+                flags = dict.fromkeys(_started(one) for one in children if one.origin is action)
+                return [[action.like("notify", flag, implicit=True)] for flag in flags] or [[]]
+            if action.verb != "join":
+                return None
+            awaited = [
+                child
+                for child in children
+                if _joins(action, child)
+                and (child.parent is not task or child.origin in latest[action])
+            ]
+            joined.update(awaited)
+            found: list[list[Action]] = [[action.like("yield", "")]]
+            for flag in dict.fromkeys(map(_started, awaited)):
+                absent = [action.like("assume_not", flag, implicit=True)]
+                ends = [
+                    action.like("wait", _ended(one), implicit=True)
+                    for one in awaited
+                    if _started(one) == flag
+                ]
+                found = [way + more for way in found for more in (ends, absent)][:16]
+            return found
+
+        task.graph.rewrite(ways)
+
+
+def _root(task: Task) -> Task:
+    while task.parent:
+        task = task.parent
+    return task
+
+
+def _lineage(task: Task) -> list[str]:
+    return [task.entry.function, *(_lineage(task.parent) if task.parent else [])]
+
+
+def _started(task: Task) -> str:
+    """Threads of one creation in a loop share the flag, which goes by the first of them."""
+    function, _, number = task.names[0].partition("#")
+    first = f"#{int(number) - task.ordinal}" if number else ""
+    return f"{function}{first} is started"
+
+
+def _ended(task: Task) -> str:
+    return f"{task.names[0]} has ended"
+
+
+def _joins(join: Action, task: Task) -> bool:
+    """Whether the join is sure to wait for the thread, if that was started."""
+    origin = task.origin
+    if not origin or join.targets.isdisjoint(origin.targets):
+        return False
+    ours, theirs, loops = subscripts(join), subscripts(origin), join.loops()
+    if ours is None and loops:  # a loop over the handles, which may stop short of the last
+        return task.ordinal < (loops[0].trips or task.siblings)
+    if theirs is None and ours:
+        return ours == f"[{task.ordinal}]"
+    return ours == theirs and task.ordinal == task.siblings - 1
+
+
+def _latest_creations(graph: Graph) -> dict[Action, frozenset[Action]]:
+    """For each join, the creations whose handle no later one has overwritten."""
+
+    def step(action: Action, live: frozenset[Action]) -> frozenset[Action]:
+        if action.verb != "spawn":
+            return live
+        handle = (action.targets, subscripts(action))
+        kept = [
+            one for one in live if handle[1] is None or (one.targets, subscripts(one)) != handle
+        ]
+        return frozenset([*kept, action])
+
+    joins = [(source, action) for source, action, _ in graph.labelled() if action.verb == "join"]
+    facts = graph.flow(frozenset(), step) if joins else {}
+    latest: dict[Action, frozenset[Action]] = {}
+    for source, action in joins:
+        latest[action] = latest.get(action, frozenset()) | facts.get(source, frozenset())
+    return latest

@@ -1,0 +1,53 @@
+"""What a call means, once the user's `api` and `interfaces` are laid over the profile's."""
+
+from __future__ import annotations
+
+from pytest_liss.errors import InputError
+from pytest_liss.profiles import Api, Profile, meaning
+from pytest_liss.profiles.meaning import Meaning
+from pytest_liss.settings import Settings
+
+_PRIMITIVE = meaning.LOCKING | meaning.UNLOCKING | meaning.SIGNALLING | {"yield", "until", "spawn"}
+
+
+class Vocabulary:
+    def __init__(self, profile: Profile, settings: Settings) -> None:
+        self.profile = profile
+        for name, text in settings.api.items():
+            try:
+                meaning.parse(text)
+            except ValueError as error:
+                line, cause = settings.lines.get("api"), f"under `api`, for `{name}`: {error}"
+                raise InputError(settings.config, line, cause, "Correct it.") from None
+        self._own = Api(settings.api)
+        self._texts = {*settings.api.values(), *profile.api.exact.values()}
+        self._interfaces = Api(
+            {glob: name for name, globs in settings.interfaces.items() for glob in globs}
+        )
+        self.unknown = meaning.parse(profile.unknown_calls)
+
+    def kept(self) -> frozenset[str]:
+        """The names that carry a meaning which expanding them as macros would lose."""
+        exact = self.profile.api.exact
+        texts = {text for text in set(exact.values()) if _is_primitive(meaning.parse(text))}
+        return frozenset([*self._own.exact, *(name for name in exact if exact[name] in texts)])
+
+    def has_results(self) -> bool:
+        """Whether locals are tracked. In the paper's language every branch goes both ways."""
+        return self.profile.real_code or any("=" in one or "try" in one for one in self._texts)
+
+    def meaning(self, name: str, *, defined: bool = False, static: bool = False) -> Meaning | None:
+        """None for a function that is to be inlined, or that nothing is known of."""
+        if own := self._own.meaning(name):
+            return own
+        found = self.profile.api.meaning(name)
+        if defined:
+            stands = found and not static and name in self.profile.api.exact
+            return found if found and stands and _is_primitive(found) else None
+        if (interface := self._interfaces.get(name)) and not (found and _is_primitive(found)):
+            return (meaning.Outcome((meaning.Effect("interface", (interface,)),)),)
+        return found
+
+
+def _is_primitive(found: Meaning) -> bool:
+    return not _PRIMITIVE.isdisjoint(meaning.verbs(found))
