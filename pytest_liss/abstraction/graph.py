@@ -156,7 +156,9 @@ class Graph:
     def automaton(self) -> Automaton:
         """Without the states that only lead on to one other, and numbered in the order of a run."""
         steps = {action: action.step() for action in self.actions()}
-        edges = [[(steps[action] if action else None, to) for action, to in out] for out in self.edges]
+        edges = [
+            [(steps[action] if action else None, to) for action, to in out] for out in self.edges
+        ]
         onward = list(range(len(edges)))
 
         def skip(state: int) -> int:
