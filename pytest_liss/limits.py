@@ -26,6 +26,9 @@ REPEATED_HEADERS = Limit(
     "repeated headers", 2**20, "characters", "Give the header an include guard."
 )
 MACRO_EXPANSION = Limit("macro expansion", 500_000, "tokens", "Simplify the macro.")
+TOKENS = Limit(
+    "tokens", 1_200_000, "tokens", "Leave out data tables, or name large macros `pure` under `api`."
+)
 NESTING = Limit("nesting", 256, "levels", "Move the inner part to a function or a variable.")
 CHAIN = Limit("chain length", 25_000, "links", "Split the statement, or use a table.")
 INLINED_SIZE = Limit(

@@ -69,8 +69,8 @@ class Cursor(CParser):  # type: ignore[misc]
         return partners
 
     def after_group(self, index: int) -> int:
-        """The index beyond the bracket that closes the one at `index`, or that of the end."""
-        return self._partners.get(index, len(self.tokens) - _LOOKAHEAD - 1) + 1
+        """The index beyond the bracket that closes the one at `index`, or else beyond that one."""
+        return self._partners.get(index, index) + 1
 
     def after_word(self, index: int) -> int:
         """The index beyond the token at `index` and any arguments that it has."""

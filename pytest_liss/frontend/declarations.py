@@ -82,7 +82,7 @@ class Declarations(Guesses):
                 self.at += 1
             elif kind in ("STRUCT", "UNION", "ENUM"):
                 types.append(self._tagged())
-            elif kind == "ATTRIBUTE":
+            elif kind == "ATTRIBUTE" or (kind == "ASM" and self.kinds[self.at + 1] == "BASIC"):
                 self.note_attribute()
             elif kind == "TYPEOF" or (kind == "_ATOMIC" and self.kinds[self.at + 1] == "LPAREN"):
                 types.append(self._typeof())
@@ -125,7 +125,7 @@ class Declarations(Guesses):
             elif self.is_old_style(start + 1):
                 return False
             self.at = beyond  # a macro that stands for a type
-        elif not named or after in ("ID", "TIMES", "LPAREN") or after in MODIFIERS:
+        elif not named or after in ("ID", "TIMES", "LPAREN", "COLON") or after in MODIFIERS:
             self.inferred.add(token.value)
             self.at += 1
         else:
@@ -135,12 +135,10 @@ class Declarations(Guesses):
 
     def _trails_body(self, index: int) -> bool:
         """`__packed` in `struct s { ... } __packed;` is no variable."""
-        word = self.tokens[index].value
-        return (
-            self.kinds[index - 1] == "RBRACE"
-            and ("packed" in word.lower() or "aligned" in word.lower())
-            and self.oddness(index) > 1
-        )
+        if self.kinds[index - 1] != "RBRACE":
+            return False
+        odd = self.oddness(index)
+        return odd == 4 or (odd == 2 and "PACKED" in self.tokens[index].value)
 
     def _typeof(self) -> Node:
         start = self.at
@@ -165,6 +163,8 @@ class Declarations(Guesses):
             self.note_attribute()
         tag = self._accept("ID")
         name = tag.value if tag else None
+        if name and name.isupper() and self.kinds[self.at : self.at + 2] == ["LPAREN", "NUMBER"]:
+            self.at = self.after_group(self.at)  # a macro makes the tag
         if (
             keyword.type == "ENUM"
             and self.kinds[self.at] == "COLON"
@@ -275,7 +275,7 @@ class Declarations(Guesses):
             inner = c_ast.TypeDecl(None, None, None, None, token.span)
         while (kind := self.kinds[self.at]) in ("LBRACKET", "LPAREN"):
             self.descend()
-            suffix = self._parse_array_decl(inner) if kind == "LBRACKET" else self._parameters()
+            suffix = self._dimension() if kind == "LBRACKET" else self._parameters()
             inner = self._type_modify_decl(inner, suffix)
         self.depth = depth - 1
         return self._type_modify_decl(inner, pointer) if pointer else inner
@@ -286,8 +286,17 @@ class Declarations(Guesses):
             kind == "RPAREN" or kind in SPECIFIERS or (kind == "ID" and self.is_type(self.at + 1))
         )
 
-    def _starts_expression(self, tok: object = None) -> bool:
-        return self.kinds[self.at] != "RBRACKET"
+    def _dimension(self) -> Node:
+        start = self.at
+        self.at += 1
+        words = []
+        while self.kinds[self.at] in MODIFIERS:
+            words.append(self._advance().value)
+        if self.kinds[self.at + 1] == "RBRACKET":
+            self._accept("TIMES")
+        size = None if self.kinds[self.at] == "RBRACKET" else self._parse_assignment_expression()
+        self._expect("RBRACKET")
+        return c_ast.ArrayDecl(None, size, words, self.span(start))
 
     def _parameters(self) -> Node:
         start = self.at

@@ -245,6 +245,7 @@ class Expressions(Declarations):
             except UnreadableError as error:
                 self._irregular[start] = error
         end = self._argument_end(start)
+        self.budget.tick()
         kinds = set(self.kinds[start:end])
         self.at, self.depth = start, depth
         if self.kinds[end] not in ("COMMA", "RPAREN") or "FAULT" in kinds:
@@ -259,6 +260,8 @@ class Expressions(Declarations):
 
     def _argument_end(self, index: int) -> int:
         while (kind := self.kinds[index]) not in CLOSING and kind not in ("COMMA", "END"):
+            if kind in OPENING and self.after_group(index) == index + 1:
+                break
             index = self.after_group(index) if kind in OPENING else index + 1
         return index
 
@@ -282,6 +285,9 @@ class Expressions(Declarations):
         return c_ast.InitList(items, self.span(start))
 
     def _ends_in_macro(self, item: Node) -> bool:
+        item = item.expr if isinstance(item, c_ast.NamedInitializer) else item
+        if self.is_unknown(self.at) and self.starts_line(self.at):
+            return True
         name = item.name if isinstance(item, c_ast.FuncCall) else item
         return isinstance(name, c_ast.ID) and self.declared(name.name) is None
 

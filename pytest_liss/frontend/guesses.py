@@ -27,6 +27,11 @@ _TYPE_NAME = re.compile(
     r"\w+_t|\w+_TypeDef|(__)?([us]|[lb]e|sum|u?int|U?INT|[US])(8|16|32|64|128)|bool|BOOL"
     r"|u_?(char|short|int|long)|U(CHAR|SHORT|INT|LONG)|BYTE|D?WORD|FILE|va_list|atomic_u?(int|long)"
 )
+_MACRO_NAME = re.compile(r"(_*|[a-z]{3,}(?=[A-Z]{3}))[A-Z][A-Z\d_]+")
+_ATTRIBUTES = re.compile(
+    r"_+(packed|(cacheline_)?aligned\w*|(maybe_|always_)?unused|used|section|init(data|const)?"
+    r"|read_mostly|ro_after_init|randomize_layout|weak|free|cleanup)_*"
+)
 #: Words of the kernel's and of vendors' compilers that cannot be told by their looks. They are
 #: ordinary names too, wherever no annotation can stand.
 _ANNOTATIONS = re.compile(
@@ -34,6 +39,11 @@ _ANNOTATIONS = re.compile(
     r"|interrupt|using|reentrant|far|near|huge|[xipb]?data|code|rom|flash|eeprom|persistent"
     r"|(low|high)_priority|_at_"
 )
+
+
+def is_macro_name(name: str) -> bool:
+    """`IRAM_ATTR`, or FreeRTOS's `portBASE_TYPE`."""
+    return _MACRO_NAME.fullmatch(name) is not None
 
 
 class Guesses(Cursor):
@@ -59,8 +69,8 @@ class Guesses(Cursor):
         if self.kinds[index] != "ID":
             return 0
         if name.startswith("__"):
-            return 3
-        if len(name) > 1 and name.isupper():
+            return 3 + (_ATTRIBUTES.fullmatch(name) is not None)
+        if is_macro_name(name):
             return 2
         return int(_ANNOTATIONS.fullmatch(name) is not None or name.startswith("_"))
 
@@ -87,19 +97,12 @@ class Guesses(Cursor):
         """
         kinds = self.kinds
         after = kinds[index + 1]
-        if after == "TIMES" or after in SPECIFIERS - {"ATTRIBUTE"}:
+        if after == "TIMES":
+            return self.is_unknown(index)
+        if after in SPECIFIERS and after != "ATTRIBUTE":
             return self.oddness(index) > 0
-        if after == "ID":
-            if self.has_parameters(index + 1):
-                return self.oddness(index) > 0 or len(self._scope_stack) == 1
-            own = self.oddness(index)
-            if kinds[index + 2] in ("TIMES", "LBRACKET"):
-                return own > 0
-            return own > self.oddness(index + 1) or (
-                own > 0 and own == self.oddness(index + 1) and kinds[index + 2] != "LPAREN"
-            )
-        if after == "ATTRIBUTE":
-            return self.oddness(index) > 0 and kinds[self.after_word(index + 1)] in ("ID", "TIMES")
+        if after in ("ID", "ATTRIBUTE"):
+            return self._better_name_follows(index)
         if after != "LPAREN" or not self.oddness(index) or self.has_parameters(index):
             return False
         beyond = self.after_group(index + 1)
@@ -110,6 +113,22 @@ class Guesses(Cursor):
         if self.is_old_style(index + 1):
             return False
         return kinds[beyond] == "ID" and (not self.oddness(beyond) or self.has_parameters(beyond))
+
+    def _better_name_follows(self, index: int) -> bool:
+        """Of a run of words, the name is the one with parameters, or else the plainest."""
+        kinds, own = self.kinds, self.oddness(index)
+        ahead = index + 1
+        for _ in range(_LONGEST_RUN):
+            if kinds[ahead] == "ID":
+                other = self.oddness(ahead)
+                if self.has_parameters(ahead) and other < 4:
+                    return own > 0 or len(self._scope_stack) == 1
+                if own > other or (own == other > 0 and kinds[ahead + 1] == "LBRACKET"):
+                    return True
+            elif kinds[ahead] != "ATTRIBUTE":
+                return own > 0 and (kinds[ahead] == "TIMES" or kinds[ahead] in SPECIFIERS)
+            ahead = self.after_word(ahead)
+        return False
 
     def annotates_type(self, index: int) -> bool:
         """Whether the unknown word at `index` is not yet the type: `__weak` in `__weak int f`."""
@@ -122,12 +141,12 @@ class Guesses(Cursor):
             if kinds[ahead] in TYPE_WORDS:
                 return odd > 0 or len(self._scope_stack) == 1
             if kinds[ahead] == "ID":
-                if odd == 3 and kinds[ahead + 1] == "RPAREN" and self.is_type(ahead):
+                if odd and kinds[ahead + 1] == "RPAREN" and self.is_type(ahead):
                     return True
                 more = kinds[ahead + 1] in ("ID", "TIMES") or kinds[ahead + 1] in MODIFIERS
                 if more and odd and (self.is_type(ahead) or odd > self.oddness(ahead) == 0):
                     return self.is_type(ahead) or not self._ends_annotated(ahead + 1)
-                if more and odd == 3 and self.oddness(ahead) < 3:
+                if more and odd >= 3 > self.oddness(ahead):
                     return True
             elif kinds[ahead] not in MODIFIERS:
                 break
@@ -209,7 +228,7 @@ class Guesses(Cursor):
 
     def is_bare_macro(self, index: int) -> bool:
         """Whether the name at `index` is a statement that brings its own `;`, such as `ENTER`."""
-        if not self.is_unknown(index) or not self.tokens[index].value.isupper():
+        if not self.is_unknown(index) or not is_macro_name(self.tokens[index].value):
             return False
         if self.starts_line(index + 1):
             return True
@@ -252,7 +271,7 @@ class Guesses(Cursor):
             return False
         return kinds[ahead - 1] == "TIMES" or (
             after == "ID"
-            and (self.oddness(index) == 3 or self.is_type(index) or self.is_type(index + 1))
+            and (self.oddness(index) >= 3 or self.is_type(index) or self.is_type(index + 1))
         )
 
     def starts_cast(self) -> bool:

@@ -72,8 +72,8 @@ class Expander:
         self.macros = {name: Macro("", nowhere) for name in _COMPUTED}
         self._keep = keep
         self._budget = budget
-        self._work = 0
-        self._next_tick = 0
+        #: Tokens read or made so far, before the outermost call, and at the next look at limits.
+        self._work = self._work_before = self._next_look = 0
         self._depth = 0
         self._counter = itertools.count()
         # The outermost call's first and last token, and one read beyond it in search of `(`.
@@ -82,7 +82,7 @@ class Expander:
 
     def expand(self, stream: Iterator[Token]) -> list[Token]:
         """All of `stream`, which may define macros and expand conditions as it is read."""
-        outer = self._first, self._last
+        outer = self._first, self._last, self._work_before
         out: list[Token] = []
         macros = self.macros
         for token in stream:
@@ -94,12 +94,13 @@ class Expander:
                 following = self._outermost(following, stream, out)
             if following is not None:
                 out.append(following)
-        self._first, self._last = outer
+        self._first, self._last, self._work_before = outer
         return out
 
     def _outermost(self, name: Token, stream: Iterator[Token], out: list[Token]) -> Token | None:
         """Expand one call into `out`. Returns the next token, if that had to be read."""
         self._first = self._last = name
+        self._work_before = self._work
         result = self._rescan([name], stream)
         beyond, self._beyond = self._beyond, None
         source, start = name.source, name.start
@@ -166,7 +167,7 @@ class Expander:
         if macro.variadic and len(given) == wanted - 1:
             return self._substitute(macro, body, given, {})
         message = f"the macro `{name.value}` takes {wanted} arguments, and is given {len(given)}"
-        return [Token("FAULT", message, name.source, name.start, name.end, True)]
+        return [_painted(name), Token("FAULT", message, name.source, name.start, name.end, True)]
 
     def _computed(self, name: Token) -> list[Token]:
         if name.value == "__FILE__":
@@ -300,12 +301,20 @@ class Expander:
         return joined
 
     def _spend(self, tokens: int) -> None:
+        """Count the work of the outermost call in hand."""
         self._work += tokens
-        if self._work >= self._next_tick:
-            if self._work > limits.MACRO_EXPANSION.most:
+        if self._work >= self._next_look:
+            if self._work - self._work_before > limits.MACRO_EXPANSION.most:
                 raise limits.MACRO_EXPANSION.error(self._first.source.path, self._first.line)
-            self._next_tick = min(self._work + 4096, limits.MACRO_EXPANSION.most + 1)
-            self._budget.tick()
+            self.count(0, self._first)
+
+    def count(self, tokens: int, at: Token) -> None:
+        """Count tokens that were read from a file. Raises InputError and ExhaustedError."""
+        self._work += tokens
+        if self._work > limits.TOKENS.most:
+            raise limits.TOKENS.error(at.source.path, at.line)
+        self._next_look = self._work + 1024
+        self._budget.tick()
 
 
 def spelling(tokens: list[Token]) -> str:

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pycparser import c_ast
 
 from pytest_liss.frontend.cursor import CLOSING, OPENING, UnreadableError
 from pytest_liss.frontend.declarations import Specifiers
 from pytest_liss.frontend.guesses import SPECIFIERS
-from pytest_liss.frontend.nodes import MacroFunction, Node
+from pytest_liss.frontend.nodes import Asm, MacroFunction, Node
 from pytest_liss.frontend.statements import Statements
 from pytest_liss.frontend.unit import Skipped
 
 _ONLY_IN_FUNCTIONS = frozenset(
     ("RBRACE", "IF", "ELSE", "FOR", "WHILE", "DO", "SWITCH", "CASE", "RETURN", "GOTO", "BREAK")
 )
+_AFTER_OPERAND = frozenset(("EQUALS", "UPDATE", "ARROW", "PERIOD", "PLUSPLUS", "MINUSMINUS"))
 
 
 class Parser(Statements):
+    #: The name of the latest function, and where its body starts.
+    _header = ("", -1)
+
     def items(self, skipped: list[Skipped]) -> list[Node]:
         """The items that can be read. The others go to `skipped`. Raises InputError."""
         items: list[Node] = []
@@ -33,8 +39,8 @@ class Parser(Statements):
                 found = self._item()
             except UnreadableError as error:
                 del self._scope_stack[1:]
-                self.at = self._item_end(start)
-                if self.kinds[start] in _ONLY_IN_FUNCTIONS and last_function:
+                self.at = self._item_end(self._header[1] if self.in_function else start)
+                if last_function and self._continues_function(start):
                     # A stray `}` ended that function early, so its tree lacks some of its code.
                     start, count = last_function
                     del items[count:]
@@ -45,10 +51,15 @@ class Parser(Statements):
                 last_function = start, len(items)
             items += found
         own = any(not item.coord.source.bundled for item in items)
-        if faults and not own and not any(fault.is_function for fault in faults):
+        if faults and not own and not any(f.is_function and f.name for f in faults):
             raise faults[0].error()
         skipped += faults
         return items
+
+    def _continues_function(self, start: int) -> bool:
+        if self.kinds[start] in _ONLY_IN_FUNCTIONS:
+            return True
+        return self.kinds[start + 1] in _AFTER_OPERAND and self.column(start) > 0
 
     def _item(self) -> list[Node]:
         start = self.at
@@ -59,11 +70,11 @@ class Parser(Statements):
         if kind == "ASM" and self.kinds[start + 1] not in SPECIFIERS - {"VOLATILE"}:
             self.asm()
             return []
-        if self._is_lone_macro(start):
-            if self.kinds[start + 1] != "LPAREN":
+        if self._is_lone_macro(start + (kind == "STATIC")):
+            spec: Specifiers = {"storage": ["static"] if self._accept("STATIC") else []}
+            if self.kinds[self.at + 1] != "LPAREN":
                 self.at += 1
                 return []
-            spec: Specifiers = {"storage": [], "type": []}
             return [self._macro(spec, start)]
         spec = self.specifiers()
         if not spec["type"]:
@@ -75,7 +86,7 @@ class Parser(Statements):
         first = None if self.kinds[self.at] == "SEMI" else self.declarator()
         if isinstance(first, c_ast.FuncDecl):
             declared = self._old_style_declarations(first)
-            self.trailing_annotations()
+            self._function_annotations()
             if self.kinds[self.at] == "LBRACE" and "typedef" not in spec["storage"]:
                 return [self._function(spec, start, first, declared)]
             if declared:
@@ -94,6 +105,8 @@ class Parser(Statements):
             return self.kinds[end] in ("SEMI", "END") and self.oddness(index) > 0
         if self.kinds[end] in ("LBRACE", "LPAREN") or not self.starts_line(end):
             return False
+        if self.kinds[index - 1] == "STATIC" and self.kinds[end] in ("ID", "TIMES"):
+            return self.oddness(end) > 0  # else it is the return type, on a line of its own
         return not self.is_old_style(index + 1) and not (
             self.tokens[index].value.startswith("__") and self.kinds[end] in SPECIFIERS
         )
@@ -110,12 +123,21 @@ class Parser(Statements):
     def _macro(self, spec: Specifiers, start: int) -> Node:
         macro = self.macro_declaration(spec, start)
         if self.kinds[self.at] == "LBRACE" and macro.init is None:
-            self.in_function = True
-            return MacroFunction(macro.name, macro.args, self.block(), self.span(start))
+            body = self._function_body(macro.name)
+            return MacroFunction(macro.name, macro.args, body, self.span(start))
         if not self.starts_line(self.at) and self.kinds[self.at] not in ("ID", "END"):
             self._expect("SEMI")
         macro.coord = self.span(start)
         return macro
+
+    def _function_annotations(self) -> None:
+        """Any words between the parameters and a body on the same line are a vendor's."""
+        self.trailing_annotations()
+        end = self.at
+        while self.kinds[end] in ("ID", "NUMBER") and not self.starts_line(end):
+            end += 1
+        while self.kinds[end] == "LBRACE" and self.at < end:
+            self.note_attribute()
 
     def _old_style_declarations(self, function: Node) -> dict[str, Node]:
         """The declarations between `f(a, b)` and its body."""
@@ -147,10 +169,22 @@ class Parser(Statements):
                 parameters[index] = found if isinstance(found, c_ast.Decl) else _int(parameter)
             if name:
                 self._add_identifier(name, None)
-        self.in_function = True
-        body = self.block()
+        in_assembly = any(attribute.name == "asm" for attribute in decl.attributes)
+        body = self._assembly_body() if in_assembly else self._function_body(decl.name)
         self._pop_scope()
         return c_ast.FuncDef(decl, None, body, self.span(start))
+
+    def _function_body(self, name: str) -> Node:
+        self.in_function = True
+        self._header = name, self.at
+        return self.block()
+
+    def _assembly_body(self) -> Node:
+        start = self.at
+        node = Asm([], [], [], self.tokens[start].span)
+        self.asm_text(node)
+        node.coord = replace(self.span(start), opens=False, closes=False)
+        return c_ast.Compound([node], node.coord)
 
     def _item_end(self, start: int) -> int:
         """Where the next item starts. Brackets may not match, so the layout counts as well."""
@@ -162,7 +196,7 @@ class Parser(Statements):
             index += 1
             if kind == "LBRACE":
                 if not braces:
-                    is_body = index - 1 == start or kinds[index - 2] == "RPAREN"
+                    is_body = index - 1 == start or self._opens_body(index - 1)
                 braces += 1
             elif kind == "RBRACE":
                 braces -= 1
@@ -173,6 +207,10 @@ class Parser(Statements):
             elif kind == "SEMI" and not braces and kinds[index] != "LBRACE":
                 break
         return index
+
+    def _opens_body(self, brace: int) -> bool:
+        before = self.kinds[max(brace - 2, 0) : brace]
+        return before[-1:] != ["EQUALS"] and not {"STRUCT", "UNION", "ENUM"} & set(before)
 
     def _ends_by_layout(self, brace: int) -> bool:
         """A `}` in the first column, with a declaration in the first column after it."""
@@ -185,7 +223,7 @@ class Parser(Statements):
         )
 
     def _skipped(self, start: int, error: UnreadableError) -> Skipped:
-        """The name is that of the last call before the first `{` or `=`, or else the last word."""
+        """Unless the header was read, the name is guessed from the words before `{` or `=`."""
         words, calls = [], []
         index = start
         while index < self.at and self.kinds[index] not in ("LBRACE", "EQUALS"):
@@ -196,10 +234,12 @@ class Parser(Statements):
             is_group = self.kinds[index] in OPENING and self.after_group(index) < self.at
             is_group = is_group and self.kinds[self.after_group(index) - 1] in CLOSING - {"RBRACE"}
             index = self.after_group(index) if is_group else index + 1
-        is_function = bool(calls) and index < self.at and self.kinds[index] == "LBRACE"
+        is_function = index < self.at and self.kinds[index] == "LBRACE" and self._opens_body(index)
         named = [call for call in calls if self.has_parameters(call)] or calls or words[::-1]
         mentions = frozenset(t.value for t in self.tokens[start : self.at] if t.type == "ID")
         name = self.tokens[named[0]].value if named else ""
+        if start <= self._header[1]:
+            name, is_function = self._header[0], True
         return Skipped(name, is_function, self.span(start), error.token.span, str(error), mentions)
 
 

@@ -73,7 +73,6 @@ class Preprocessor:
         self._unit = unit
         self._keep = keep
         self._assumed = assume_defined
-        self._budget = budget
         self._nowhere = Token("ID", "", Source(Path("define"), "", bundled=True), 0, 0, False)
         self._expander = Expander(keep, budget, self._nowhere)
         self._macros = self._expander.macros
@@ -109,11 +108,10 @@ class Preprocessor:
         stack: list[_Conditional] = []
         #: The outermost conditional whose current group is left out.
         closed: _Conditional | None = None
-        count = 0
         guard = ""
         for count, token in enumerate(lexer.tokens(source)):
-            if not count & 1023:
-                self._budget.tick()
+            if count & 63 == 63:
+                self._expander.count(64, token)
             kind = token.type
             if kind == "COMMENT":
                 if not closed:
@@ -171,6 +169,7 @@ class Preprocessor:
 
     def _include(self, word: str, rest: str, token: Token, depth: int) -> Source | None:
         """The header to read now, if there is one."""
+        self._expander.count(64 + len(rest), token)  # about what the search costs
         match = _HEADER.match(rest) or _HEADER.match(
             spelling(self._expander.expand(lexer.words(rest, token)))
         )
@@ -242,6 +241,7 @@ class Preprocessor:
 
     def _holds(self, word: str, rest: str, group: _Conditional) -> bool:
         at = group.directive
+        self._expander.count(len(rest), at)
         words = lexer.words(rest, at)
         if word.endswith("def"):
             name = next(words, None)

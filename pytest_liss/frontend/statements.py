@@ -8,7 +8,7 @@ from dataclasses import replace
 from pycparser import c_ast
 
 from pytest_liss.frontend.expressions import Expressions
-from pytest_liss.frontend.guesses import SPECIFIERS
+from pytest_liss.frontend.guesses import SPECIFIERS, is_macro_name
 from pytest_liss.frontend.nodes import (
     Asm,
     ComputedGoto,
@@ -122,7 +122,7 @@ class Statements(Expressions):
         if after == "SEMI" or (after == "EQUALS" and not called) or not self.is_unknown(start):
             return None
         if after == "EQUALS":
-            if not name.startswith(("DECLARE_", "DEFINE_")):
+            if not re.search("DECLARE_|DEFINE_", name):
                 return None
             return self._declaration_statement()
         iterates = called and after not in _ENDS and bool(_ITERATOR.search(name))
@@ -140,7 +140,7 @@ class Statements(Expressions):
         governs = iterates or after == "LBRACE"
         if called and not governs and after in _STARTS:
             governs = not self.starts_line(end) or self.column(end) > self.column(start)
-        if not governs and not name.isupper():
+        if not governs and not is_macro_name(name):
             return None
         if (
             not called
@@ -291,7 +291,7 @@ class Statements(Expressions):
         if self.kinds[self.at] == "LPAREN":
             self._asm_operands(node)
         else:
-            self._asm_text(node)
+            self.asm_text(node)
         self._accept("SEMI")
         node.coord = self.span(start)
         return node
@@ -316,7 +316,7 @@ class Statements(Expressions):
                     node.inputs.append(operand)
         self._expect("RPAREN")
 
-    def _asm_text(self, node: Asm) -> None:
+    def asm_text(self, node: Asm) -> None:
         """A vendor's `__asm { ... }` or `__asm nop`. It may read and write any variable in it."""
         end = self.after_group(self.at) if self.kinds[self.at] == "LBRACE" else self.at
         while self.at < end or not (
