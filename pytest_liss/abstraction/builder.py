@@ -45,6 +45,9 @@ class Shared:
     objects: dict[Node, Object] = field(default_factory=dict)
     #: The declarations of scalar locals that turned out to need an address.
     addressed: set[Node] = field(default_factory=set)
+    #: What is in transit in any queue.
+    mail: Value = field(default_factory=lambda: ir.Address(Object("global", "a queue")))
+    initialised: set[Object] = field(default_factory=set)
 
 
 class Builder(ABC):
@@ -136,7 +139,8 @@ class Builder(ABC):
         self.flow("copy" if place.type.record else "store", place.address, value, place.type)
         if may_point(value):
             self.emit(ir.Effect("publish", value, span, more=(place.address,)))
-        self.access("write", place, span, api)
+        if write := self.access("write", place, span, api):
+            write.more = (value,)
 
     def address(self, place: Place) -> Value:
         if place.register in self.declarations:

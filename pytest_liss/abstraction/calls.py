@@ -221,8 +221,15 @@ class Calls(Expressions):
             self._until(site, site.nodes[position])
         elif verb == "call":
             self._call_back(site, value)
-        elif verb == "spawn":
-            self._spawn(site, operands)
+        elif verb in ("spawn", "timer"):
+            self._spawn(site, verb, operands)
+        elif verb == "send":
+            self.access("read", Place(value, type.pointee), span, site.name)
+            self.flow("copy", self.shared.mail, value, type.pointee)
+            self.emit(ir.Effect("publish", ir.Load(value, UNKNOWN), span))
+        elif verb == "receive":
+            self.flow("copy", value, self.shared.mail, type.pointee)
+            self.access("write", Place(value, type.pointee), span, site.name)
         elif verb == "expire":
             self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
         elif verb in ("io_read", "io_write"):
@@ -271,7 +278,7 @@ class Calls(Expressions):
         self.goto(again)
         self.resume(done)
 
-    def _spawn(self, site: Site, operands: list[Argument]) -> None:
+    def _spawn(self, site: Site, verb: str, operands: list[Argument]) -> None:
         callee, argument, handle = [*(self._operand(site, o) for o in operands), ANY, ANY][:3]
         assert isinstance(callee, Value)
         assert isinstance(argument, Value)
@@ -281,6 +288,7 @@ class Calls(Expressions):
         self.flow("share", ANY, argument)
         self.emit(ir.Effect("publish", argument, span))
         effect = ir.Effect("spawn", handle, span, api=site.name, syntax=site.syntax)
+        effect.more = (verb,)
         self.function.spawns[self.emit(effect)] = start
 
 

@@ -45,7 +45,7 @@ def pointer(target: Type) -> Type:
 
 def number(name: str) -> Type:
     """The arithmetic type that these keywords, or this well-known typedef, name."""
-    unsigned = bool(re.match(r"_*(u|le|be|size_t)|.*unsigned", name, re.IGNORECASE))
+    unsigned = bool(re.match(r"_*(u|le|be|size_t|Tick)|.*unsigned", name, re.IGNORECASE))
     bits = 8 if re.search(r"char|8", name) else 16 if re.search(r"short|16", name) else 32
     low, high = (0, 2**bits - 1) if unsigned else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
     low, wide = 0 if name == "char" else low, bool(re.search(r"long|ptr|size|32|64", name))
@@ -61,7 +61,7 @@ UNSIGNED = number("unsigned")
 _KEYWORDS = frozenset({"char", "short", "int", "long", "signed", "unsigned", "float", "double"})
 _NUMBERS = re.compile(
     r"(__)?([us]|le|be)(8|16|32|64)|u?_?int(_least|_fast)?(8|16|32|64|ptr|max)_t|s?size_t"
-    r"|u_?(char|short|int|long)|U?BaseType_t"
+    r"|u_?(char|short|int|long)|U?BaseType_t|TickType_t"
 )
 
 

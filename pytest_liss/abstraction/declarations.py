@@ -40,9 +40,19 @@ class Declarations(Calls):
         self.symbols.definitions[function] = Definition(item, self.scope)
 
     def initialise_in_file(self, item: Node) -> None:
-        if isinstance(item, c_ast.Decl) and item.name and item.init is not None:
+        if (
+            isinstance(item, c_ast.Decl)
+            and item.name
+            and (item.init is not None or "extern" not in item.storage)
+        ):
             found = self.scope.names[item.name]
-            if isinstance(found, Object):
+            if isinstance(found, Object) and item.init is None:
+                found.initial = found.initial if found in self.shared.initialised else 0
+            elif isinstance(found, Object):
+                self.shared.initialised.add(found)
+                found.initial = (
+                    None if isinstance(item.init, c_ast.InitList) else self.evaluate(item.init)[0]
+                )
                 self.initialise(Place(ir.Address(found), found.type), item.init)
         elif isinstance(item, MacroDecl):
             for argument in item.args:

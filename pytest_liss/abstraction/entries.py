@@ -41,9 +41,16 @@ def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> 
         for name in dict.fromkeys(defined + unparsed)
         if (glob := _matches(name, profile.threads))
     ]
-    if profile.real_code and not entries:
+    if len(entries) > limits.THREADS.most:
+        raise limits.THREADS.error(settings.file, None)
+    if profile.real_code:
         reason = "starts threads, and nothing here calls it"
-        entries = [Entry(function.name, reason) for function in _starters(library)]
+        named = {entry.function for entry in entries}
+        entries += [
+            Entry(one.name, reason)
+            for one in _starters(library)
+            if one.name not in named and not (named and one.static)
+        ]
     entries += [Entry(name, "is an interrupt handler") for name in handlers]
     return Plan(entries, {}, contexts)
 

@@ -108,8 +108,10 @@ class Graph:
                     for way in [[action]] if action and replacement is None else replacement or ():
                         self.connect(source, way, target)
 
-    def wrap(self, before: Sequence[Action], after: Sequence[Action], optional: bool) -> None:
-        """Adds actions at the start and the end. An optional thread need not run at all."""
+    def wrap(
+        self, before: Sequence[Action], after: Sequence[Action], optional: bool
+    ) -> tuple[int, int]:
+        """Adds actions at both ends, and returns the old ones. An optional thread need not run."""
         start, end = self.state(), self.state()
         moved = {0: start, 1: end}
         self.edges[start], self.edges[0] = self.edges[0], []
@@ -118,6 +120,7 @@ class Graph:
         self.connect(end, after, 1)
         if optional:
             self.connect(0, [], 1)
+        return start, end
 
     def reachable(
         self, starts: Iterable[int], passes: Callable[[Action], bool] = lambda _: True

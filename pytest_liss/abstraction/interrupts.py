@@ -23,9 +23,7 @@ def exclude(tasks: list[Task], handlers: list[Task], exclusive: Sequence[str]) -
         for action in task.graph.actions():
             if action.verb in LOCKING | UNLOCKING and action.target == interrupts:
                 action.target = among_handlers
-        enter, leave = task.action("trylock_shared", interrupts), task.action("unlock", interrupts)
-        task.graph.wrap([enter], [leave], optional=False)
-        _repeat(task)
+        task.serve(interrupts, "trylock_shared")
     inside = {task: _held(task.graph, {*exclusive, among_handlers}) for task in tasks}
     #: For each lock and location, who touches it in that section, and whether to write.
     touched: dict[tuple[str, str], set[tuple[Task, bool]]] = defaultdict(set)
@@ -48,15 +46,6 @@ def exclude(tasks: list[Task], handlers: list[Task], exclusive: Sequence[str]) -
             for action, (_, must) in accesses.items()
         }
         _guard(task.graph, needed)
-
-
-def _repeat(task: Task) -> None:
-    """A handler runs any number of times."""
-    graph, again = task.graph, task.graph.state()
-    graph.wrap([], [], optional=True)
-    start, end = len(graph.edges) - 2, len(graph.edges) - 1
-    graph.connect(end, [task.action("yield", "")], again)
-    graph.connect(again, [], start)
 
 
 def _guard(graph: Graph, needed: dict[Action, list[str]]) -> None:

@@ -32,6 +32,8 @@ class Object:
     touched: bool = False
     #: Outside memory that came as an `argument` of an entry, or as the `result` of a call.
     origin: str = ""
+    #: What all of a variable holds at first.
+    initial: Known = None
 
 
 class Value:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pytest_liss import frontend, limits
-from pytest_liss.abstraction import accesses, entries, locks, loops, reading
+from pytest_liss.abstraction import accesses, conditions, entries, locks, loops, reading
 from pytest_liss.abstraction.effects import Effects
 from pytest_liss.abstraction.graph import Action
 from pytest_liss.abstraction.inlining import Inliner
+from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.library import Library
 from pytest_liss.abstraction.locations import Locations
 from pytest_liss.abstraction.plan import Entry, Location, Plan
@@ -22,7 +23,7 @@ from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
-from pytest_liss.program import Program, Thread
+from pytest_liss.program import Access, Program, Thread
 from pytest_liss.result import Coverage
 from pytest_liss.settings import Settings
 
@@ -92,7 +93,8 @@ class _Abstraction:
             threads += [Thread(name, task.entry.function, automaton) for name in task.names]
         described = {**locations.described, **self.effects.locations}
         program = self.plan.finish(threads, described)
-        program.modelled |= self.profile.real_code
+        if self.profile.real_code and not self.profile.framework:
+            program.modelled, program.doubt = True, self._doubt
         coverage = self._account(locations, len(threads))
         return Model(
             program=program,
@@ -149,13 +151,15 @@ class _Abstraction:
         for array in locks.name_objects(graphs, locations, self.pointers.memory):
             self.remarks.bounded.append(f"the locks of the array `{array}` taken as one lock")
         verbs = {action.verb for action in everything}
-        if not verbs.isdisjoint({"take", "try_take", "give"}):
+        if not verbs.isdisjoint({"take", "try_take", "give", "meet"}):
             from pytest_liss.abstraction import semaphores
 
             semaphores.lower(tasks)
         if profile.real_code:
             locks.drop_unanswered(graphs)
         loops.mark_polling(graphs, named, yields=profile.real_code)
+        if profile.real_code and not profile.framework:
+            conditions.order(graphs, [self.library.function(one) for one in self._unreached()])
         on_one_core = [task for task in tasks if profile.exclusive and not task.parent]
         handlers = [one for one in on_one_core if self.plan.contexts.get(one.entry.function)]
         for graph in graphs:
@@ -165,10 +169,22 @@ class _Abstraction:
 
             interrupts.exclude(tasks, handlers, profile.exclusive)
         if not verbs.isdisjoint({"spawn", "join", "start"}):
-            self.tasks.order(handlers)
+            self.tasks.order()
         for graph in graphs if not verbs.isdisjoint({"halt", "start"}) else ():
             locks.release_on_halt(graph)
         return locations
+
+    def _doubt(self, one: Access, other: Access) -> str | None:
+        if one.api in self.effects.guessed and other.api in self.effects.guessed:
+            calls = " and ".join(sorted({f"{one.api}()", f"{other.api}()"}))
+            return f"{calls} may touch shared state, but `api` and `interfaces` do not say so"
+        if one.thread.entry in self.plan.contexts and other.thread.entry in self.plan.contexts:
+            return "one of the two handlers may have the priority to interrupt the other"
+        return None
+
+    def _unreached(self) -> list[Object]:
+        library = self.library
+        return [one for one in library.own() if library.function(one) not in self.inliner.reached]
 
     def _account(self, locations: Locations, threads: int) -> Coverage:
         remarks, library = self.remarks, self.library
@@ -184,9 +200,7 @@ class _Abstraction:
             remarks.warnings.append(
                 "There is only one thread, so nothing can preempt it. List more under `threads`."
             )
-        unreached = [
-            one.name for one in library.own() if library.function(one) not in self.inliner.reached
-        ]
+        unreached = [one.name for one in self._unreached()]
         return Coverage(
             entries={task.entry.function: task.entry.reason for task in self.tasks.all},
             skipped={

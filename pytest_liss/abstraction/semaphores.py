@@ -7,7 +7,7 @@ never blocks where the real one would not.
 
 from __future__ import annotations
 
-from pytest_liss.abstraction import ir
+from pytest_liss.abstraction import barriers, ir
 from pytest_liss.abstraction.graph import Action, Graph, Ways
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.abstraction.threads import Task
@@ -18,11 +18,10 @@ _TAKES = ("take", "try_take")
 
 
 def lower(tasks: list[Task]) -> None:
-    if not any(one.verb in (*_TAKES, "give") for task in tasks for one in task.graph.actions()):
-        return
     _address_notifications(tasks)
     actions = [action for task in tasks for action in task.graph.actions()]
     made = {action.target: _counts(action) for action in actions if action.verb == "semaphore"}
+    barriers.lower(tasks, made)
     signals = {name for task in tasks for name in _signals(task.graph)}
     locks = {
         action.target
@@ -93,7 +92,7 @@ def _ways(
         return None
     blocks = verb == "take" and all(action.frame.is_forever(one) for one in _operands(action))
     if name in locks:
-        op = "unlock" if verb == "give" else "lock" if blocks else "trylock"
+        op = "unlock" if verb == "give" else "lock_nested" if blocks else "trylock_nested"
         return [[] if verb == "semaphore" else [action.like(op, name)]]
 
     def steps(*words: str) -> list[Action]:

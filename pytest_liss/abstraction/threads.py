@@ -18,6 +18,7 @@ from pytest_liss.abstraction.locks import subscripts
 from pytest_liss.abstraction.plan import Entry
 from pytest_liss.abstraction.pointers import Context
 
+_TIMERS = "the timer task"
 _SCHEDULER = "the scheduler has started"
 
 
@@ -41,6 +42,13 @@ class Task:
         function = self.frame.context.function
         return Action(verb, target, function.span, self.frame, function.exit, implicit=True)
 
+    def serve(self, lock: str, verb: str) -> None:
+        """Makes it a callback, which runs any number of times and holds `lock` while it does."""
+        graph = self.graph
+        graph.wrap([self.action(verb, lock)], [self.action("unlock", lock)], optional=False)
+        start, end = graph.wrap([], [], optional=True)
+        graph.connect(end, [self.action("yield", "")], start)
+
 
 class Tasks:
     def __init__(self, inliner: Inliner, listed: frozenset[str] | None) -> None:
@@ -59,13 +67,13 @@ class Tasks:
         started = {task.entry.function for task in self.all if task.parent}
         if self._listed and started:
             self.all = [task for task in self.all if _root(task).entry.function not in started]
-        self._check_limit(sum(task.entry.instances for task in self.all), self.all[-1].frame)
         self._name()
 
     def _spawn(self, parent: Task, action: Action) -> None:
         assert isinstance(action.node, ir.Effect)
         caller = action.frame.context
-        count = self._count(parent.graph, action)
+        is_timer = action.node.more == ("timer",)
+        count = 1 if is_timer else self._count(parent.graph, action)
         for context in caller.callees[caller.function.spawns[action.node]]:
             name, place = context.function.name, action.span
             if self._listed is not None and name not in self._listed:
@@ -82,6 +90,8 @@ class Tasks:
                 self._check_limit(len(self.all) + 1, action.frame)
                 graph, frame = self._inliner.thread(context, name, action)
                 self.all.append(Task(entry, graph, frame, parent, action, count or 2, ordinal))
+                if is_timer:
+                    self.all[-1].serve(_TIMERS, "lock")
                 earlier = [one.origin for one in self.all[:-1] if one.entry.function == name]
                 if any(other and elements.are_distinct(action, other) for other in earlier):
                     elements.drop_own(graph, frame)
@@ -120,7 +130,7 @@ class Tasks:
                     function if totals[function] == 1 else f"{function}#{seen[function]}"
                 )
 
-    def order(self, handlers: list[Task]) -> None:
+    def order(self) -> None:
         """Turns creations, joins and the start of a scheduler into flags."""
         children = [task for task in self.all if task.origin]
         scheduled = [
@@ -131,11 +141,7 @@ class Tasks:
             self._link(task, children, joined)
         for task in self.all:
             before = [task.action("assume", _started(task))] if task.origin else []
-            if (
-                scheduled
-                and task not in scheduled
-                and (task in handlers or _root(task) in scheduled)
-            ):
+            if scheduled and task not in scheduled:
                 before.append(task.action("assume", _SCHEDULER))
             after = [task.action("notify", _ended(task))] if task in joined else []
             if before:

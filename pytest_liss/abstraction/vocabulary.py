@@ -7,7 +7,12 @@ from pytest_liss.profiles import Api, Profile, meaning
 from pytest_liss.profiles.meaning import Meaning
 from pytest_liss.settings import Settings
 
-_PRIMITIVE = meaning.LOCKING | meaning.UNLOCKING | meaning.SIGNALLING | {"yield", "until", "spawn"}
+_PRIMITIVE = (
+    meaning.LOCKING
+    | meaning.UNLOCKING
+    | meaning.SIGNALLING
+    | {"yield", "until", "spawn", "timer", "start", "semaphore"}
+)
 
 
 class Vocabulary:

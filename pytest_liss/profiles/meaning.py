@@ -48,6 +48,7 @@ SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "as
     "try_take",
     "give",
     "wake",
+    "meet",
     "join",
 }
 SIGNS = ("negative", "positive", "nonzero")
@@ -62,6 +63,8 @@ _ON_ARGUMENTS = (
     "intended",
     "call",
     "expire",
+    "send",
+    "receive",
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: The most operands that each verb takes.
@@ -70,10 +73,11 @@ _VERBS = {
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
     "semaphore": 3,
     "take": 2,
+    "timer": 2,
     "copy": 2,
     "spawn": 3,
 }
-_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "copy", "spawn"})
+_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "copy", "spawn", "timer"})
 _SYNONYMS = {"signal": "notify", "await": "wait"}
 _WORD = re.compile(r"\s*(?:=(\S+)|(\w+)(?:\(([^()]*)\))?(?=\s|$))")
 _ARGUMENT = re.compile(r"(&?)\$([1-9]\d?)")

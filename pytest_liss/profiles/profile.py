@@ -18,7 +18,7 @@ BUNDLED = ("liss", "linux", "pthread", "freertos")
 #: The headers that give a profile away, in order of precedence.
 _TELLING = {
     "liss": r"(.*/)?(liss|langinc)\.h",
-    "freertos": r"(.*/)?(freertos|semphr)\.h|freertos/.*",
+    "freertos": r"(.*/)?(freertos|semphr|cmsis_os2?)\.h|freertos/.*",
     "linux": r"linux/(module|kernel|init|slab|spinlock|mutex|interrupt|device|platform_device)\.h",
     "pthread": r"(pthread|threads|semaphore|stdatomic)\.h",
 }
