@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from typing import NamedTuple
@@ -31,10 +33,16 @@ class Options:
     max_bound: int = 16
     #: Stop at the first violation of severity `error`.
     first_only: bool = False
+    #: Prove that no violation is left out, even when one that `known` lacks has been found.
+    exhaustive: bool = False
     #: Keys of `Violation.conflicts` to take as harmless.
     waived: frozenset[str] = frozenset()
+    #: The baseline. Violations that it holds are kept apart from those that it does not.
+    known: Mapping[str, int] = field(default_factory=dict)
     #: Look for violations that rest on a guess, too.
     doubtful: bool = True
+    #: Stop looking for those after this many.
+    most_doubtful: float = math.inf
     #: Look for statements that lie on no complete run.
     coverage: bool = True
     reductions: Reduction = ~Reduction(0)
@@ -66,6 +74,9 @@ class Violation:
     #: The profile's guess on which it rests.
     doubt: str | None = None
 
+    def held_by(self, baseline: Mapping[str, int]) -> bool:
+        return all(baseline.get(key, 0) >= count for key, count in self.conflicts.items())
+
 
 @dataclass(kw_only=True)
 class Outcome:
@@ -78,6 +89,8 @@ class Outcome:
     exhausted: ExhaustedError | None = None
     #: The search covered two threads at a time, not all together.
     pairs_only: bool = False
+    #: A violation fails the gate, so the search for more was only a quick one.
+    cut_short: bool = False
     #: Steps that lie on no complete run.
     unchecked: list[Move] = field(default_factory=list)
     bound: int = 0

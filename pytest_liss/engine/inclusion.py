@@ -1,0 +1,161 @@
+"""The full check of one group of threads: slice, minimise, reduce, and run the antichain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import count
+
+from pytest_liss.engine.antichain import Inclusion
+from pytest_liss.engine.closure import Closure
+from pytest_liss.engine.cooperative import Cooperative
+from pytest_liss.engine.exact import Exact
+from pytest_liss.engine.graph import Graph, Label, Numbering, bits, gather
+from pytest_liss.engine.minimise import minimise
+from pytest_liss.engine.outcome import Reduction
+from pytest_liss.engine.persistent import Persistent
+from pytest_liss.engine.preemptive import Preemptive, explore
+from pytest_liss.engine.slicing import needed
+from pytest_liss.engine.subject import Subject, Taken
+from pytest_liss.engine.symmetry import ordered_system
+from pytest_liss.engine.system import Act, System
+from pytest_liss.engine.unfolding import Unfolding
+from pytest_liss.errors import ExhaustedError
+from pytest_liss.program import EVENTS, Step
+
+#: How many spurious counterexamples to pass over at `max_bound`, in search of a real one.
+_PATIENCE = 50
+
+
+def counterexample(
+    subject: Subject, threads: Sequence[int], most: float = math.inf
+) -> tuple[list[Taken], Exact] | None:
+    """A complete run of `threads` that equals no cooperative one. None is a proof."""
+    alphabet = _Alphabet(subject, threads)
+    system = ordered_system(subject, threads, alphabet.graphs)
+    persistent = Persistent(system, alphabet.data)
+    reduced = subject.uses(Reduction.PERSISTENT)
+    runs = explore(system, persistent.steps if reduced else persistent.enabled, most)
+    if 0 not in runs.to_end:
+        return None
+    specification = Cooperative(subject, threads, alphabet.graphs, alphabet.symbol)
+    closure = Closure(specification, alphabet.dependent())
+    final = {number for number, distance in runs.to_end.items() if not distance}
+    upcoming = alphabet.upcoming(system, runs)
+    inclusion = Inclusion(alphabet.edges(runs), final, upcoming, closure, subject.budget, most)
+    spurious = count(1)
+    undecided = False
+    try:
+        for path, state in inclusion.counterexamples():
+            acts = [act for part in path for act in part] + runs.ending(state)
+            run, _ = subject.lift(threads, system.moves(acts), alphabet.view)
+            exact = Exact(subject, run)
+            if not exact.cooperative(exact.orders()):
+                return run, exact
+            if closure.bound < subject.options.max_bound:
+                inclusion.raise_bound()
+            else:
+                undecided = True
+                if next(spurious) > _PATIENCE:
+                    break
+    finally:
+        subject.states += inclusion.tuples
+        subject.bound = max(subject.bound, closure.bound)
+    if undecided:
+        raise ExhaustedError(
+            "max_bound",
+            f"The proof needs to reorder more than {closure.bound} events at a time. "
+            "Raise `max_bound`, or add a yield to a loop that others may interrupt.",
+        )
+    return None
+
+
+class _Alphabet:
+    """The kept events of some threads as symbols, with the graphs over them."""
+
+    def __init__(self, subject: Subject, threads: Sequence[int]) -> None:
+        self._subject = subject
+        conflicts = subject.conflicts
+        self._symbols = Numbering(None)
+        self._data: dict[Step, tuple[int, int]] = {}
+        for number in bits(subject.sites(threads)):
+            if clash := conflicts.clash[number]:
+                for step in conflicts.sites[number].steps:
+                    sites, others = self._data.get(step, (0, 0))
+                    self._data[step] = sites | 1 << number, others | clash
+        unfoldings = dict.fromkeys(subject.unfoldings[thread] for thread in threads)
+        self._kept: set[Step] = set()
+        for unfolding in unfoldings:
+            events = {step for step in unfolding.automaton.steps() if step.op in EVENTS}
+            if subject.uses(Reduction.SLICE):
+                events = needed(unfolding.automaton, events & self._data.keys(), subject.budget)
+            self._kept |= events
+        made = {unfolding: self._graph(unfolding) for unfolding in unfoldings}
+        self.graphs = [made[subject.unfoldings[thread]] for thread in threads]
+        for slot, graph in enumerate(self.graphs):
+            for out in graph.edges:
+                for label, _ in out:
+                    self.symbol(slot, label)
+
+    def _graph(self, unfolding: Unfolding) -> Graph:
+        graph = unfolding.seen_by(self.view)
+        subject = self._subject
+        return minimise(graph, subject.budget) if subject.uses(Reduction.MINIMISE) else graph
+
+    def view(self, label: Label, step: Step | None) -> Label:
+        if isinstance(label, int):
+            return step if step in self._kept else None
+        return label
+
+    def symbol(self, slot: int, label: Label) -> int:
+        return self._symbols[slot, label] if isinstance(label, Step) else 0
+
+    def data(self, slot: int, label: Label) -> tuple[int, int]:
+        return self._data.get(label, (0, 0))
+
+    def dependent(self) -> list[int]:
+        events = list(enumerate(self._symbols.order))[1:]
+        of_slot = [0] * len(self.graphs)
+        of_site: dict[int, int] = {}
+        for symbol, (slot, step) in events:
+            of_slot[slot] |= 1 << symbol
+            for site in bits(self.data(slot, step)[0]):
+                of_site[site] = of_site.get(site, 0) | 1 << symbol
+        found = [0]
+        for _, (slot, step) in events:
+            self._subject.budget.tick()
+            mask = of_slot[slot]
+            for site in bits(self.data(slot, step)[1]):
+                mask |= of_site.get(site, 0)
+            found.append(mask)
+        return found
+
+    def edges(self, runs: Preemptive) -> list[list[tuple[int, int, tuple[Act, ...]]]]:
+        """The edges over symbols. Each takes in the steps after it that are forced and no event."""
+        found = []
+        for out in runs.edges:
+            self._subject.budget.tick()
+            row = []
+            for first, target in out:
+                acts = [first]
+                while len(runs.edges[target]) == 1:
+                    act, after = runs.edges[target][0]
+                    if isinstance(act.label, Step):
+                        break
+                    acts.append(act)
+                    target = after
+                row.append((self.symbol(first.slot, first.label), target, tuple(acts)))
+            found.append(row)
+        return found
+
+    def upcoming(self, system: System, runs: Preemptive) -> list[int]:
+        """For each state, the symbols that can be some thread's next."""
+        tables = []
+        for slot, graph in enumerate(self.graphs):
+            silent = [[to for e, to in out if not isinstance(e, Step)] for out in graph.edges]
+            own = [sum({1 << self.symbol(slot, e) for e, _ in out}) & ~1 for out in graph.edges]
+            tables.append(gather(silent, own))
+        return [
+            sum(map(list.__getitem__, tables, system.places(state))) if number in runs.to_end else 0
+            for number, state in enumerate(runs.states)
+        ]

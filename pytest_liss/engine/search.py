@@ -1,0 +1,150 @@
+"""All the violations of one group of threads, by the cheapest means that settles the matter.
+
+A violation is named by the keys of its conflicts. The shallow search tries to put each conflict
+on a cycle, whatever the other half of the cycle is, so that a known one hides no new one. What it
+has found is then waived, and the rest must be proved safe.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from pytest_liss.engine.explanation import ORDER_OF, core, explain
+from pytest_liss.engine.inclusion import counterexample
+from pytest_liss.engine.movers import reducible
+from pytest_liss.engine.outcome import Outcome, Reduction, Violation
+from pytest_liss.engine.shallow import Pair, Shallow
+from pytest_liss.engine.subject import OutOfReachError, Subject
+from pytest_liss.errors import ExhaustedError
+
+#: Where the full check follows, the shallow search stops after this many candidates in vain.
+_PATIENCE = 12
+#: A model of real code gets the full check only within so many threads and states.
+_MODEL_THREADS = 8
+_MODEL_STATES = 3000
+#: How far the full check goes in search of more, when the gate fails anyway.
+_SPARE_STATES = 1000
+
+
+def waive(subject: Subject, keys: Sequence[str]) -> None:
+    subject.conflicts.waive(keys)
+    primitives = subject.primitives
+    for bit, name in primitives.names.items():
+        if name + ORDER_OF in keys:
+            primitives.waived |= bit
+
+
+class Search:
+    def __init__(self, subject: Subject, threads: Sequence[int], outcome: Outcome) -> None:
+        """`outcome` has the violations so far, and is told where this search stops short."""
+        self._outcome = outcome
+        self._subject = subject
+        self._threads = threads
+        self._keys: dict[Pair, str] = {}
+        self._found: set[str] = set()
+
+    def violations(self) -> Iterator[Violation]:
+        subject = self._subject
+        options, conflicts = subject.options, subject.conflicts
+        modelled = subject.program.modelled
+        sites = subject.sites(self._threads)
+        if not options.doubtful:
+            conflicts.waive_guesses(sites)
+        if self._reducible():
+            return
+        if subject.uses(Reduction.SHALLOW) or modelled:
+            subject.budget.phase = "looking for a race"
+            shallow = Shallow(subject, self._threads)
+            yield from self._shallow(shallow, guesses=False)
+            if subject.program.doubt and options.doubtful:
+                for count, violation in enumerate(self._shallow(shallow, guesses=True), 1):
+                    yield violation
+                    if count >= options.most_doubtful:
+                        conflicts.waive_guesses(sites)
+                        break
+            waive(subject, sorted(self._found))
+        subject.budget.phase = "looking for more findings" if self._found else "proving"
+        try:
+            yield from self._deep()
+        except OutOfReachError:
+            if modelled:
+                self._outcome.pairs_only = True
+            else:
+                self._outcome.cut_short = True
+
+    def _most_states(self) -> float:
+        options = self._subject.options
+        violations = self._outcome.violations
+        if not options.exhaustive and any(
+            not (v.doubt or v.held_by(options.known)) for v in violations
+        ):
+            return _SPARE_STATES
+        return _MODEL_STATES if self._subject.program.modelled else math.inf
+
+    def _reducible(self) -> bool:
+        return self._subject.uses(Reduction.MOVERS) and reducible(self._subject, self._threads)
+
+    def _key(self, pair: Pair) -> str:
+        if pair not in self._keys:
+            self._keys[pair] = self._subject.conflicts.key(*pair)
+        return self._keys[pair]
+
+    def _shallow(self, shallow: Shallow, guesses: bool) -> Iterator[Violation]:
+        subject = self._subject
+        conflicts, known = subject.conflicts, subject.options.known
+        clash = conflicts.clash.__getitem__ if guesses else conflicts.certain
+        alike: dict[object, Violation] = {}
+        in_vain = 0
+
+        def wanted(pair: Pair) -> bool:
+            return self._key(pair) not in self._found and bool(conflicts.doubt(*pair)) == guesses
+
+        for candidate in shallow.candidates(clash, wanted):
+            pairs = shallow.conflicts(candidate)
+            keys = {(key := self._key(pair)): conflicts.weight(key) for pair in pairs}
+            # One more intruder between the same accesses is the same finding, with more conflicts.
+            victim = pairs[0][0] if pairs[0] == candidate.opening else pairs[0][1]
+            kind = (
+                conflicts.sites[victim].access.function,
+                frozenset(conflicts.sites[site].access.target for site, _ in pairs),
+                len(pairs),
+                all(known.get(key, 0) >= weight for key, weight in keys.items()),
+            )
+            if kind in alike:
+                alike[kind].conflicts.update(keys)
+                self._found.update(keys)
+            elif found := shallow.confirm(candidate):
+                alike[kind] = explain(subject, *found)
+                self._found.update(keys)
+                in_vain = 0
+                yield alike[kind]
+            else:
+                in_vain += 1
+                if in_vain > _PATIENCE and not subject.program.modelled:
+                    return
+
+    def _deep(self) -> Iterator[Violation]:
+        subject = self._subject
+        modelled = subject.program.modelled
+        while not (self._found and self._reducible()):
+            if modelled and len(self._threads) > _MODEL_THREADS:
+                raise OutOfReachError
+            try:
+                found = counterexample(subject, self._threads, self._most_states())
+            except ExhaustedError as error:
+                if modelled and error.key == "max_bound":
+                    raise OutOfReachError from None
+                raise
+            if found is None:
+                return
+            run, exact = found
+            orders = core(exact)
+            if modelled and not orders:
+                raise OutOfReachError
+            violation = explain(subject, run, orders)
+            yield violation
+            if violation.conflicts.keys() <= self._found:
+                raise ExhaustedError("findings", "The search for more findings could not go on.")
+            self._found.update(violation.conflicts)
+            waive(subject, list(violation.conflicts))

@@ -1,0 +1,64 @@
+"""The engine's one entry: each look that a program needs, in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pytest_liss.budget import Budget
+from pytest_liss.engine.completion import Completion
+from pytest_liss.engine.coverage import unchecked
+from pytest_liss.engine.deadlock import Deadlocks
+from pytest_liss.engine.groups import groups
+from pytest_liss.engine.outcome import Move, Options, Outcome, Violation
+from pytest_liss.engine.search import Search, waive
+from pytest_liss.engine.subject import Subject
+from pytest_liss.errors import ExhaustedError
+from pytest_liss.program import Program
+
+
+def verify(program: Program, options: Options, budget: Budget) -> Outcome:
+    outcome = Outcome()
+    subject = None
+    try:
+        budget.phase = "preparing the threads"
+        subject = Subject(program, options, budget)
+        waive(subject, sorted(options.waived))
+        for violation in _violations(subject, outcome):
+            outcome.violations.append(violation)
+            if options.first_only and violation.doubt is None:
+                break
+    except ExhaustedError as error:
+        # Its traceback would keep every state of the search alive.
+        outcome.exhausted = ExhaustedError(error.key, str(error))
+    if subject:
+        outcome.states, outcome.bound = subject.states, subject.bound
+    return outcome
+
+
+def _violations(subject: Subject, outcome: Outcome) -> Iterator[Violation]:
+    options, budget = subject.options, subject.budget
+    parts = groups(subject)
+    if options.deadlocks:
+        budget.phase = "looking for deadlocks"
+        for threads in parts:
+            deadlocks = Deadlocks(subject, threads)
+            yield from deadlocks.violations()
+            outcome.pairs_only |= deadlocks.partial
+    budget.phase = "looking for a complete run"
+    completions = [Completion(subject, threads) for threads in parts]
+    if not all(completion.exists for completion in completions):
+        outcome.stuck = [move for c in completions if not c.exists for move in c.stuck()]
+        return
+    for threads, own in zip(parts, completions, strict=True):
+        try:
+            for violation in Search(subject, threads, outcome).violations():
+                others = (taken for c in completions if c is not own for taken in c.run())
+                violation.run += [Move(taken.thread, taken.step) for taken in others if taken.step]
+                yield violation
+        except ExhaustedError as error:
+            if error.key in ("timeout", "max_memory"):
+                raise
+            outcome.exhausted = error  # another group may yet be unsafe
+    if options.coverage:
+        budget.phase = "looking for unchecked statements"
+        outcome.unchecked = [move for threads in parts for move in unchecked(subject, threads)]
