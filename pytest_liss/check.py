@@ -1,0 +1,161 @@
+"""One driver's settings to its `Result`. Each layer is entered once, from here."""
+
+from __future__ import annotations
+
+import gc
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from pytest_liss import findings
+from pytest_liss.abstraction import Model, abstract
+from pytest_liss.budget import Budget
+from pytest_liss.engine import Options, Outcome, Violation, verify
+from pytest_liss.errors import ExhaustedError, InputError
+from pytest_liss.findings.tracing import relative
+from pytest_liss.result import Finding, Result, Verdict
+from pytest_liss.settings import Settings
+
+#: How many warnings are looked for, unless `strict` makes each of them count.
+_MOST_WARNINGS = 5
+_CUT_SHORT = "The search goes deeper once these are fixed, or in a baseline."
+
+Progress = Callable[[str], None]
+
+
+def check(
+    settings: Settings,
+    *,
+    progress: Progress | None = None,
+    known: Mapping[str, int] | None = None,
+    patch: bool = True,
+    exhaustive: bool = False,
+    overlay: Mapping[Path, str] | None = None,
+) -> Result:
+    """Bad input gives the verdict `error`, and raises nothing.
+
+    `known` is the driver's baseline, and `overlay` replaces the text of files. Once a finding fails
+    the gate, only a quick search is made for more, unless the check is to be `exhaustive`.
+    """
+    started = time.perf_counter()
+    file = relative(settings.file, settings.base)
+    result = Result(name=settings.name, file=file, verdict="error", message="")
+    budget = Budget(settings.timeout, settings.max_memory, progress)
+    try:
+        with _seldom_collecting():
+            model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
+            found = _judge(result, settings, model, budget, known or {}, exhaustive)
+    except InputError as error:
+        where = (
+            relative(Path(error.file), settings.base)
+            if Path(error.file).is_absolute()
+            else error.file
+        )
+        result.message = str(InputError(where, error.line, error.cause, error.remedy))
+    except ExhaustedError as error:
+        result.verdict, result.message, result.repeatable = "inconclusive", str(error), False
+    except MemoryError:
+        result.verdict, result.repeatable = "inconclusive", False
+        result.message = (
+            "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
+        )
+    else:
+        if patch and result.verdict == "unsafe":
+            budget = Budget(settings.timeout, settings.max_memory, progress)
+            _repair(result, settings, model, found, budget, overlay)
+    result.seconds = time.perf_counter() - started
+    return result
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A check makes many small objects and few cycles, so Python's default spends much in vain."""
+    before = gc.get_threshold()
+    gc.set_threshold(100_000, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+def _judge(
+    result: Result,
+    settings: Settings,
+    model: Model,
+    budget: Budget,
+    known: Mapping[str, int],
+    exhaustive: bool,
+) -> list[tuple[Finding, Violation]]:
+    options = Options(
+        switch=model.switch,
+        deadlocks=settings.deadlocks,
+        max_bound=settings.max_bound,
+        known=known,
+        exhaustive=exhaustive,
+        most_doubtful=math.inf if settings.strict else _MOST_WARNINGS,
+    )
+    outcome = verify(model.program, options, budget)
+    tracer = findings.Tracer(model.program, settings.base)
+    found = findings.collect(outcome.violations, tracer, known)
+    result.profile, result.switch = model.profile.name, model.switch
+    result.threads = [thread.name for thread in model.program.threads]
+    result.bound, result.states = outcome.bound, outcome.states
+    result.coverage = model.coverage
+    result.warnings = model.warnings + findings.unchecked(outcome.unchecked, tracer)
+    result.findings = [finding for finding, _ in found]
+    result.texts = tracer.texts
+    result.repeatable = not (
+        outcome.exhausted and outcome.exhausted.key in ("timeout", "max_memory")
+    )
+    gaps = [findings.stuck(outcome.stuck, tracer)] if outcome.stuck is not None else []
+    gaps += [str(outcome.exhausted)] if outcome.exhausted else []
+    gaps += [f"{clause[0].upper()}{clause[1:].rstrip('.')}." for clause in model.unparsed]
+    result.verdict, result.message = _verdict(result.findings, outcome, model, " ".join(gaps))
+    if result.verdict == "unsafe":
+        result.unfinished = " ".join(gaps) or _CUT_SHORT * outcome.cut_short
+    return found
+
+
+def _verdict(
+    found: list[Finding], outcome: Outcome, model: Model, gaps: str
+) -> tuple[Verdict, str]:
+    leading = min(found, key=lambda f: (f.severity != "error", f.known), default=None)
+    if leading and leading.severity == "error":
+        return "unsafe", leading.message
+    if gaps:
+        return ("inconclusive" if outcome.stuck is None else "error"), gaps
+    if leading:
+        return "suspect", leading.message
+    bounds = [
+        "two threads at a time, one preempted by the other"
+    ] * outcome.pairs_only + model.bounded
+    if bounds:
+        return "safe-bounded", f"No finding within the bound: {'; '.join(bounds)}."
+    return "safe", "Every preemptive run equals a cooperative one."
+
+
+def _repair(
+    result: Result,
+    settings: Settings,
+    model: Model,
+    found: list[tuple[Finding, Violation]],
+    budget: Budget,
+    overlay: Mapping[Path, str] | None,
+) -> None:
+    """Patch the errors that the baseline does not hold, or else all of them."""
+    from pytest_liss.synthesis.repair import repair  # Z3 is slow to import
+
+    errors = [pair for pair in found if pair[0].severity == "error"]
+    wanted = [pair for pair in errors if not pair[0].known] or errors
+    keys = {key for finding, _ in wanted for key in finding.conflicts}
+    waived = frozenset(key for finding, _ in found for key in finding.conflicts) - keys
+    violations = [violation for _, violation in wanted]
+    done = repair(settings, model, violations, budget, waived=waived, overlay=overlay)
+    for index, constraint in done.constraints.items():
+        wanted[index][0].constraint = constraint
+    if done.patch:
+        done.patch.fixes = [wanted[index][0].fingerprint for index in done.fixed]
+    result.patch, result.no_patch = done.patch, done.reason
+    result.repeatable &= not done.timed_out

@@ -1,0 +1,74 @@
+"""Violations as ranked findings, each with an identity that survives moved lines."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+
+from pytest_liss.engine import Violation
+from pytest_liss.findings.sentences import sentence
+from pytest_liss.findings.tracing import Trace, Tracer
+from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
+from pytest_liss.result import Finding
+
+_RANK = {"deadlock": 0, "atomicity": 1, "ordering": 1}
+
+
+def collect(
+    violations: Sequence[Violation], tracer: Tracer, known: Mapping[str, int]
+) -> list[tuple[Finding, Violation]]:
+    found = []
+    taken: set[str] = set()
+    for violation in violations:
+        trace = tracer.trace(violation)
+        locations = _locations(trace)
+        finding = Finding(
+            kind=violation.kind,
+            severity="warning" if violation.doubt else "error",
+            known=violation.held_by(known),
+            message=sentence(violation.kind, trace),
+            locations=locations,
+            fingerprint=_fingerprint(violation, trace, locations, taken),
+            trace=trace.steps,
+            preemption=trace.preemption,
+            cycle=trace.cycle,
+            conflicts=dict(sorted(violation.conflicts.items())),
+            advice=violation.doubt or _advice(violation),
+        )
+        found.append((finding, violation))
+    return sorted(
+        found,
+        key=lambda pair: (pair[0].severity != "error", _RANK[pair[0].kind], len(pair[0].locations)),
+    )
+
+
+def _locations(trace: Trace) -> list[str]:
+    steps = [trace.steps[index] for pair in trace.cycle for index in pair]
+    steps = [step for step in steps if step.op in ACCESSES] or steps
+    steps = steps or [step for step in trace.steps if step.op in FLAG_OPS | LOCK_OPS]
+    return sorted({step.target for step in steps})
+
+
+def _fingerprint(violation: Violation, trace: Trace, locations: list[str], taken: set[str]) -> str:
+    """From what races and in which functions. Findings that agree in that are numbered."""
+    functions = sorted({trace.steps[index].function for pair in trace.cycle for index in pair})
+    text = repr((violation.kind, locations, functions))
+    while text in taken:
+        text += "'"
+    taken.add(text)
+    return hashlib.sha256(text.encode("utf-8", "backslashreplace")).hexdigest()[:16]
+
+
+def _advice(violation: Violation) -> str:
+    if violation.kind == "deadlock":
+        if violation.blocked == 1:
+            return "Release the lock on every path."
+        return "Take these locks in the same order everywhere."
+    for pair in violation.cycle:
+        for index in pair:
+            if (step := violation.run[index].step).polling:
+                return (
+                    f"The loop at line {step.span.line} polls `{step.target}`, and without "
+                    "preemption no other thread could change it. Add a yield() to the loop."
+                )
+    return ""

@@ -1,0 +1,66 @@
+"""What a check could not cover, in words: threads that are stuck, and statements on no run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pytest_liss.engine import Move
+from pytest_liss.findings.tracing import Tracer
+from pytest_liss.program import MARKS, Op, Step
+
+_STUCK = {
+    Op.LOCK: "waits for the lock `{}`",
+    Op.WAIT: "waits for `{}`",
+    Op.WAIT_RESET: "waits for `{}`",
+    Op.WAIT_NOT: "waits for `{}` to be cleared",
+    Op.ASSUME: "assumes that `{}` is set",
+    Op.ASSUME_NOT: "assumes that `{}` is clear",
+}
+_MOST_LINES = 12
+
+
+def stuck(moves: Sequence[Move], tracer: Tracer) -> str:
+    parts = []
+    for move in moves:
+        step = tracer.step(move)
+        does = _STUCK.get(move.step.op, "has no way to its end").format(step.target)
+        parts.append(f"{step.thread} is stuck at {step.file}:{step.line}, where it {does}")
+    where = "; ".join(parts) or "a thread has no way to its end"
+    return (
+        f"No run completes, so nothing was checked: {where}. "
+        "List the thread that signals or releases it under `threads`, or mend the code."
+    )
+
+
+def unchecked(moves: Sequence[Move], tracer: Tracer) -> list[str]:
+    """One warning a file. A statement counts as checked if any thread's copy of it is."""
+
+    def place(step: Step) -> tuple[object, ...]:
+        return step.span.source, step.span.start, step.op
+
+    missed = {step: None for _, step in moves if not step.implicit and not step.span.source.bundled}
+    if not missed:
+        return []
+    threads = tracer.program.threads
+    lost = {(threads[thread].automaton, step) for thread, step in moves}
+    covered = {
+        place(step)
+        for automaton in {thread.automaton for thread in threads}
+        for step in automaton.steps()
+        if (automaton, step) not in lost and step.op not in MARKS
+    }
+    lines: dict[str, set[int]] = {}
+    for step in missed:
+        if place(step) not in covered:
+            lines.setdefault(tracer.file(step.span), set()).add(step.span.line)
+    warnings = []
+    for file, numbers in lines.items():
+        first, *others = sorted(numbers)
+        also = ", ".join(map(str, others[:_MOST_LINES]))
+        also += f" and {len(others) - _MOST_LINES} more" if len(others) > _MOST_LINES else ""
+        warnings.append(
+            f"{file}:{first}: this statement lies on no complete run, so it was not checked"
+            + (f"; likewise line{'s' * (len(others) > 1)} {also}." if others else ".")
+            + " A wait or `assume` on its way never lets a run through."
+        )
+    return warnings
