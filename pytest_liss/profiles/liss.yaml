@@ -20,3 +20,16 @@ api:
   yield: yield
   malloc: interface(dev) alloc
   calloc: interface(dev) alloc
+
+patch:
+  locks:
+    lock:
+      lock: lock({lock});
+      unlock: unlock({lock});
+      taken_by: [lock]
+      type: lock_t
+      declare: lock_t {name};
+      needs:
+        lock_t: typedef int lock_t;
+        lock: void lock(lock_t);
+        unlock: void unlock(lock_t);

@@ -1,0 +1,182 @@
+"""The five checks that a patch must pass, run on the patched text, parsed afresh.
+
+They take nothing on trust from placement: they see the two programs and which text is new.
+
+1. The engine proves that the patched driver's preemptive runs are cooperative runs of the original,
+   and that the patched driver is safe on its own.
+2. No thread can wait for ever for a lock that the patch touches (`hangs`).
+3. A lock is held where it was not before only between yields, and is released on every path.
+4. Every cooperative run of the original is still possible, unless a thread blocks in a newly
+   protected region. In such a run threads change only at switch points, where they block, and where
+   they end. If no thread has a new hold or owes a moved signal at those places, and the locks that
+   the patch reuses are never held there, then each new `lock` finds its lock free and each signal
+   is given before anyone could look: the very same schedule is a run of the patched driver.
+5. Apart from the added and removed synchronisation, each thread has the same paths (`pairing`).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from pytest_liss import engine
+from pytest_liss.abstraction import Model, abstract
+from pytest_liss.budget import Budget
+from pytest_liss.engine.outcome import Options, Violation
+from pytest_liss.errors import InputError
+from pytest_liss.frontend.source import Source
+from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Access, Automaton, Op, Program, Step
+from pytest_liss.settings import Settings
+from pytest_liss.synthesis.driver import Driver
+from pytest_liss.synthesis.graphs import closure
+from pytest_liss.synthesis.hangs import rule_out_hangs
+from pytest_liss.synthesis.locksets import Position
+from pytest_liss.synthesis.pairing import Paired, pair
+from pytest_liss.synthesis.refusal import RefusalError
+from pytest_liss.synthesis.rewrite import Identity, Rewrite, identity
+from pytest_liss.synthesis.signals import Postponement
+
+
+@dataclass
+class Checked:
+    """A patch that passes checks 2 to 5. It passes the first too if there are no violations."""
+
+    texts: dict[Source, str]
+    violations: list[Violation]
+    #: The step of the original that each step of the violations stands for, if any.
+    origins: dict[Step, Identity | None]
+    bound: int
+    pairs_only: bool
+
+
+def check_patch(
+    driver: Driver, rewrite: Rewrite, moves: Sequence[Postponement], options: Options
+) -> Checked:
+    """Raises RefusalError if the patch fails in a way that more locking cannot mend."""
+    budget, texts = driver.budget, rewrite.apply()
+    # The error check that travels with a registration is told by its marks.
+    marks = any(move.failure is not None for move in moves)
+    original = driver.marked if marks else driver.model
+    overlay = {**driver.overlay, **{source.path: text for source, text in texts.items()}}
+    patched = _reread(driver.settings, original, overlay, marks, budget)
+
+    def exempt(step: Step) -> bool:
+        return any(move.fails_at(step, rewrite) for move in moves)
+
+    pairs: dict[Automaton, Paired] = {}
+    for old, new in zip(original.program.threads, patched.program.threads, strict=True):
+        if old.automaton not in pairs:
+            pairs[old.automaton] = pair(old.automaton, new.automaton, rewrite, exempt, budget)
+    touched = set().union(*(_check_holds(paired, driver) for paired in pairs.values()))
+    if reused := touched & driver.discipline.lingering:
+        raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
+    rule_out_hangs(patched.program, touched, original.switch, budget)
+
+    added = set().union(*(paired.added for paired in pairs.values()))
+    outcome = engine.verify(_joined(original.program, pairs), options, budget)
+    steps = (step for violation in outcome.violations for _, step in violation.run)
+    origins = {step: None if step in added else identity(step) for step in steps}
+    bound, pairs_only = outcome.bound, outcome.pairs_only
+    if not outcome.violations and not outcome.exhausted and outcome.stuck is None:
+        outcome = engine.verify(patched.program, options, budget)
+        steps = (step for violation in outcome.violations for _, step in violation.run)
+        origins = {step: rewrite.original(step) for step in steps}
+    if outcome.exhausted and not outcome.violations:
+        raise outcome.exhausted
+    if outcome.stuck is not None and not outcome.violations:
+        raise RefusalError("no run of the patched driver would complete")
+    bound, pairs_only = max(bound, outcome.bound), pairs_only or outcome.pairs_only
+    return Checked(texts, outcome.violations, origins, bound, pairs_only)
+
+
+def _reread(
+    settings: Settings, original: Model, overlay: Mapping[Path, str], marks: bool, budget: Budget
+) -> Model:
+    try:
+        patched = abstract(settings, budget, overlay=overlay, marks=marks)
+    except InputError as error:
+        raise RefusalError(f"the patched text could not be read ({error.cause})") from None
+
+    def outward(model: Model) -> object:
+        threads = [thread.name for thread in model.program.threads]
+        return threads, model.profile.name, [skipped.name for skipped in model.unit.skipped]
+
+    if outward(patched) != outward(original):
+        raise RefusalError("the patch would change more than synchronisation")
+    return patched
+
+
+def _joined(original: Program, pairs: Mapping[Automaton, Paired]) -> Program:
+    was = {replace(old, automaton=pairs[old.automaton].automaton): old for old in original.threads}
+    judge = original.doubt
+
+    def doubt(one: Access, other: Access) -> str | None:
+        assert judge is not None
+        return judge(*(a._replace(thread=was.get(a.thread, a.thread)) for a in (one, other)))
+
+    return replace(original, threads=list(was), doubt=judge and doubt)
+
+
+class _Holds(NamedTuple):
+    state: int
+    original: Position
+    patched: frozenset[str]
+    #: Flags that the original has set by now, and the patched thread has not.
+    owed: frozenset[str]
+
+
+def _check_holds(paired: Paired, driver: Driver) -> set[str]:
+    """Checks 3 and 4 for one thread. Returns the locks that the patch takes or releases in it."""
+    automaton, changed = paired.automaton, paired.added | paired.removed
+    for step in changed:
+        if step.op not in (Op.LOCK, Op.UNLOCK, Op.NOTIFY):
+            raise RefusalError(f"the patch would add or move a `{step.op}`")
+
+    def successors(holds: _Holds) -> list[_Holds]:
+        driver.budget.tick()
+        if holds.state in automaton.ended or holds.state in automaton.parked:
+            _require_settled(holds, "when its thread ends")
+        return [
+            _advance(holds, step, paired, driver.model.switch)._replace(state=target)
+            for step, target in automaton.edges[holds.state]
+        ]
+
+    if changed:
+        closure([_Holds(0, Position(), frozenset(), frozenset())], successors)
+    return {step.target for step in changed if step.op in LOCK_OPS}
+
+
+def _advance(holds: _Holds, step: Step | None, paired: Paired, switch: str) -> _Holds:
+    if step is None:
+        return holds
+    _, original, patched, owed = holds
+    added, removed, name = step in paired.added, step in paired.removed, {step.target}
+    where = f"at line {step.span.line}"
+    if not added and (original.switches_at(step, switch) or step.polling):
+        _require_settled(holds, where + ", where other threads must be able to run")
+    if not added and not removed and (lost := original.held - patched):
+        raise RefusalError(f"`{min(lost)}` would no longer be held {where}")
+    if step.op is Op.NOTIFY and (added or removed):
+        return holds._replace(owed=owed - name if added else owed | name)
+    if step.op is Op.NOTIFY and step.implicit:
+        return holds._replace(owed=owed - name)  # as when a framework's thread ends
+    if owed and not added and (step.op is Op.LOCK or step.op in WAITS or step.target in owed):
+        raise RefusalError(f"`{min(owed)}` would be signalled only after the wait {where}")
+    if step.op in ACQUIRES and not removed:
+        if step.target in patched and (added or step.target not in original.held):
+            raise RefusalError(f"`{step.target}` would be taken twice {where}")
+        patched |= name
+    elif step.op is Op.UNLOCK and not removed:
+        if step.target not in patched and (added or step.target in original.held):
+            raise RefusalError(f"`{step.target}` would be released twice {where}")
+        patched -= name
+    return _Holds(holds.state, original if added else original.after(step), patched, owed)
+
+
+def _require_settled(holds: _Holds, where: str) -> None:
+    if extra := holds.patched - holds.original.held:
+        raise RefusalError(f"`{min(extra)}` would still be held {where}")
+    if holds.owed:
+        raise RefusalError(f"`{min(holds.owed)}` would not have been signalled {where}")

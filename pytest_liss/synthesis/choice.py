@@ -1,0 +1,91 @@
+"""Which locks could serve each fix. Fixes that overlap, or guard one location, share a new one."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from pytest_liss.program import ACCESSES, LOCK_OPS
+from pytest_liss.synthesis.driver import Driver
+from pytest_liss.synthesis.graphs import Classes
+from pytest_liss.synthesis.locks import Existing, Lock
+from pytest_liss.synthesis.new_locks import new_locks
+from pytest_liss.synthesis.rules import Exclude
+from pytest_liss.synthesis.syntax import Function
+
+
+@dataclass
+class Demand:
+    """One of `locks` must be held at all of `states`, by statements in `functions`."""
+
+    fix: Exclude
+    states: list[int]
+    functions: dict[Function, None]
+    locations: list[str]
+    locks: list[Lock]
+
+
+class Chooser:
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self._existing: dict[str, Existing | None] = {}
+        #: The locks under which each location is accessed somewhere.
+        self._guards: dict[str, set[str]] = {}
+        for source, step, _ in driver.flow.edges:
+            if step and step.op in ACCESSES:
+                self._guards.setdefault(step.target, set()).update(driver.flow.may[source])
+
+    def demands(self, fixes: Sequence[Exclude], reuse: bool) -> list[Demand]:
+        demands = [self._demand(fix) for fix in fixes]
+        classes: Classes[Hashable] = Classes()
+        for demand in demands:
+            places = (step.stack[-1] for region in demand.fix.regions for step in region)
+            for token in (*demand.states, *demand.locations, *places):
+                classes.join(demand.fix, token)
+        groups: dict[Hashable, list[Demand]] = {}
+        for demand in demands:
+            groups.setdefault(classes.find(demand.fix), []).append(demand)
+        taken: set[str] = set()
+        builtin: dict[str, Lock] = {}
+        for group in groups.values():
+            locations = [location for demand in group for location in demand.locations]
+            name = self._driver.outline.unused(_name(group, locations), taken)
+            taken.add(name)
+            near = sorted({lock for demand in group for lock in self._near(demand) if reuse})
+            locks: list[Lock] = [lock for each in near if (lock := self._fitting(each))]
+            for new in new_locks(self._driver, name, locations):
+                locks.append(builtin.setdefault(new.name, new) if new.kind.builtin else new)
+            for demand in group:
+                demand.locks = locks
+        return demands
+
+    def _demand(self, fix: Exclude) -> Demand:
+        flow, outline = self._driver.flow, self._driver.outline
+        states = sorted({state for region in fix.regions for state in flow.cover(region)})
+        edges = (e for region in fix.regions for name in region for e in flow.taking.get(name, ()))
+        functions = {f: None for edge in edges if edge.step for f in outline.stack(edge.step)}
+        return Demand(fix, states, functions, list(fix.locations), [])
+
+    def _near(self, demand: Demand) -> Iterator[str]:
+        """The driver's locks that guard the fix's locations somewhere, or that its regions use."""
+        for location in demand.locations:
+            yield from self._guards.get(location, ())
+        for state in demand.states:
+            yield from self._driver.flow.may[state]
+        for region in demand.fix.regions:
+            yield from (step.target for step in region if step.op in LOCK_OPS)
+
+    def _fitting(self, name: str) -> Existing | None:
+        if name not in self._existing:
+            self._existing[name] = Existing.fitting(self._driver, name)
+        return self._existing[name]
+
+
+def _name(group: list[Demand], locations: list[str]) -> str:
+    """`users_lock`, after the location that most fixes are about, or else after a flag."""
+    flags = [step.target for d in group for region in d.fix.regions for step in region]
+    target = Counter(locations or flags).most_common(1)[0][0]
+    words = re.findall(r"[A-Za-z_]\w*", target, re.ASCII) or ["state"]
+    return f"{words[-1].lower().strip('_') or 'state'}_lock"

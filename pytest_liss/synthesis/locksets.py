@@ -1,0 +1,113 @@
+"""Which locks a thread holds where, in what order it takes them, and for how long it keeps them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pytest_liss.budget import Budget
+from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Automaton, Op, Program, Side, Step
+from pytest_liss.synthesis.graphs import closure
+
+
+class Position(NamedTuple):
+    """What a thread's path so far says about its locks."""
+
+    held: frozenset[str] = frozenset()
+    #: Those of `held` that the driver itself takes, and that the cooperative scheduler knows of.
+    sections: frozenset[str] = frozenset()
+    #: A critical section has ended since the last switch point.
+    closed: bool = False
+
+    def switches_at(self, step: Step, switch: str) -> bool:
+        """Whether the cooperative scheduler may switch at `step` even if it does not block."""
+        if step.op is Op.YIELD:
+            return True
+        if step.implicit or step.side is Side.PREEMPTIVE:
+            return False
+        if switch == "always":
+            return step.op in ACQUIRES or step.op in WAITS
+        return switch == "sections" and step.op in ACQUIRES and self.closed
+
+    def after(self, step: Step | None) -> Position:
+        if step is None or step.op not in LOCK_OPS:
+            yields = step is not None and step.op is Op.YIELD and self.closed
+            return self._replace(closed=False) if yields else self
+        lock = {step.target}
+        declared = not step.implicit and step.side is not Side.PREEMPTIVE
+        if step.op is Op.UNLOCK:
+            closed = self.closed or step.target in self.sections
+            return Position(self.held - lock, self.sections - lock, closed)
+        if declared:
+            return Position(self.held | lock, self.sections | lock, closed=False)
+        return self._replace(held=self.held | lock)
+
+
+def automata(program: Program) -> list[Automaton]:
+    return list(dict.fromkeys(thread.automaton for thread in program.threads))
+
+
+def edges_of(automaton: Automaton) -> Iterator[tuple[int, Step | None, int]]:
+    for state, out in enumerate(automaton.edges):
+        for step, target in out:
+            yield state, step, target
+
+
+def positions(automaton: Automaton, budget: Budget) -> list[list[Position]]:
+    """For each state, every position in which it can be reached."""
+
+    def successors(node: tuple[int, Position]) -> list[tuple[int, Position]]:
+        budget.tick()
+        return [(target, node[1].after(step)) for step, target in automaton.edges[node[0]]]
+
+    found: list[list[Position]] = [[] for _ in automaton.edges]
+    for state, position in closure([(0, Position())], successors):
+        found[state].append(position)
+    return found
+
+
+class Discipline:
+    """How a whole program uses its locks."""
+
+    def __init__(self, program: Program, switch: str, budget: Budget) -> None:
+        self.positions = {each: positions(each, budget) for each in automata(program)}
+        #: For each lock, those that a thread may wait for while it holds that one.
+        self._inner: defaultdict[str, set[str]] = defaultdict(set)
+        stalling: set[str] = set()
+        switching: set[str] = set()
+        for automaton, reached in self.positions.items():
+            for state in automaton.ended | automaton.parked:
+                stalling.update(*(position.held for position in reached[state]))
+            for state, step, _ in edges_of(automaton):
+                for position in reached[state] if step else ():
+                    assert step is not None
+                    if not position.held:
+                        continue
+                    if step.op in WAITS or step.polling:
+                        stalling |= position.held
+                    if position.switches_at(step, switch):
+                        switching |= position.held
+                    if step.op is Op.LOCK and step.target not in position.held:
+                        for outer in position.held:
+                            self._inner[outer].add(step.target)
+        self._below = {
+            lock: set(closure(inner, lambda other: self._inner.get(other, ())))
+            for lock, inner in self._inner.items()
+        }
+        cyclic = {lock for lock, below in self._below.items() if lock in below}
+        #: Locks that an owner might never release.
+        self.stalling = self._with_outer(stalling | cyclic)
+        #: Locks that may be held while the cooperative scheduler runs another thread.
+        self.lingering = self._with_outer(self.stalling | switching)
+
+    def order(self) -> list[tuple[str, str, bool]]:
+        """(outer, inner, whether they are also taken the other way round)."""
+        return [
+            (outer, inner, outer in self._below.get(inner, ()))
+            for outer in sorted(self._inner)
+            for inner in sorted(self._inner[outer])
+        ]
+
+    def _with_outer(self, locks: set[str]) -> set[str]:
+        return locks | {lock for lock, below in self._below.items() if below & locks}

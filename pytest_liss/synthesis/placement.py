@@ -1,0 +1,303 @@
+"""Where to lock and unlock, as an optimisation problem for Z3.
+
+Each lock has a Boolean for each point of the inlined control flow: the patch holds the lock
+here, and the original does not. It changes only at a site, where a statement is inserted or one of
+the driver's own is removed, and a site does the same for all callers. Points that no site parts
+share a variable, which is how joins agree. The same equations over each function's syntax keep it
+balanced on the paths that the abstraction folds away. Each lock has a rank, and is only ever taken
+under locks of a lower one.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import permutations
+
+from pycparser import c_ast
+
+from pytest_liss.program import LOCK_OPS, MARKS, WAITS, Op, Step
+from pytest_liss.synthesis.choice import Demand
+from pytest_liss.synthesis.driver import Driver
+from pytest_liss.synthesis.flow import Edge
+from pytest_liss.synthesis.graphs import Classes
+from pytest_liss.synthesis.locks import Existing, Lock
+from pytest_liss.synthesis.rules import Exclude
+from pytest_liss.synthesis.safety import Safety
+from pytest_liss.synthesis.sites import Site, Where, site_of
+from pytest_liss.synthesis.smt import FALSE, Problem, Solution, all_of, any_of, implies, negate
+from pytest_liss.synthesis.syntax import JUMPS, LABELS, Function
+
+_UNCOUNTED = (*JUMPS, *LABELS, c_ast.Compound, c_ast.EmptyStatement)
+
+
+class _Cost(IntEnum):
+    """What is minimised, in order."""
+
+    RISK = 0
+    CHOICE = 1
+    FIRST = 2
+    SECOND = 3
+
+
+@dataclass(frozen=True)
+class Change:
+    """Take or release a lock at a site. At `Where.ITSELF`, remove the statement."""
+
+    function: Function
+    site: Site
+    lock: Lock
+    takes: bool
+
+
+@dataclass
+class Placement:
+    #: In the order in which the locks nest, the outermost first.
+    changes: list[Change]
+    #: The locations that each lock is there to guard.
+    guards: dict[Lock, list[str]]
+    protected: int
+
+
+class Placer:
+    def __init__(self, driver: Driver, demands: Sequence[Demand], risky: bool) -> None:
+        """With `risky`, a lock may be held where its owner might wait for long."""
+        self.driver = driver
+        self.risky = risky
+        self.problem = Problem(driver.budget)
+        self._demands = demands
+        self._ranks: dict[str, str] = {}
+        few = driver.settings.placement == "few"
+        self.statement_cost = (_Cost.FIRST, 1) if few else (_Cost.SECOND, 50)
+        self.length_cost = (_Cost.SECOND, 3) if few else (_Cost.FIRST, 1)
+        scopes: dict[Lock, dict[Function, None]] = {}
+        for demand in demands:
+            for lock in demand.locks:
+                scopes.setdefault(lock, {}).update(demand.functions)
+        self._holds = {
+            lock: _Hold(self, f"k{number}", lock, list(functions))
+            for number, (lock, functions) in enumerate(scopes.items())
+        }
+        self._chosen: dict[tuple[Exclude, Lock], str] = {}
+        for demand in demands:
+            self._protect(demand)
+        for one, other in permutations(self._holds.values(), 2):
+            one.nest_in(other)
+        for outer, inner, cyclic in driver.discipline.order():
+            self.problem.require(
+                f"({'=' if cyclic else '<'} {self.rank(outer)} {self.rank(inner)})"
+            )
+
+    def feasible(self) -> bool:
+        return self.problem.satisfiable()
+
+    def best(self) -> Placement:
+        solution = self.problem.optimum()
+        assert solution is not None
+        holds = sorted(self._holds.values(), key=lambda hold: solution.number(hold.rank))
+        guards: dict[Lock, list[str]] = {}
+        for demand in self._demands:
+            for lock in demand.locks:
+                if solution.holds(self._chosen[demand.fix, lock]):
+                    guards.setdefault(lock, []).extend(demand.locations)
+        return Placement(
+            [change for hold in holds for change in hold.changes(solution)],
+            {lock: list(dict.fromkeys(names)) for lock, names in guards.items()},
+            len(set().union(*(hold.protected(solution) for hold in holds))),
+        )
+
+    def rank(self, lock: str) -> str:
+        return self.problem.integer(self._ranks.setdefault(lock, f"rank{len(self._ranks)}"))
+
+    def _protect(self, demand: Demand) -> None:
+        problem, must = self.problem, self.driver.flow.must
+        for lock in demand.locks:
+            hold = self._holds[lock]
+            chosen = self._chosen[demand.fix, lock] = problem.boolean(f"c{len(self._chosen)}")
+            held = (hold.at(state) for state in demand.states if lock.name not in must[state])
+            problem.require(implies(chosen, all_of([hold.used, *held])))
+            problem.charge(chosen, _Cost.SECOND)
+        problem.require(any_of(self._chosen[demand.fix, lock] for lock in demand.locks))
+
+
+class _Hold:
+    """One lock's variables and constraints."""
+
+    def __init__(self, placer: Placer, prefix: str, lock: Lock, functions: list[Function]) -> None:
+        self._placer, self._prefix, self._lock = placer, prefix, lock
+        self._driver, self._problem = placer.driver, placer.problem
+        self._safety = Safety(placer.driver, lock)
+        self.rank = placer.rank(lock.name)
+        self.used = self._problem.boolean(f"{prefix}used")
+        self._problem.charge(self.used, _Cost.CHOICE, lock.price)
+        #: For each site, the variables that say that the hold starts there, and that it ends.
+        self._sites: dict[Site, tuple[str, str]] = {}
+        self._homes: dict[Site, Function] = {}
+        #: The statement that each of the driver's own removable steps stands in.
+        self._removals: dict[Step, Site] = {}
+        for function in functions:
+            self._open(function)
+        self._points: Classes[int] = Classes()
+        self._crossings: list[tuple[Edge, Site]] = []
+        for edge in self._driver.flow.edges:
+            if (site := self._site(edge.step)) in self._sites:
+                self._crossings.append((edge, site))
+            else:
+                self._points.join(edge.source, edge.target)
+        self._statements: dict[tuple[object, object], str] = {}
+        for edge, site in self._crossings:
+            self._cross(edge, site)
+        self._confine()
+
+    def at(self, state: int) -> str:
+        return self._problem.boolean(f"{self._prefix}p{self._points.find(state)}")
+
+    def changes(self, solution: Solution) -> list[Change]:
+        return [
+            Change(self._homes[site], site, self._lock, takes=name == starts)
+            for site, (starts, ends) in self._sites.items()
+            for name in (starts, ends)
+            if solution.holds(name)
+        ]
+
+    def protected(self, solution: Solution) -> set[object]:
+        return {node for (node, _), point in self._statements.items() if solution.holds(point)}
+
+    def nest_in(self, other: _Hold) -> None:
+        """Wherever this lock is taken under the other, it ranks higher."""
+        if self._lock.name == other._lock.name:
+            self._problem.require(negate(all_of([self.used, other.used])))
+            return
+        fits = self._lock.kind.level >= other._lock.kind.level
+        allowed = f"(< {other.rank} {self.rank})" if fits else FALSE
+        for edge, site in self._crossings:
+            starts, ends = self._sites[site]
+            both = all_of([other.at(edge.source), other.at(edge.target)])
+            self._problem.require(implies(all_of([starts, both]), allowed))
+            self._prefer(implies(all_of([ends, both]), allowed))
+
+    def _site(self, step: Step | None) -> Site | None:
+        if step is None:
+            return None
+        return site_of(step) if step.op in MARKS else self._removals.get(step)
+
+    def _open(self, function: Function) -> None:
+        """Make variables for the function's sites, and balance it on all its paths."""
+        form, problem = self._lock.form(function), self._problem
+        if form is None:
+            return
+        layout = self._driver.layout(function)
+        header = all(function.source is not file.source for file in self._driver.marked.unit.files)
+        for site, opening in layout.openings.items():
+            if self._safety.admits(function, form, site):
+                costs = (opening.lock, opening.unlock)
+                self._add(function, site, [cost is not None for cost in costs])
+                for name, cost in zip(self._sites[site], costs, strict=True):
+                    priority, weight = self._placer.statement_cost
+                    problem.charge(name, priority, weight * (1 + opening.scaffolding + 4 * header))
+                    problem.charge(name, _Cost.SECOND, cost or 0)
+        for own in self._lock.removable(function):
+            site = Site(Where.ITSELF, own.node)
+            self._add(function, site, [own.step.op is Op.UNLOCK, own.step.op is Op.LOCK])
+            problem.charge(any_of(self._sites[site]), _Cost.SECOND)
+            entering = self._driver.flow.entering[own.node]
+            for edge in (edge for enter in entering for edge in self._driver.flow.within(enter)):
+                if edge.step and edge.step.op in LOCK_OPS:
+                    self._removals.setdefault(edge.step, site)
+        self._balance(function, form.indirect)
+
+    def _add(self, function: Function, site: Site, possible: list[bool]) -> None:
+        name = f"{self._prefix}s{len(self._sites)}"
+        starts, ends = (
+            self._problem.boolean(name + way) if can else FALSE
+            for way, can in zip("ab", possible, strict=True)
+        )
+        self._problem.require(implies(any_of([starts, ends]), self.used))
+        self._sites[site], self._homes[site] = (starts, ends), function
+
+    def _balance(self, function: Function, indirect: bool) -> None:
+        layout, points = self._driver.layout(function), Classes[int]()
+        for source, site, target in layout.edges:
+            if site not in self._sites:
+                points.join(source, target)
+        prefix = f"{self._prefix}f{self._driver.outline.functions.index(function)}q"
+
+        def at(point: int) -> str:
+            return self._problem.boolean(f"{prefix}{points.find(point)}")
+
+        for source, site, target in layout.edges:
+            if site in self._sites:
+                self._toggle(at(source), at(target), site)
+        if self._safety.may_borrow(function):
+            self._problem.charge(at(layout.entry), _Cost.FIRST, 4)
+        else:
+            self._problem.require(negate(at(layout.entry)))
+        for statement, point in layout.inside.items():
+            removable = Site(Where.ITSELF, statement) in self._sites
+            if not removable and not self._safety.may_hold(statement, indirect):
+                self._problem.require(negate(at(point)))
+
+    def _toggle(self, before: str, after: str, site: Site) -> None:
+        starts, ends = self._sites[site]
+        self._problem.require(f"(= {starts} (and (not {before}) {after}))")
+        self._problem.require(f"(= {ends} (and {before} (not {after})))")
+
+    def _cross(self, edge: Edge, site: Site) -> None:
+        starts, ends = self._sites[site]
+        self._toggle(self.at(edge.source), self.at(edge.target), site)
+        name, flow = self._lock.name, self._driver.flow
+        if site.where is Where.ITSELF:
+            # Removed, an `unlock` hands the lock over, and a `lock` takes it back.
+            if name not in flow.must[edge.source]:
+                self._problem.require(negate(starts))
+        elif not self._safety.may_take(edge):
+            self._problem.require(negate(starts))
+        for outer in sorted(flow.may[edge.source] - {name}):
+            nested = f"(< {self._placer.rank(outer)} {self.rank})"
+            self._problem.require(implies(starts, nested))
+            self._prefer(implies(ends, nested))
+
+    def _confine(self) -> None:
+        """Say where the lock cannot be held, and what it costs to hold it."""
+        driver, problem, name = self._driver, self._problem, self._lock.name
+        flow = driver.flow
+        free = [*flow.rests, *(state for state, may in enumerate(flow.may) if name in may)]
+        for source, step, target in flow.edges:
+            if step is None:
+                continue
+            if step.op is Op.ENTER:
+                if not isinstance(step.node, _UNCOUNTED) and step.target != "else":
+                    self._statements[step.node, step.calls] = self.at(target)
+            elif step.polling or (
+                step.op not in MARKS
+                and any(p.switches_at(step, driver.model.switch) for p in flow.positions[source])
+            ):
+                free.append(source)
+            elif step.op in WAITS or (step.op in LOCK_OPS and step.target != name):
+                self._around(step, self.at(source))
+        for state in free:
+            problem.require(negate(self.at(state)))
+        priority, weight = self._placer.length_cost
+        for point, count in Counter(self._statements.values()).items():
+            problem.charge(point, priority, weight * count)
+
+    def _around(self, step: Step, held: str) -> None:
+        """The rules for holding the lock across a wait, or a step on another lock."""
+        if step.op in LOCK_OPS:
+            nested = implies(held, f"(< {self.rank} {self._placer.rank(step.target)})")
+            (self._problem.require if step.op is Op.LOCK else self._prefer)(nested)
+        stalling = self._driver.discipline.stalling
+        if step.op in WAITS or (step.op is Op.LOCK and step.target in stalling):
+            if self._placer.risky and not isinstance(self._lock, Existing):
+                self._problem.charge(held, _Cost.RISK)
+            else:
+                self._problem.require(negate(held))
+
+    def _prefer(self, term: str) -> None:
+        """Locks are released in the reverse of their order. Saved interrupt flags need that."""
+        if self._driver.real_code:
+            self._problem.require(term)
+        else:
+            self._problem.charge(negate(term), _Cost.SECOND, 12)

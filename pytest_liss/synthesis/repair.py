@@ -1,0 +1,287 @@
+"""The paper's loop: generalise a counterexample, infer a fix, place it, and check again."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from pytest_liss.abstraction import Model
+from pytest_liss.budget import Budget
+from pytest_liss.engine.outcome import Options, Violation
+from pytest_liss.errors import ExhaustedError
+from pytest_liss.frontend import deep
+from pytest_liss.program import Step
+from pytest_liss.result import Patch
+from pytest_liss.settings import Settings
+from pytest_liss.synthesis.checks import Checked, check_patch
+from pytest_liss.synthesis.choice import Chooser
+from pytest_liss.synthesis.compose import compose, summary
+from pytest_liss.synthesis.diff import make_patch
+from pytest_liss.synthesis.driver import Driver
+from pytest_liss.synthesis.generalise import Constraint, generalise, in_words
+from pytest_liss.synthesis.locks import Existing
+from pytest_liss.synthesis.placement import Placement, Placer
+from pytest_liss.synthesis.refusal import RefusalError
+from pytest_liss.synthesis.rewrite import Identity, identity
+from pytest_liss.synthesis.rules import Exclude, Fix, Reorder, infer
+from pytest_liss.synthesis.signals import Postponement, postponements
+from pytest_liss.synthesis.sites import Where
+
+#: How many candidates are checked at most. Real code gets fewer: a repair that takes more is too
+#: large to be a maintainer's, and each check of it is slow.
+_MOST_ROUNDS, _MOST_ROUNDS_REAL = 200, 12
+
+_F = TypeVar("_F", Exclude, Reorder)
+
+_DEADLOCK = "a deadlock is mended by changing the order of the locks, which is a design decision"
+_POLLING = (
+    "the loop at line {} polls for another thread, so a lock around it would hang; "
+    "put a yield in the loop"
+)
+_NO_PLACE = (
+    "no lock fits around line {} and the code that races with it: it would be held across a wait, "
+    "a sleep or an unknown call, break the lock order, or land inside a macro"
+)
+
+
+@dataclass
+class Effort:
+    """What a repair took, and how large it is."""
+
+    iterations: int = 0
+    bound: int = 0
+    verifying: float = 0.0  # CPU seconds
+    locks: int = 0
+    lock_statements: int = 0
+    protected: int = 0
+
+
+@dataclass
+class Repair:
+    patch: Patch | None = None
+    #: Indices of the violations that the patch removes.
+    fixed: list[int] = field(default_factory=list)
+    #: Why there is no patch, as a sentence.
+    reason: str = ""
+    #: For each violation, by index, its generalised constraint in words.
+    constraints: dict[int, str] = field(default_factory=dict)
+    timed_out: bool = False
+    effort: Effort = field(default_factory=Effort)
+
+
+def repair(
+    settings: Settings,
+    model: Model,
+    violations: Sequence[Violation],
+    budget: Budget,
+    *,
+    waived: frozenset[str] = frozenset(),
+    overlay: Mapping[Path, str] | None = None,
+) -> Repair:
+    """A verified patch for as many of the violations as can be repaired, or the reason for none."""
+    result = Repair()
+    budget.phase = "looking for a patch"
+    try:
+        races = {}
+        for index, violation in enumerate(violations):
+            if violation.kind != "deadlock":
+                constraint = generalise(violation, model.switch, budget)
+                races[index] = _Race.of(violation, constraint, identity)
+                result.constraints[index] = (
+                    in_words(constraint, model.program) if constraint else ""
+                )
+        if not races:
+            raise RefusalError(_DEADLOCK)
+        if model.unparsed:
+            raise RefusalError(
+                "a thread reaches code that could not be parsed, so none is provable"
+            )
+        if not any(race.options for race in races.values()):
+            raise RefusalError(next(iter(races.values())).reason)
+        doubtful = any(violation.doubt for violation in violations)
+        with deep():
+            driver = Driver(settings, model, overlay or {}, budget)
+            _Search(driver, waived, doubtful, result).run(races, len(races) < len(violations))
+    except RefusalError as refusal:
+        reason = str(refusal)
+        result.reason = f"{reason[:1].upper()}{reason[1:]}."
+    except ExhaustedError as error:
+        result.timed_out = error.key != "max_bound"
+        result.reason = f"None could be found and proved within `{error.key}`. Raise it."
+    return result
+
+
+@dataclass(eq=False)
+class _Race:
+    """A counterexample, as the fixes that would each exclude it."""
+
+    options: list[Fix]
+    conflicts: frozenset[str]
+    #: What to say if none of them works.
+    reason: str
+
+    @classmethod
+    def of(
+        cls,
+        violation: Violation,
+        constraint: Constraint | None,
+        origin: Callable[[Step], Identity | None],
+    ) -> _Race:
+        run, conflicts = violation.run, frozenset(violation.conflicts)
+        line = run[violation.preemption or 0].step.span.line
+        if constraint is None:
+            return cls([], conflicts, f"no rule matches the race at line {line}")
+        stretches = (
+            step
+            for first, last in constraint.stretches
+            for thread, step in run[first : last + 1]
+            if thread == run[first].thread
+        )
+        polling = next((step for step in stretches if step.polling), None)
+        reason = _POLLING.format(polling.span.line) if polling else _NO_PLACE.format(line)
+        return cls(infer(constraint, origin), conflicts, reason)
+
+
+class _Search:
+    """Takes the best fix for each race in turn, and takes one back when a check refuses it."""
+
+    def __init__(
+        self, driver: Driver, waived: frozenset[str], doubtful: bool, result: Repair
+    ) -> None:
+        self._driver = driver
+        self._chooser = Chooser(driver)
+        self._result = result
+        self._doubtful = doubtful
+        self._waived = waived
+        self._taken: dict[Fix, _Race] = {}
+        self._banned: set[Fix] = set()
+        #: The fixes that need a lock held where its owner might wait for long.
+        self._risky: set[Fix] = set()
+        self._reuse = True
+        self._first_reason = ""
+
+    def run(self, races: dict[int, _Race], others: bool) -> None:
+        pending = list(races.values())
+        for _ in range(_MOST_ROUNDS_REAL if self._driver.real_code else _MOST_ROUNDS):
+            while hopeless := self._take_fixes(pending):
+                self._give_up(hopeless)
+                pending = [race for race in races.values() if not race.conflicts & self._waived]
+                if not pending:
+                    raise RefusalError(self._first_reason)
+            placement = self._placer(list(self._taken), bool(self._risky)).best()
+            moves = postponements(self._driver, _only(Reorder, self._taken)) or []
+            try:
+                checked = self._check(placement, moves)
+            except RefusalError as refusal:
+                pending = self._take_back(placement, str(refusal))
+                continue
+            switch, budget = self._driver.model.switch, self._driver.budget
+            pending = [
+                _Race.of(each, generalise(each, switch, budget), checked.origins.get)
+                for each in checked.violations
+            ]
+            if not pending:
+                fixed = [i for i, race in races.items() if not race.conflicts & self._waived]
+                self._result.fixed = fixed
+                caveat = self._caveat(checked, others or bool(self._waived))
+                project = self._driver.settings.project
+                words = summary(placement, moves)
+                self._result.patch = make_patch(checked.texts, project, words, caveat)
+                return
+        raise RefusalError("each candidate uncovered further races, so no small patch mends it")
+
+    def _take_fixes(self, races: Sequence[_Race]) -> _Race | None:
+        """Returns the first race for which no fix can be placed."""
+        fresh: set[Fix] = set()
+        for race in races:
+            if fresh.intersection(race.options):
+                continue
+            options = [fix for fix in race.options if fix not in (*self._taken, *self._banned)]
+            attempts = [(fix, risky) for risky in (False, True) for fix in options]
+            fix, risky = next((each for each in attempts if self._fits(*each)), (None, False))
+            if fix is None:
+                return race
+            self._taken[fix] = race
+            fresh.add(fix)
+            if risky:
+                self._risky.add(fix)
+            if isinstance(fix, Reorder):
+                break  # it may well have mended the others
+        return None
+
+    def _fits(self, fix: Fix, risky: bool) -> bool:
+        if isinstance(fix, Reorder):
+            moved = _only(Reorder, [*self._taken, fix])
+            return not risky and postponements(self._driver, moved) is not None
+        if not all(self._driver.flow.cover(region) for region in fix.regions):
+            return False
+        safe = [other for other in self._taken if other not in self._risky]
+        if not risky and not self._placer([*safe, fix], risky=False).feasible():
+            return False
+        return not (risky or self._risky) or self._placer([*self._taken, fix], True).feasible()
+
+    def _placer(self, fixes: Sequence[Fix], risky: bool) -> Placer:
+        demands = self._chooser.demands(_only(Exclude, fixes), self._reuse)
+        return Placer(self._driver, demands, risky)
+
+    def _check(self, placement: Placement, moves: Sequence[Postponement]) -> Checked:
+        driver, effort = self._driver, self._result.effort
+        options = Options(
+            switch=driver.model.switch,
+            deadlocks=False,
+            max_bound=driver.settings.max_bound,
+            first_only=not driver.real_code,
+            waived=self._waived,
+            doubtful=self._doubtful,
+            coverage=False,
+        )
+        rewrite, started = compose(driver, placement, moves), time.process_time()
+        effort.iterations += 1
+        try:
+            checked = check_patch(driver, rewrite, moves, options)
+        finally:
+            effort.verifying += time.process_time() - started
+        effort.bound = max(effort.bound, checked.bound)
+        effort.locks = len({change.lock for change in placement.changes})
+        effort.lock_statements = sum(c.site.where is not Where.ITSELF for c in placement.changes)
+        effort.protected = placement.protected
+        return checked
+
+    def _take_back(self, placement: Placement, reason: str) -> list[_Race]:
+        """Undo the likeliest cause of a refusal, and return the races that this reopens."""
+        suspects = [fix for fix in self._taken if fix in self._risky] or list(self._taken)
+        fix = suspects[-1]
+        reused = any(isinstance(change.lock, Existing) for change in placement.changes)
+        if reused and self._reuse and isinstance(fix, Exclude) and not self._risky:
+            self._reuse = False
+            races, self._taken = list(dict.fromkeys(self._taken.values())), {}
+            return races
+        self._banned.add(fix)
+        self._risky.discard(fix)
+        race = self._taken.pop(fix)
+        race.reason = f"the best candidate failed its checks: {reason}"
+        return [race]
+
+    def _give_up(self, race: _Race) -> None:
+        """Leave this race as it is, and start afresh on the others."""
+        self._first_reason = self._first_reason or race.reason
+        if race.conflicts <= self._waived:
+            raise RefusalError(self._first_reason)
+        self._waived |= race.conflicts
+        self._taken.clear()
+        self._risky.clear()
+
+    def _caveat(self, checked: Checked, partial: bool) -> str:
+        bounds = [*self._driver.model.bounded, *["two threads at a time"] * checked.pairs_only]
+        sentences = [
+            f"It is proved within the bounds of the check: {'; '.join(bounds)}." * bool(bounds),
+            "It mends the findings that it names; others remain." * partial,
+        ]
+        return " ".join(filter(None, sentences))
+
+
+def _only(kind: type[_F], fixes: Iterable[Fix]) -> list[_F]:
+    return [fix for fix in fixes if isinstance(fix, kind)]

@@ -1,0 +1,136 @@
+"""The paper's inference rules, from a generalised constraint to the fixes that exclude it.
+
+A rule is a function that yields fixes, the best first. To add one, write it and list it in `RULES`.
+Each fix makes the very run at hand impossible, so the loop of repair and check moves forward.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+from pytest_liss.program import ACCESSES, ACQUIRES, FLAG_OPS, GUARDS, Op, Step
+from pytest_liss.synthesis.flow import Region
+from pytest_liss.synthesis.generalise import Constraint
+from pytest_liss.synthesis.rewrite import Identity
+
+#: The step of the original driver that a step of the run stands for. A patch's own have none.
+Origin = Callable[[Step], Identity | None]
+
+
+@dataclass(frozen=True)
+class Exclude:
+    """Hold one lock throughout each of these regions."""
+
+    regions: tuple[Region, ...]
+    #: What the lock guards.
+    locations: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Reorder:
+    """Give `signal` only after `past`, a later step of its thread."""
+
+    signal: Identity
+    past: Identity
+
+
+Fix = Exclude | Reorder
+
+
+def add_reorder(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
+    """A thread is released, and overtakes an access that follows the signal."""
+    run = constraint.run
+    for first, last in _preempted(constraint):
+        signal, past = run[first].step, run[last].step
+        released = (run[index].step for index in _intruders(constraint, first, last, sync=True))
+        if (
+            signal.op is Op.NOTIFY
+            and past.op in ACCESSES
+            and any(step.op in GUARDS and step.target == signal.target for step in released)
+            and (moved := origin(signal))
+            and (access := origin(past))
+        ):
+            yield Reorder(moved, access)
+
+
+def add_lock2(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
+    """Threads interrupt each other. Under one lock their stretches fall into some order."""
+    stretches = _stretches(constraint)
+    crossing = {
+        stretch
+        for one, other in combinations(stretches, 2)
+        if one[0] < other[1] and other[0] < one[1]
+        for stretch in (one, other)
+    }
+    if crossing:
+        yield _exclude(constraint, stretches, origin)
+        yield _exclude(constraint, sorted(crossing), origin)
+
+
+def add_lock(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
+    """One thread is interrupted, and what another does meanwhile must be kept out."""
+    run = constraint.run
+    for sync in (False, True):
+        for first, last in _preempted(constraint):
+            intruders = _intruders(constraint, first, last, sync)
+            for thread in dict.fromkeys(run[index].thread for index in intruders):
+                own = [index for index in intruders if run[index].thread == thread]
+                for start, end in [(own[0], own[-1]), *zip(own, own, strict=True)]:
+                    yield _exclude(constraint, [(first, last), (start, end)], origin)
+
+
+RULES = [add_reorder, add_lock2, add_lock]
+
+
+def infer(constraint: Constraint, origin: Origin) -> list[Fix]:
+    """Fixes, the best first, any one of which will do."""
+    return list(dict.fromkeys(fix for rule in RULES for fix in rule(constraint, origin)))
+
+
+def _stretches(constraint: Constraint) -> list[tuple[int, int]]:
+    """The stretches without the lock steps at their ends, which can always close up on the rest."""
+    trimmed = []
+    for first, last in constraint.stretches:
+        own = _indices(constraint, first, last)
+        matter = {index for pair in constraint.orders for index in pair}
+        steps = [(i, constraint.run[i].step.op) for i in own]
+        inner = [i for i, op in steps if i in matter or op in FLAG_OPS]
+        starts = [i for i, op in steps if op is Op.UNLOCK] + inner
+        ends = [i for i, op in steps if op in ACQUIRES] + inner
+        if starts and ends and min(starts) < max(ends):
+            trimmed.append((min(starts), max(ends)))
+    return trimmed
+
+
+def _preempted(constraint: Constraint) -> list[tuple[int, int]]:
+    run = constraint.run
+    return [
+        (first, last)
+        for first, last in _stretches(constraint)
+        if any(move.thread != run[first].thread for move in run[first:last])
+    ]
+
+
+def _intruders(constraint: Constraint, first: int, last: int, sync: bool) -> list[int]:
+    """Other threads' accesses, or their synchronisation, that matter and fall inside a stretch."""
+    run = constraint.run
+    inside = [index for index in range(first, last) if run[index].thread != run[first].thread]
+    if not sync:
+        return [index for index in inside if any(index in pair for pair in constraint.orders)]
+    found = [index for index in inside if index in constraint.synchronisation]
+    return found or [index for index in inside if run[index].step.op in FLAG_OPS]
+
+
+def _indices(constraint: Constraint, first: int, last: int) -> list[int]:
+    run = constraint.run
+    return [index for index in range(first, last + 1) if run[index].thread == run[first].thread]
+
+
+def _exclude(constraint: Constraint, stretches: list[tuple[int, int]], origin: Origin) -> Exclude:
+    run = constraint.run
+    steps = ([run[index].step for index in _indices(constraint, *each)] for each in stretches)
+    regions = (tuple(filter(None, map(origin, each))) for each in steps)
+    locations = dict.fromkeys(run[earlier].step.target for earlier, _ in constraint.orders)
+    return Exclude(tuple(filter(None, regions)), tuple(locations))
