@@ -81,7 +81,24 @@ class Calls(Expressions):
                     self.forget(value)
         if means is None:
             self.emit(ir.Effect("guess", name, node.coord))
+            self._callbacks(site)
         return self.perform(site, means or self.vocabulary.unknown, type)
+
+    def _callbacks(self, site: Site) -> None:
+        """Where no framework says when, a function that is given to unknown code is a thread."""
+        profile = self.vocabulary.profile
+        for value, _ in site.values:
+            given = isinstance(value, ir.Address) and value.object in self.symbols.definitions
+            if given and profile.real_code and not profile.framework:
+                self._start(site, "spawn", value, self._passed_on(site, value), "")
+
+    def _passed_on(self, site: Site, callee: Value) -> Value:
+        """What external code may give a callback: its other arguments, or memory of its own."""
+        given: Value = ir.Address(Object("outside", f"*{site.name}()", origin="argument"))
+        for value, _ in site.values:
+            if value is not callee and may_point(value):
+                given = Calculation("?", given, value)
+        return given
 
     def _constant(self, nodes: list[Node]) -> bool:
         """Whether a call such as `BIT(3)`, in real code, can only be a macro for a number."""
@@ -270,11 +287,7 @@ class Calls(Expressions):
         again, body, done = ir.Node(), ir.Node(), ir.Node()
         self.fork(again, body, done)
         self.resume(body)
-        given: Value = ir.Address(Object("outside", f"*{site.name}()", origin="argument"))
-        for value, _ in site.values:
-            if value is not callee and may_point(value):
-                given = Calculation("?", given, value)
-        self.invoke(callee, [given], site.syntax, UNKNOWN, site.name)
+        self.invoke(callee, [self._passed_on(site, callee)], site.syntax, UNKNOWN, site.name)
         self.goto(again)
         self.resume(done)
 
@@ -282,6 +295,11 @@ class Calls(Expressions):
         callee, argument, handle = [*(self._operand(site, o) for o in operands), ANY, ANY][:3]
         assert isinstance(callee, Value)
         assert isinstance(argument, Value)
+        self._start(site, verb, callee, argument, handle)
+
+    def _start(
+        self, site: Site, verb: str, callee: Value, argument: Value, handle: Value | str
+    ) -> None:
         span = site.syntax.coord
         start = ir.Invoke(callee, [argument], self.register(UNKNOWN), span, site.syntax, site.name)
         self.function.flows.append(start)

@@ -229,7 +229,7 @@ class Expressions(Builder):
             self.assign(place.register, new)
         else:
             self.flow("store", place.address, change, place.type)
-            self.access("write", place, target.coord)
+            self.access("update" if place.type.atomic else "write", place, target.coord)
         return new, place.type
 
     def christen(self, value: Value, place: Place) -> None:

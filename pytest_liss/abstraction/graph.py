@@ -77,6 +77,7 @@ Ways = Sequence[Sequence[Action]]
 class Graph:
     """State 0 is the start, and state 1 the end."""
 
+    tick: Callable[[], None]
     edges: list[list[Edge]] = field(default_factory=lambda: [[], []])
     parked: set[int] = field(default_factory=set)
 
@@ -98,6 +99,7 @@ class Graph:
 
     def rewrite(self, ways_of: Callable[[Action], Ways | None]) -> None:
         """Replaces each action for which there are ways. It is asked once about each."""
+        self.tick()
         ways = {action: ways_of(action) for action in self.actions()}
         for source in range(len(self.edges)):
             out = self.edges[source]
@@ -125,6 +127,7 @@ class Graph:
     def reachable(
         self, starts: Iterable[int], passes: Callable[[Action], bool] = lambda _: True
     ) -> set[int]:
+        self.tick()
         seen = set(starts)
         work = list(seen)
         while work:
@@ -136,7 +139,7 @@ class Graph:
 
     def completing(self) -> set[int]:
         """The states from which the thread can end or be parked, if no guard stops it."""
-        backwards = Graph([[] for _ in self.edges])
+        backwards = Graph(self.tick, [[] for _ in self.edges])
         for source, out in enumerate(self.edges):
             for _, target in out:
                 backwards.edges[target].append((None, source))
@@ -148,6 +151,7 @@ class Graph:
         """For each reachable state, the union over all paths of what `step` makes of `start`."""
         facts, work = {0: start}, [0]
         while work:
+            self.tick()
             source = work.pop()
             for action, target in self.edges[source]:
                 fact = step(action, facts[source]) if action else facts[source]

@@ -38,9 +38,9 @@ class Inliner:
         #: The functions whose recursion was cut off.
         self.recursive: dict[str, None] = {}
         self.reached: set[ir.Function] = set()
-        self._effects = effects
-        self._budget = budget
-        self._liveness = tracking.Liveness() if track else None
+        self.effects = effects
+        self.budget = budget
+        self.liveness = tracking.Liveness() if track else None
         self._sizes: dict[Context, int] = {}
 
     def thread(
@@ -82,7 +82,7 @@ class _Walk:
     """Makes one graph. A call past the bound on recursion is no run, or else does nothing."""
 
     def __init__(self, inliner: Inliner, frame: Frame, entry: str, past_the_bound: bool) -> None:
-        self.graph = Graph()
+        self.graph = Graph(inliner.budget.tick)
         self.cut = False
         self._inliner = inliner
         self._first = frame
@@ -98,14 +98,14 @@ class _Walk:
         first = _Visit(self._first, self._live(self._first.context, False))
         self._inliner.reached.add(self._first.context.function)
         self._work.append((0, first, self._first.context.function.nodes[0], {}))
-        tick, edges = self._inliner._budget.tick, self.graph.edges
+        tick, edges = self.graph.tick, self.graph.edges
         while self._work:
             tick()
             state, visit, node, facts = self._work.pop()
             edges[state] += self._leave(visit, node, facts)
 
     def _live(self, context: Context, tested: bool) -> list[int] | None:
-        liveness = self._inliner._liveness
+        liveness = self._inliner.liveness
         return liveness.of(context, tested) if liveness else None
 
     def _state(self, visit: _Visit, node: ir.Node, facts: Facts) -> int:
@@ -154,7 +154,7 @@ class _Walk:
     ) -> Iterator[tuple[Action | None, int]]:
         frame = visit.frame
         if node not in frame.actions:
-            frame.actions[node] = [*self._inliner._effects.actions(node, frame, self._entry)]
+            frame.actions[node] = [*self._inliner.effects.actions(node, frame, self._entry)]
         if node.verb == "expire" and frame.is_forever(node.operand):
             return
         ends = node.verb in ("exit", "halt", "start")

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from pytest_liss.abstraction import ir
-from pytest_liss.abstraction.frames import Frame
 from pytest_liss.abstraction.graph import Action, Graph, Ways
+from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.locations import Locations
 from pytest_liss.abstraction.memory import Memory
 from pytest_liss.profiles.meaning import LOCKING, SIGNALLING, UNLOCKING
 
 _NAMED = LOCKING | UNLOCKING | SIGNALLING | {"semaphore"}
-_DEEPEST = 3  # levels of one lock that are counted
 
 
 def subscripts(action: Action) -> str | None:
@@ -20,28 +19,29 @@ def subscripts(action: Action) -> str | None:
     operand = action.node.operand if isinstance(action.node, ir.Effect) else ""
     if isinstance(operand, str):
         return ""
-    frame: Frame
     frame, value = action.frame.resolve(operand)
     return frame.subscripts(value.address if isinstance(value, ir.Load) else value)
 
 
 def name_objects(graphs: list[Graph], locations: Locations, memory: Memory) -> list[str]:
-    """Returns the arrays of locks that had to be taken as one lock.
+    """Returns the names that stand for several locks: an array's, or those of one allocation.
 
     The elements of an array are told apart if every use of it has a constant subscript.
     """
     names: dict[Action, list[str]] = {}
     uses: dict[str, set[str | None]] = defaultdict(set)
     arrays: set[str] = set()
+    repeated = _repeated_allocations(graphs, memory)
     for action in (one for graph in graphs for one in graph.actions()):
         if action.verb in _NAMED and action.verb not in ("join", "wake"):
             names[action] = locations.objects(action)
             in_array = any(
                 part.type.kind == "array" for one in action.targets for part in one.outwards()
             )
+            in_array |= any(memory.age(one).object in repeated for one in action.targets)
             for name in names[action]:
                 uses[name].add(subscripts(action) or None)
-                if in_array and action.verb in LOCKING:
+                if in_array and action.verb in (*LOCKING, "take"):
                     arrays.add(name)
     merged = {name for name in arrays if None in uses[name]}
 
@@ -68,32 +68,12 @@ def name_objects(graphs: list[Graph], locations: Locations, memory: Memory) -> l
     return sorted(merged)
 
 
-def count_nested(graph: Graph) -> None:
-    """Of a lock that counts how often it is taken, keeps only the outermost lock and unlock."""
-    counted = {action.target for action in graph.actions() if action.verb.endswith("_nested")}
-    if not counted:
-        return
-    old, parked = graph.edges, graph.parked
-    graph.edges, graph.parked = [[], []], set()
-    states: dict[tuple[int, tuple[str, ...]], int] = {(0, ()): 0}
-    work = list(states)
-    while work:
-        source, held = key = work.pop()
-        if source in parked:
-            graph.parked.add(states[key])
-        for action, target in old[source]:
-            after = list(held)
-            if action and action.target in counted and action.verb in LOCKING:
-                after += [action.target] * (held.count(action.target) < _DEEPEST)
-                action = None if action.target in held else action
-            elif action and action.verb in UNLOCKING and action.target in held:
-                after.remove(action.target)
-                action = None if action.target in after else action
-            following = (target, tuple(sorted(after)))
-            if following not in states:
-                states[following] = 1 if target == 1 else graph.state()
-                work.append(following)
-            graph.edges[states[key]].append((action, states[following]))
+def _repeated_allocations(graphs: list[Graph], memory: Memory) -> set[Object]:
+    made: Counter[Object] = Counter()
+    for action in (one for graph in graphs for one in graph.actions() if one.verb == "alloc"):
+        for target in action.targets:
+            made[memory.age(target).object] += 2 if action.loops() else 1
+    return {object for object, count in made.items() if count > 1}
 
 
 def release_on_halt(graph: Graph) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from pytest_liss.abstraction import ir
@@ -68,14 +68,21 @@ def _is_closed(back: Action) -> bool:
     return True
 
 
-def mark_polling(graphs: list[Graph], named: dict[Action, list[Action]], yields: bool) -> None:
+def mark_polling(
+    graphs: list[Graph], repeated: set[Graph], named: dict[Action, list[Action]], yields: bool
+) -> None:
     """Marks the exit tests that wait for another thread. With `yields`, such a loop yields.
 
-    `named` has the accesses that each one of a frame became.
+    The `repeated` graphs run as several threads. `named` has the accesses that each one of a frame became.
     """
     actions = [graph.actions() for graph in graphs]
-    written = Counter(one.target for some in actions for one in some if one.verb in _WRITES)
+    writers: dict[str, set[Graph]] = defaultdict(set)
     for graph, some in zip(graphs, actions, strict=True):
+        for one in some:
+            if one.verb in _WRITES:
+                writers[one.target].add(graph)
+    for graph, some in zip(graphs, actions, strict=True):
+        written = {name for name, by in writers.items() if by != {graph} or graph in repeated}
         for back in some:
             if back.verb == "back" and _polls(back, named, written) and yields:
                 starts = [target for _, action, target in graph.labelled() if action is back]
@@ -84,7 +91,7 @@ def mark_polling(graphs: list[Graph], named: dict[Action, list[Action]], yields:
                     back.verb = "yield"
 
 
-def _polls(back: Action, named: dict[Action, list[Action]], written: Counter[str]) -> bool:
+def _polls(back: Action, named: dict[Action, list[Action]], written: set[str]) -> bool:
     frame, loop = back.frame, _loop(back)
     nodes = frame.context.function.nodes[loop.first : loop.last]
 
@@ -101,7 +108,9 @@ def _polls(back: Action, named: dict[Action, list[Action]], written: Counter[str
         reads = [one for one in inputs if one.verb in ("read", "update")]
         if varies or any(own[one.target] for one in reads):
             counted = True
-        elif any(one.verb == "poll" for one in inputs) or any(written[one.target] for one in reads):
+        elif any(one.verb == "poll" for one in inputs) or any(
+            one.target in written for one in reads
+        ):
             waiting += inputs + actions([test])
     if counted and any(action not in waiting for action in writes):
         return False  # it does a bounded piece of work, and may stop early

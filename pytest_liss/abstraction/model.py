@@ -7,7 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pytest_liss import frontend, limits
-from pytest_liss.abstraction import accesses, conditions, entries, locks, loops, reading
+from pytest_liss.abstraction import (
+    accesses,
+    conditions,
+    entries,
+    locks,
+    loops,
+    pairing,
+    reading,
+    sections,
+)
+from pytest_liss.abstraction.doubts import Doubts
 from pytest_liss.abstraction.effects import Effects
 from pytest_liss.abstraction.graph import Action
 from pytest_liss.abstraction.inlining import Inliner
@@ -23,7 +33,7 @@ from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
-from pytest_liss.program import Access, Program, Thread
+from pytest_liss.program import Program, Thread
 from pytest_liss.result import Coverage
 from pytest_liss.settings import Settings
 
@@ -71,6 +81,7 @@ class _Abstraction:
     ) -> None:
         self.settings, self.budget, self.unit = settings, budget, unit
         self.profile = vocabulary.profile
+        self.switch = settings.switch or self.profile.switch
         self.library = Library(unit, vocabulary, budget, marks)
         self.plan = entries.plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget)
@@ -94,13 +105,14 @@ class _Abstraction:
         described = {**locations.described, **self.effects.locations}
         program = self.plan.finish(threads, described)
         if self.profile.real_code and not self.profile.framework:
-            program.modelled, program.doubt = True, self._doubt
+            program.modelled = True
+            program.doubt = Doubts(self.tasks.all, {*self.plan.contexts}, self.effects.guessed)
         coverage = self._account(locations, len(threads))
         return Model(
             program=program,
             unit=self.unit,
             profile=self.profile,
-            switch=self.settings.switch or self.profile.switch,
+            switch=self.switch,
             plan=self.plan,
             locations=described,
             warnings=self.remarks.warnings,
@@ -148,8 +160,9 @@ class _Abstraction:
             self.budget.tick()
             loops.park_endless(graph)
             named |= accesses.name_accesses(graph, locations, self.pointers.copied)
-        for array in locks.name_objects(graphs, locations, self.pointers.memory):
-            self.remarks.bounded.append(f"the locks of the array `{array}` taken as one lock")
+        merged = locks.name_objects(graphs, locations, self.pointers.memory)
+        if not profile.framework:  # there, all objects of one type are one in any case
+            self.remarks.bounded += [f"all the locks `{name}` taken as one" for name in merged]
         verbs = {action.verb for action in everything}
         if not verbs.isdisjoint({"take", "try_take", "give", "meet"}):
             from pytest_liss.abstraction import semaphores
@@ -157,13 +170,18 @@ class _Abstraction:
             semaphores.lower(tasks)
         if profile.real_code:
             locks.drop_unanswered(graphs)
-        loops.mark_polling(graphs, named, yields=profile.real_code)
+        repeated = {task.graph for task in tasks if task.entry.instances > 1}
+        loops.mark_polling(graphs, repeated, named, yields=profile.real_code)
         if profile.real_code and not profile.framework:
             conditions.order(graphs, [self.library.function(one) for one in self._unreached()])
         on_one_core = [task for task in tasks if profile.exclusive and not task.parent]
         handlers = [one for one in on_one_core if self.plan.contexts.get(one.entry.function)]
         for graph in graphs:
-            locks.count_nested(graph)
+            pairing.count_nested(graph)
+            if profile.real_code:
+                pairing.match_conditions(graph)
+        if profile.real_code and not profile.framework and self.switch != "blocked":
+            sections.separate(graphs)
         if profile.exclusive:
             from pytest_liss.abstraction import interrupts
 
@@ -173,14 +191,6 @@ class _Abstraction:
         for graph in graphs if not verbs.isdisjoint({"halt", "start"}) else ():
             locks.release_on_halt(graph)
         return locations
-
-    def _doubt(self, one: Access, other: Access) -> str | None:
-        if one.api in self.effects.guessed and other.api in self.effects.guessed:
-            calls = " and ".join(sorted({f"{one.api}()", f"{other.api}()"}))
-            return f"{calls} may touch shared state, but `api` and `interfaces` do not say so"
-        if one.thread.entry in self.plan.contexts and other.thread.entry in self.plan.contexts:
-            return "one of the two handlers may have the priority to interrupt the other"
-        return None
 
     def _unreached(self) -> list[Object]:
         library = self.library

@@ -50,4 +50,4 @@ api:
   - {means: pure, calls: [pthread_setspecific, pthread_getspecific, tss_set, tss_get]}
   - means: inert
     calls: ["pthread_*", "sem_*", "mtx_*", "cnd_*", "thrd_*", "tss_*", open, close, lseek, getpid,
-            gettimeofday, clock_gettime, sysconf, getopt, signal, sigemptyset, sigaddset, sigaction]
+            gettimeofday, clock_gettime, sysconf, getopt, sigemptyset, sigaddset, sigaction]

@@ -1,0 +1,47 @@
+"""The races that a profile with no framework does not stand behind. They make warnings."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from pytest_liss.abstraction import sections
+from pytest_liss.abstraction.threads import Task
+from pytest_liss.program import Access
+
+
+class Doubts:
+    def __init__(self, tasks: list[Task], handlers: set[str], guessed: set[str]) -> None:
+        self._handlers = handlers
+        self._guessed = guessed
+        self._callers = {
+            name: task.origin.api
+            for task in tasks
+            for name in task.names
+            if task.origin and task.origin.api in guessed
+        }
+        stored: set[str] = set()
+        writers: dict[str, set[str]] = defaultdict(set)
+        for task in tasks:
+            for action in task.graph.actions():
+                if not sections.is_atomic(action):
+                    continue
+                writers[action.target].update(task.names if action.verb != "read" else ())
+                if action.verb == "write":
+                    stored.add(action.target)
+        #: Atomic locations where no thread can store over what another has just written.
+        self._lock_free = {
+            name for name, some in writers.items() if len(some) < 2 or name not in stored
+        }
+
+    def __call__(self, one: Access, other: Access) -> str | None:
+        if one.api in self._guessed and other.api in self._guessed:
+            calls = " and ".join(sorted({f"{one.api}()", f"{other.api}()"}))
+            return f"{calls} may touch shared state, but `api` and `interfaces` do not say so"
+        for access in one, other:
+            if caller := self._callers.get(access.thread.name):
+                return f"{caller}() is given {access.thread.entry}, and may run it at any time"
+        if {one.thread.entry, other.thread.entry} <= self._handlers:
+            return "one of the two handlers may have the priority to interrupt the other"
+        if one.target in self._lock_free:
+            return f"{one.target} is atomic, so the code may be meant to be lock-free"
+        return None
