@@ -43,3 +43,5 @@ BASELINE_SIZE = Limit("baseline size", 64 * 2**20, "bytes", "Split the project i
 RECURSION_DEPTH = 3
 #: The most threads that one loop is taken to start. Past it, two stand for them all.
 STARTED_IN_A_LOOP = 3
+#: The same where each thread picks locks from an array, as a deadlock may then take them all.
+STARTED_WITH_OWN_LOCKS = 8

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from pycparser import c_ast
@@ -87,10 +88,15 @@ class Calls(Expressions):
     def _callbacks(self, site: Site) -> None:
         """Where no framework says when, a function that is given to unknown code is a thread."""
         profile = self.vocabulary.profile
-        for value, _ in site.values:
-            given = isinstance(value, ir.Address) and value.object in self.symbols.definitions
-            if given and profile.real_code and not profile.framework:
-                self._start(site, "spawn", value, self._passed_on(site, value), "")
+        if not profile.real_code or profile.framework:
+            return
+        given = [
+            value
+            for value, type in site.values
+            if isinstance(value, ir.Address) or type.pointee.kind == "function"
+        ]
+        if given:
+            self._start(site, "callback", ir.Callbacks(given), self._passed_on(site, ANY), "")
 
     def _passed_on(self, site: Site, callee: Value) -> Value:
         """What external code may give a callback: its other arguments, or memory of its own."""
@@ -196,6 +202,7 @@ class Calls(Expressions):
         if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface"):
             if verb != "interface" or "write" not in self.muted:
                 target = made if verb == "alloc" else first if isinstance(first, str) else "dev"
+                target = _family(name) if target == "by prefix" else target
                 done = self.emit(ir.Effect(verb, target, span, api=name, syntax=site.syntax))
                 return (ir.Load(ANY, ctype.INT, done), ctype.INT) if verb == "poll" else None
         elif verb == "abort":
@@ -303,11 +310,20 @@ class Calls(Expressions):
         span = site.syntax.coord
         start = ir.Invoke(callee, [argument], self.register(UNKNOWN), span, site.syntax, site.name)
         self.function.flows.append(start)
-        self.flow("share", ANY, argument)
+        if verb != "callback":
+            self.flow("share", ANY, argument)
         self.emit(ir.Effect("publish", argument, span))
         effect = ir.Effect("spawn", handle, span, api=site.name, syntax=site.syntax)
         effect.more = (verb,)
         self.function.spawns[self.emit(effect)] = start
+
+
+def _family(name: str) -> str:
+    """`spi*` for `spi_write`, `HAL_SPI*` for `HAL_SPI_Transmit`, `*Serial*` for `vSerialPut`."""
+    if typed := re.match(r"[a-z]{1,3}([A-Z]+[a-z]*)(?!.*_)", name):
+        return f"*{typed[1]}*"
+    prefix = re.match(r"_*((HAL|LL|BSP|esp|nrfx?|hal)_)?[^_]*", name)
+    return f"{prefix[0] if prefix else name}*"
 
 
 def _uses(means: Meaning) -> dict[int, str]:

@@ -37,13 +37,13 @@ def drop_preparation(graph: Graph, spawn: Action) -> None:
         return
     loop = spawn.loops()[0]
     nodes = spawn.frame.context.function.nodes[loop.first : spawn.node.index]
-    array = _spelling(frame, element.left)
+    array = frame.element(element)[1]
     early = {
         action
         for action in spawn.frame.inside(nodes)
         for inner, part in _spine(action)
         if isinstance(part, ir.Calculation) and _counter(inner, part) is counter
-        if _spelling(inner, part.left) == array
+        if inner.element(part)[1] == array
     }
     graph.rewrite(lambda action: [[]] if action in early else None)
 
@@ -88,11 +88,3 @@ def _reaches(action: Action, element: tuple[Frame, ir.Value]) -> bool:
         or not isinstance(above[1], ir.Calculation)
         or above[0].constant(above[1].right) == 0
     )
-
-
-def _spelling(frame: Frame, array: ir.Value) -> list[object]:
-    parts = ir.operands(frame.resolve(array)[1])
-    return [
-        getattr(part, "object", None) or getattr(part, "field", None) or type(part)
-        for part in parts
-    ]

@@ -92,7 +92,11 @@ def _starters(library: Library) -> list[Object]:
         for callee in lowered.mentions:
             if callee in callers and callee is not function:
                 callers[callee].append(function)
-    work = [function for function, lowered in functions.items() if lowered.spawns]
+    work = [
+        function
+        for function, lowered in functions.items()
+        if any(one.more != ("callback",) for one in lowered.spawns)
+    ]
     starting = set(work)
     while work:
         found = [caller for caller in callers[work.pop()] if caller not in starting]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pytest_liss.abstraction import ir, numbers
 from pytest_liss.abstraction.graph import Action
@@ -28,6 +28,14 @@ class Frame:
     ignored: bool = False
     actions: dict[ir.Node, list[Action | None]] = field(default_factory=dict)
     children: dict[ir.Node, list[Frame | None]] = field(default_factory=dict)
+    #: In the copy that a started thread sees, the value of the creating loop's counter.
+    fixed: tuple[Value, int] | None = None
+
+    def in_round(self, node: ir.Node, ordinal: int) -> Frame:
+        """Itself, as it is when a loop gets to `node` for the time numbered `ordinal`."""
+        loops = self.context.function.loops.values()
+        counter = next((one.counter for one in loops if one.first <= node.index < one.last), None)
+        return replace(self, fixed=(counter[0], counter[1] + ordinal)) if counter else self
 
     def outwards(self) -> Iterator[Frame]:
         """Itself and its callers in the same thread."""
@@ -91,10 +99,32 @@ class Frame:
         frame, value = self.resolve(value)
         if isinstance(value, ir.Constant):
             return value.known
+        if frame.fixed and value is frame.fixed[0]:
+            return frame.fixed[1]
+        if isinstance(value, ir.Load) and depth and (prepared := frame.prepared(value.address)):
+            return prepared[0].constant(prepared[1], depth - 1)
         if not isinstance(value, ir.Calculation) or not depth or value.op not in numbers.ARITHMETIC:
             return None
         left, right = frame.constant(value.left, depth - 1), frame.constant(value.right, depth - 1)
         return numbers.binary(value.op, left, right, False)
+
+    def prepared(self, address: Value) -> tuple[Frame, Value] | None:
+        """What the loop that started this thread stored at `address`: `args[i].id = i`."""
+        maker, place = self.element(address)
+        if not maker.fixed:
+            return None
+        stored = [
+            node.more[0]
+            for node in maker.context.function.nodes
+            if isinstance(node, ir.Effect) and node.verb == "write" and node.more
+            if isinstance(node.operand, Value) and maker.element(node.operand)[1] == place
+        ]
+        return (maker, stored[0]) if len(stored) == 1 and isinstance(stored[0], Value) else None
+
+    def element(self, address: Value) -> tuple[Frame, list[object]]:
+        """The frame that an address starts from, and what it is made of."""
+        spine = list(self.spine(address))
+        return spine[-1][0], [_spelling(value) for _, value in spine]
 
     def is_forever(self, timeout: Value | str) -> bool:
         known = None if isinstance(timeout, str) else self.constant(timeout)
@@ -153,6 +183,17 @@ class Frame:
         if isinstance(place, ir.Member):
             return f"register {place.field.name}"
         return f"register {place.object.name if isinstance(place, ir.Address) else '*'}"
+
+
+def _spelling(value: Value) -> object:
+    """Equal for two links of a spine that are written alike."""
+    if isinstance(value, ir.Member):
+        return value.field
+    if isinstance(value, ir.Calculation):
+        return value.right if isinstance(value.right, Register) else _spelling(value.left)
+    if isinstance(value, ir.Load):
+        return _spelling(value.address)
+    return value.object if isinstance(value, ir.Address) else value
 
 
 def _symbol(value: Value) -> str | None:

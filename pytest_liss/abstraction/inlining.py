@@ -44,16 +44,16 @@ class Inliner:
         self._sizes: dict[Context, int] = {}
 
     def thread(
-        self, context: Context, entry: str, origin: Action | None = None
+        self, context: Context, entry: str, origin: Action | None = None, ordinal: int = 0
     ) -> tuple[Graph, Frame]:
-        """`origin` is the action of another thread that starts this one."""
+        """`origin` is the action of another thread that starts this one, in round `ordinal`."""
         function = context.function
         if self._size(context) > limits.INLINED_SIZE.most:
             raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
         for past_the_bound in (False, True):
             frame = Frame(context, name=function.name)
             if origin and isinstance(origin.node, ir.Effect):
-                frame.caller = origin.frame
+                frame.caller = origin.frame.in_round(origin.node, ordinal)
                 frame.call = origin.frame.context.function.spawns[origin.node]
             walk = _Walk(self, frame, entry, past_the_bound)
             walk.run()

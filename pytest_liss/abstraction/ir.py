@@ -100,6 +100,13 @@ class Forged(Value):
     object: Object
 
 
+@dataclass(eq=False, slots=True)
+class Callbacks(Value):
+    """The driver's functions that code can reach from these values."""
+
+    given: list[Value]
+
+
 ANY = Value()
 #: The operators whose result may point where an operand does.
 POINTING = frozenset({"[]", "?", "+", "-", "&", "|", "^"})
@@ -183,6 +190,8 @@ class Loop:
     last: int
     #: How often its body runs, where it counts up to a constant.
     trips: int | None = None
+    #: What counts its rounds, and from where.
+    counter: tuple[Value, int] | None = None
 
 
 class Flow(NamedTuple):

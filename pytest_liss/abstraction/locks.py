@@ -9,6 +9,7 @@ from pytest_liss.abstraction.graph import Action, Graph, Ways
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.locations import Locations
 from pytest_liss.abstraction.memory import Memory
+from pytest_liss.abstraction.pairing import holding
 from pytest_liss.profiles.meaning import LOCKING, SIGNALLING, UNLOCKING
 
 _NAMED = LOCKING | UNLOCKING | SIGNALLING | {"semaphore"}
@@ -40,7 +41,8 @@ def name_objects(graphs: list[Graph], locations: Locations, memory: Memory) -> l
             )
             in_array |= any(memory.age(one).object in repeated for one in action.targets)
             for name in names[action]:
-                uses[name].add(subscripts(action) or None)
+                if action.verb != "semaphore":
+                    uses[name].add(subscripts(action) or None)
                 if in_array and action.verb in (*LOCKING, "take"):
                     arrays.add(name)
     merged = {name for name in arrays if None in uses[name]}
@@ -56,7 +58,11 @@ def name_objects(graphs: list[Graph], locations: Locations, memory: Memory) -> l
         made = []
         for name in names[action]:
             nests = name in merged and action.verb in ("lock", "trylock")
-            target = name if None in uses[name] else f"{name}{subscripts(action)}"
+            target = (
+                name
+                if None in uses[name] or action.verb == "semaphore"
+                else f"{name}{subscripts(action)}"
+            )
             made.append(
                 action.like(action.verb + "_nested" * nests, target, implicit=action.implicit)
             )
@@ -78,12 +84,17 @@ def _repeated_allocations(graphs: list[Graph], memory: Memory) -> set[Object]:
 
 def release_on_halt(graph: Graph) -> None:
     """When the whole program stops, nobody is left waiting for the locks of this thread."""
-    actions = graph.actions()
-    locks = sorted({action.target for action in actions if action.verb in LOCKING})
+    if not any(action.verb == "halt" for action in graph.actions()):
+        return
+    facts = graph.flow(frozenset(), holding)
+    held: dict[Action, set[str]] = defaultdict(set)
+    for source, action, _ in graph.labelled():
+        if action.verb == "halt":
+            held[action].update(facts.get(source, ()))
     graph.rewrite(
         lambda action: (
-            [[action.like("unlock", lock, implicit=True) for lock in locks]]
-            if action.verb == "halt"
+            [[action.like("unlock", lock, implicit=True) for lock in sorted(held[action])]]
+            if action in held
             else None
         )
     )

@@ -73,7 +73,8 @@ def mark_polling(
 ) -> None:
     """Marks the exit tests that wait for another thread. With `yields`, such a loop yields.
 
-    The `repeated` graphs run as several threads. `named` has the accesses that each one of a frame became.
+    The `repeated` graphs run as several threads.
+    `named` has the accesses that each one of a frame became.
     """
     actions = [graph.actions() for graph in graphs]
     writers: dict[str, set[Graph]] = defaultdict(set)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import TypeVar
 
 from pytest_liss.abstraction.ctype import Field, Fields, Type
@@ -118,16 +118,24 @@ class Memory:
                     cell = self.member(cell, field)
                 self.store(cell, self._cells[part])
 
-    def reach(self, reached: set[Object], targets: Iterable[Reference]) -> None:
-        """Adds the objects, and all that they point to, to `shared` or to `handed`."""
-        work = list(targets)
+    def within_reach(
+        self, targets: Iterable[Reference], known: Container[Object] = ()
+    ) -> set[Object]:
+        """The objects, and all that they point to, short of those that are `known`."""
+        found, work = set(), list(targets)
         while work:
             object = self.age(work.pop()).object
-            if object not in reached:
-                reached.add(object)
-                self.changes += 1
+            if object not in found and object not in known:
+                found.add(object)
                 for cell in self._parts.get(object, ()):
                     work += self._cells[cell]
+        return found
+
+    def reach(self, reached: set[Object], targets: Iterable[Reference]) -> None:
+        """Adds what is within reach to `shared` or to `handed`."""
+        found = self.within_reach(targets, reached)
+        reached |= found
+        self.changes += len(found)
 
     def _spread(self, cell: Reference, targets: Targets) -> None:
         holder = cell.object

@@ -188,8 +188,10 @@ class _Abstraction:
             interrupts.exclude(tasks, handlers, profile.exclusive)
         if not verbs.isdisjoint({"spawn", "join", "start"}):
             self.tasks.order()
-        for graph in graphs if not verbs.isdisjoint({"halt", "start"}) else ():
-            locks.release_on_halt(graph)
+        for task in tasks:
+            if task.entry.function == "main" and profile.real_code:
+                task.graph.wrap([], [task.action("halt", "")], optional=False)
+            locks.release_on_halt(task.graph)
         return locations
 
     def _unreached(self) -> list[Object]:

@@ -173,9 +173,18 @@ class Pointers:
         self.taken.update(*arguments)
         if call.api:  # external code passes them on, perhaps to another thread
             arguments = [frozenset(map(self.memory.age, one)) for one in arguments]
-        objects = {target.object for target in self.targets(call.callee, context)}
+        if isinstance(call.callee, ir.Callbacks):
+            offered = [part for value in call.callee.given for part in self.targets(value, context)]
+            objects = {
+                one
+                for one in self.memory.within_reach(offered)
+                if one in self._library.symbols.definitions
+            }
+        else:
+            objects = {target.object for target in self.targets(call.callee, context)}
         named = sorted((one for one in objects if one.kind == "function"), key=self._library.order)
         unknown = not named or any(one.kind == "outside" for one in objects)
+        unknown &= not isinstance(call.callee, ir.Callbacks)
         result, callees = NOWHERE, []
         for one in [*named, *([None] if unknown else [])]:
             function = self._library.callee(one, call)

@@ -41,10 +41,11 @@ def read(
 
     if settings.profile:
         return parse(settings.profile)
-    # The files' own #include lines mostly tell. Else those of their headers do.
+    # The files' own #include lines mostly tell. Else those of their headers do, or their calls.
     told = profiles.detect(
         name for path in paths for name in frontend.included_names(path, overlay)
     )
     unit, vocabulary = parse(told or "liss")
-    found = profiles.detect(include.name for include in unit.includes) or told or "liss"
+    found = profiles.detect(include.name for include in unit.includes) or told
+    found = found or profiles.detect_by_calls(file.source.text for file in unit.files) or "liss"
     return (unit, vocabulary) if found == vocabulary.profile.name else parse(found)

@@ -28,7 +28,7 @@ class Remarks:
 
     def on_reading(self) -> None:
         for span in self._unit.errors:
-            self.warnings.append(f"{self.where(span)}: an #error is reached. Check `define`.")
+            self._note(f"the #error at {self.where(span)}", None, "is reached", "Check `define`.")
         for include in self._unit.includes:
             if include.quoted and include.found is None:
                 remedy = "Add its folder to `include`."

@@ -21,6 +21,9 @@ def lower(tasks: list[Task]) -> None:
     _address_notifications(tasks)
     actions = [action for task in tasks for action in task.graph.actions()]
     made = {action.target: _counts(action) for action in actions if action.verb == "semaphore"}
+    for action in actions:  # the elements of an array are all made alike
+        if (array := action.target.partition("[")[0]) in made:
+            made.setdefault(action.target, made[array])
     barriers.lower(tasks, made)
     signals = {name for task in tasks for name in _signals(task.graph)}
     locks = {

@@ -170,9 +170,9 @@ class Statements(Declarations):
         before = self.emit(ir.Node())
         loop, body = self._loop(node, self.emit(ir.Node()), node.cond, step=node.next)
         inside = self.function.nodes[loop.first : loop.last]
-        if any(getattr(one, "verb", "") in ("spawn", "join") for one in inside):
+        if any(map(_starts_or_joins, inside)):
             # Else a run could start threads in one loop, and skip the loop that joins them.
-            loop.trips = self._trips(node)
+            self._count(node, loop)
             before.next = [body] if loop.trips != 0 else before.next
         self.scope = outer
 
@@ -203,17 +203,21 @@ class Statements(Declarations):
         self.resume(end.node)
         return self.function.loops[back], body
 
-    def _trips(self, node: Node) -> int | None:
-        """Of `for (i = 0; i < 3; i++)`."""
+    def _count(self, node: Node, loop: ir.Loop) -> None:
+        """Reads a head such as `for (i = 0; i < 3; i++)`."""
         start = node.init.decls[0].init if isinstance(node.init, c_ast.DeclList) else None
         start = node.init.rvalue if isinstance(node.init, c_ast.Assignment) else start
         test, steps = node.cond, getattr(node.next, "op", "") in ("++", "p++")
         if start is None or not steps or getattr(test, "op", "") not in ("<", "<=", "!="):
-            return None
+            return
         first, last = self.evaluate(start)[0], self.evaluate(test.right)[0]
-        if not isinstance(first, int) or not isinstance(last, int):
-            return None
-        return max(last - first + int(test.op == "<="), 0)
+        counter = (
+            self.scope.find(node.next.expr.name) if isinstance(node.next.expr, c_ast.ID) else None
+        )
+        if isinstance(first, int) and isinstance(counter, Register):
+            loop.counter = (counter, first)
+        if isinstance(first, int) and isinstance(last, int):
+            loop.trips = max(last - first + int(test.op == "<="), 0)
 
     def _lower_MacroBlock(self, node: Node) -> None:
         if node.name.startswith("scoped_") and node.args:
@@ -324,3 +328,7 @@ class Statements(Declarations):
             remedy = "If a macro opens that construct, add its header's folder to `include`."
             raise InputError(node.coord.source.path, node.coord.line, f"this is {what}", remedy)
         return stack[-1]
+
+
+def _starts_or_joins(node: ir.Node) -> bool:
+    return isinstance(node, ir.Effect) and (node.verb == "join" or node.more == ("spawn",))

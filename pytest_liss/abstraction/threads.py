@@ -18,6 +18,7 @@ from pytest_liss.abstraction.locks import subscripts
 from pytest_liss.abstraction.plan import Entry
 from pytest_liss.abstraction.pointers import Context
 
+_TAKING = ("lock", "lock_nested", "take")
 _TIMERS = "the timer task"
 _SCHEDULER = "the scheduler has started"
 
@@ -64,39 +65,45 @@ class Tasks:
             for action in task.graph.actions():
                 if action.verb == "spawn":
                     self._spawn(task, action)
-        started = {task.entry.function for task in self.all if task.parent}
-        if self._listed and started:
-            self.all = [task for task in self.all if _root(task).entry.function not in started]
+        started = {
+            task.entry.function
+            for task in self.all
+            if _root(task).entry.function != task.entry.function
+        }
+        if self._listed:  # a listed function that another one starts runs only when started
+            kept = [task for task in self.all if _root(task).entry.function not in started]
+            self.all = kept or self.all
         self._name()
 
     def _spawn(self, parent: Task, action: Action) -> None:
-        assert isinstance(action.node, ir.Effect)
         caller = action.frame.context
-        is_timer = action.node.more == ("timer",)
-        count = 1 if is_timer else self._count(parent.graph, action)
+        assert isinstance(action.node, ir.Effect)
         for context in caller.callees[caller.function.spawns[action.node]]:
-            name, place = context.function.name, action.span
-            if self._listed is not None and name not in self._listed:
-                continue
+            name = context.function.name
             if _lineage(parent).count(name) > 1:
                 self.bounded[f"two generations of `{name}`, which starts itself"] = None
-                continue
-            if count is None:
-                self.bounded[f"2 of the threads `{name}` that a loop starts"] = None
-            entry = Entry(
-                name, f"is started by {action.api} at {place.source.path.name}:{place.line}"
-            )
-            for ordinal in range(count or 2):
-                self._check_limit(len(self.all) + 1, action.frame)
-                graph, frame = self._inliner.thread(context, name, action)
-                self.all.append(Task(entry, graph, frame, parent, action, count or 2, ordinal))
-                if is_timer:
-                    self.all[-1].serve(_TIMERS, "lock")
-                earlier = [one.origin for one in self.all[:-1] if one.entry.function == name]
-                if any(other and elements.are_distinct(action, other) for other in earlier):
-                    elements.drop_own(graph, frame)
-        if count != 1 and elements.are_distinct(action, action):
+            elif self._listed is None or name in self._listed:
+                first = self._instance(parent, action, context, 0)
+                first.siblings = self._count(first, parent, action)
+                for ordinal in range(1, first.siblings):
+                    self._instance(parent, action, context, ordinal).siblings = first.siblings
+        if not caller.callees[caller.function.spawns[action.node]]:
+            action.verb = "nothing"
+        elif action.loops() and elements.are_distinct(action, action):
             elements.drop_preparation(parent.graph, action)
+
+    def _instance(self, parent: Task, action: Action, context: Context, ordinal: int) -> Task:
+        self._check_limit(len(self.all) + 1, action.frame)
+        name, place = context.function.name, action.span
+        entry = Entry(name, f"is started by {action.api} at {place.source.path.name}:{place.line}")
+        graph, frame = self._inliner.thread(context, name, action, ordinal)
+        earlier = [one.origin for one in self.all if one.entry.function == name]
+        if any(other and elements.are_distinct(action, other) for other in earlier):
+            elements.drop_own(graph, frame)
+        self.all.append(task := Task(entry, graph, frame, parent, action, ordinal=ordinal))
+        if _kind(action) == "timer":
+            task.serve(_TIMERS, "lock")
+        return task
 
     @staticmethod
     def _check_limit(count: int, frame: Frame) -> None:
@@ -104,17 +111,25 @@ class Tasks:
             span = frame.context.function.span
             raise limits.THREADS.error(span.source.path, span.line)
 
-    @staticmethod
-    def _count(graph: Graph, spawn: Action) -> int | None:
-        """How many threads of one creation are alive at once. None if there may be many."""
+    def _count(self, first: Task, parent: Task, spawn: Action) -> int:
+        """How many threads of one creation are taken to be alive at once."""
+        graph = parent.graph
         after = [target for _, action, target in graph.labelled() if action is spawn]
         seen = graph.reachable(
             after, lambda one: one.verb != "join" or one.targets != spawn.targets
         )
-        if not any(action is spawn for state in seen for action, _ in graph.edges[state]):
+        again = any(action is spawn for state in seen for action, _ in graph.edges[state])
+        if _kind(spawn) != "spawn" or not (again or parent.entry.instances > 1):
             return 1
         loops = spawn.loops()
-        trips = loops[0].trips if len(loops) == 1 else None
+        trips = loops[0].trips if len(loops) == 1 and parent.entry.instances == 1 else None
+        picks_locks = any(one.verb in _TAKING and subscripts(one) for one in first.graph.actions())
+        if trips and trips <= (
+            limits.STARTED_WITH_OWN_LOCKS if picks_locks else limits.STARTED_IN_A_LOOP
+        ):
+            return trips
+        self.bounded[f"2 of the threads `{first.entry.function}` that a loop starts"] = None
+        return 2
         return trips if trips and trips <= limits.STARTED_IN_A_LOOP else None
 
     def _name(self) -> None:
@@ -155,7 +170,10 @@ class Tasks:
                 return [[action.like("halt", ""), action.like("notify", _SCHEDULER, implicit=True)]]
             if action.verb == "spawn":
                 flags = dict.fromkeys(_started(one) for one in children if one.origin is action)
-                return [[action.like("notify", flag, implicit=True)] for flag in flags] or [[]]
+                steps = [action.like("notify", flag, implicit=True) for flag in flags]
+                return (
+                    [[one] for one in steps] if steps and _kind(action) != "callback" else [steps]
+                )
             if action.verb != "join":
                 return None
             awaited = [
@@ -177,6 +195,11 @@ class Tasks:
             return found
 
         task.graph.rewrite(ways)
+
+
+def _kind(spawn: Action) -> object:
+    """`spawn`, `timer`, or `callback` for a function that unknown code is given."""
+    return spawn.node.more[0] if isinstance(spawn.node, ir.Effect) else None
 
 
 def _root(task: Task) -> Task:

@@ -5,6 +5,7 @@ threads: [main, app_main, vApplicationIdleHook]
 handlers: ["*_IRQHandler", "*IntHandler", "*InterruptHandler", "*_isr", "*_ISR", ISR, interrupt,
            signal, SysTick_Handler, vApplicationTickHook, "HAL_*CpltCallback", "HAL_*EXTI*Callback",
            "HAL_*ElapsedCallback"]
+assume_defined: ["INCLUDE_*", "configUSE_*", "configSUPPORT_*"]
 exclusive: [interrupts, scheduler]
 
 constants:

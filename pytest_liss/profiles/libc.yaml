@@ -2,6 +2,7 @@
 version: 1
 switch: sections
 real_code: true
+unknown_calls: interface(by prefix)
 
 constants:
   EXIT_SUCCESS: 0

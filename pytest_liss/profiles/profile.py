@@ -22,6 +22,11 @@ _TELLING = {
     "linux": r"linux/(module|kernel|init|slab|spinlock|mutex|interrupt|device|platform_device)\.h",
     "pthread": r"(pthread|threads|semaphore|stdatomic)\.h",
 }
+_CALLS = {
+    "freertos": "xTaskCreate|osThreadNew",
+    "linux": "MODULE_LICENSE",
+    "pthread": "pthread_create",
+}
 _KERNEL_FOLDERS = ("linux/", "asm/", "drm/", "media/", "sound/", "scsi/")
 
 
@@ -84,6 +89,19 @@ def detect(includes: Iterable[str]) -> str | None:
         if any(re.fullmatch(pattern, name) for name in names):
             return profile
     return "linux" if any(name.startswith(_KERNEL_FOLDERS) for name in names) else None
+
+
+def detect_by_calls(texts: Iterable[str]) -> str | None:
+    """For files that include nothing telling, such as preprocessed ones."""
+    text = "\n".join(texts)
+    return next(
+        (
+            name
+            for name, calls in _CALLS.items()
+            if re.search(rf"^[^/*\n]*\b({calls}) *\(", text, re.M)
+        ),
+        None,
+    )
 
 
 def load(name: str) -> Profile:
