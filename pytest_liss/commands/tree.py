@@ -9,7 +9,9 @@ from pathlib import Path
 
 from pytest_liss import limits, profiles
 
-_INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]*["<]([\w./\\ -]+)[">]', re.MULTILINE)
+_INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]*(["<])([\w./\\ -]{1,200})[">]', re.MULTILINE)
+#: Where `#include <name>` may mean a header of the project's, and not the C library's.
+_INCLUDE_FOLDERS = ("include", "includes", "inc")
 #: A folder that has one of these is a virtual environment, or CMake's.
 _GENERATED = ("pyvenv.cfg", "CMakeCache.txt")
 
@@ -42,10 +44,10 @@ class Headers:
         folders: dict[Path, None] = {}
         queue = [file]
         for including in queue:
-            for name in _includes(including):
-                if (beside := including.parent / name).is_file():
+            for name, is_quoted in _includes(including):
+                if is_quoted and (beside := including.parent / name).is_file():
                     header = Path(os.path.normpath(beside))
-                elif folder := self._folder_of(name, file):
+                elif folder := self._folder_of(name, is_quoted, file):
                     folders[folder] = None
                     header = folder / name
                 else:
@@ -54,7 +56,7 @@ class Headers:
                     queue.append(header)
         return list(folders)
 
-    def _folder_of(self, name: str, file: Path) -> Path | None:
+    def _folder_of(self, name: str, is_quoted: bool, file: Path) -> Path | None:
         """Of the folders that hold the header, the nearest to `file`, if one is."""
         parts = Path(name).parts
         if not parts or profiles.detect([name]) not in (None, "liss"):
@@ -64,6 +66,7 @@ class Headers:
             for header in self._by_name.get(parts[-1], ())
             if header.parts[-len(parts) :] == parts
             and not _is_a_systems(folder := header.parents[len(parts) - 1])
+            and (is_quoted or folder.name.lower() in _INCLUDE_FOLDERS)
         }
         nearest = [folder for folder, near in nearness.items() if near == max(nearness.values())]
         return nearest[0] if len(nearest) == 1 else None
@@ -74,7 +77,8 @@ def _is_a_systems(folder: Path) -> bool:
     return any((folder / mark).exists() for mark in marks)
 
 
-def _includes(file: Path) -> list[str]:
+def _includes(file: Path) -> list[tuple[str, bool]]:
+    """The name in each `#include`, and whether it is in quotes."""
     try:
         if not file.is_file() or file.stat().st_size > limits.FILE_SIZE.most:
             return []
@@ -82,4 +86,4 @@ def _includes(file: Path) -> list[str]:
     except OSError:
         return []
     names = _INCLUDE.findall(data.lstrip(b"\xef\xbb\xbf\xff\xfe"))
-    return [name.decode().replace("\\", "/") for name in names if len(name) < 200]
+    return [(name.decode().replace("\\", "/"), mark == b'"') for mark, name in names]

@@ -18,6 +18,8 @@ from pytest_liss import limits
 from pytest_liss.errors import InputError
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+#: For the bytes that are not UTF-8.
+_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(0x80, 0x100)}
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "seq", "map")}
 
 
@@ -66,7 +68,7 @@ def _decode(data: bytes) -> str:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
         # A wrong guess can only garble a comment or a name, or give a path that is not found.
-        text = data.decode("cp1252", "replace")
+        text = data.decode("utf-8-sig", "surrogateescape").translate(_WINDOWS_1252)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -81,9 +83,14 @@ def _syntax_error(shown: str, text: str, error: yaml.MarkedYAMLError) -> InputEr
     problem = error.problem or context
     if "\t" in source[: len(source) - len(source.lstrip("- \t"))] or "'\\t'" in problem:
         return InputError(shown, line, "YAML does not allow a tab here", "Indent with spaces.")
+    if spaced := [n for n, each in enumerate(lines[:line], 1) if "\xa0" in each.split("#")[0]]:
+        cause = "YAML does not take a no-break space (U+00A0) for a space"
+        return InputError(shown, spaced[0], cause, "Type an ordinary one.")
     if "nesting depth" in problem:  # libyaml reads ahead, and so may meet its own limit first
         return limits.NESTING.error(shown, line)
-    if "alias" in context:
+    if source.startswith("```"):
+        remedy = "Remove the Markdown fence."
+    elif "alias" in context:
         remedy = "Put a glob that starts with `*` in quotes."
     elif "escape" in problem or "hexdecimal" in problem:
         remedy = "Write paths with `/`, or in single quotes."

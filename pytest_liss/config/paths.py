@@ -55,7 +55,7 @@ def files(written: str, base: Path, node: Node) -> list[Path]:
 
 def glob(pattern: str, base: Path) -> list[Path]:
     """As a shell matches. `**` enters no linked folder, so a cycle of links cannot trap it."""
-    parts = Path(pattern.replace("\\", "/")).parts
+    parts = Path(_native(pattern).replace("\\", "/")).parts
     found = {str(base)}
     for part in (*parts, "*") if parts[-1] == "**" else parts:
         found = {os.path.normpath(path) for parent in found for path in _step(parent, part)}
@@ -86,7 +86,13 @@ def _listing(parent: str | Path) -> list[str]:
         return []
 
 
+def _native(written: str) -> str:
+    """The name as the system lists it: in UTF-8, even where the locale says ASCII."""
+    return os.fsdecode(written.encode(errors="surrogateescape"))
+
+
 def _located(written: str, base: Path) -> Path:
+    written = _native(written)
     if "\\" in written and not os.path.lexists(base / written):
         written = written.replace("\\", "/")
     return Path(os.path.normpath(base / written))

@@ -13,6 +13,7 @@ import functools
 import hashlib
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from pytest_liss import __version__, limits
@@ -39,7 +40,7 @@ class Slot:
         if seal != self._seal(body):
             return None
         result = Result.from_data(json.loads(body))
-        unchanged = all(_is_unchanged(path, digest) for path, digest in result.inputs.items())
+        unchanged = all(_is_unchanged(path, result.inputs) for path in result.inputs)
         return result if unchanged else None
 
     def write(self, result: Result) -> None:
@@ -61,16 +62,39 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _is_unchanged(path: str, digest: str | None) -> bool:
-    if not os.path.isfile(path):
-        return digest is None
+def _is_unchanged(path: str, inputs: Mapping[str, str | None]) -> bool:
+    if inputs[path] is None:
+        # An `#include` also finds a header whose name differs in case.
+        return all(inputs.get(each) or not os.path.isfile(each) for each in _in_any_case(path))
     try:
-        if digest is None or os.path.getsize(path) > limits.FILE_SIZE.most:
+        if not os.path.isfile(path) or os.path.getsize(path) > limits.FILE_SIZE.most:
             return False
         with open(path, "rb") as stream:
-            return _digest(stream.read()) == digest
+            return _digest(stream.read()) == inputs[path]
     except OSError:
         return False
+
+
+def _in_any_case(path: str) -> list[str]:
+    """The paths that exist and differ from `path` at most in case, below its last real folder."""
+    if os.path.lexists(path):
+        return [path]
+    parent, name = os.path.split(path)
+    found = []
+    for folder in _in_any_case(parent) if name else ():
+        with contextlib.suppress(OSError):
+            names = _listing(folder, os.stat(folder).st_mtime_ns).get(name.casefold(), ())
+            found += [os.path.join(folder, each) for each in names]
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def _listing(folder: str, modified: int) -> dict[str, list[str]]:
+    """The names in a folder, by their folded case. `modified` keeps the memo current."""
+    names: dict[str, list[str]] = {}
+    for name in os.listdir(folder):
+        names.setdefault(name.casefold(), []).append(name)
+    return names
 
 
 @functools.cache

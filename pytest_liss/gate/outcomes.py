@@ -38,9 +38,7 @@ def judge(result: Result, settings: Settings) -> Judgement:
         return Judgement("failed")
     if settings.strict and (new or result.warnings):
         return Judgement("failed", _STRICT)
-    # A search that stopped among mere warnings has proved no less than `suspect` claims.
-    unproved = result.unfinished and (result.verdict == "unsafe" or settings.strict)
-    if unproved or result.verdict == "inconclusive":
+    if result.unfinished or result.verdict == "inconclusive":
         doubt = held and f"{held}, but the search for others did not finish. "
         if settings.on_inconclusive == "warn":
             return Judgement("passed", f"{doubt}It passes by `on_inconclusive: warn`.", warns=True)

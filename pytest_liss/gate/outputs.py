@@ -80,11 +80,13 @@ class Outputs:
     def _apply(self) -> None:
         """Repair the drivers that failed. One that is meant to be unsafe stays so."""
         from pytest_liss.check import check
+        from pytest_liss.frontend.decoding import decode
         from pytest_liss.synthesis.apply import apply_patches
 
         def recheck(name: str, overlay: Mapping[Path, bytes]) -> Result:
             settings = self._settings[name]
-            return check(settings, known=known_to(self._plan, settings), overlay=overlay)
+            texts = {path: decode(path, data).text for path, data in overlay.items()}
+            return check(settings, known=known_to(self._plan, settings), overlay=texts)
 
         items = {item.result.name: item for item in self.report.items}
         results = [

@@ -54,13 +54,16 @@ class Runner:
     def _result(
         self, settings: Settings, known: dict[str, int] | None, patch: bool
     ) -> tuple[Result, bool]:
-        slot = self._cache and Slot(self._cache, settings, (known, patch))
+        exhaustive = self._plan.update_baseline and settings.expect == "safe"
+        slot = self._cache and Slot(self._cache, settings, (known, patch, exhaustive))
         if slot and self._plan.reuse_results and (result := slot.read()):
             return result, True
         from pytest_liss.check import check  # a run that is all cached does without the checker
 
         with self._progress.of(settings.name) as progress:
-            result = check(settings, progress=progress, known=known, patch=patch)
+            result = check(
+                settings, progress=progress, known=known, patch=patch, exhaustive=exhaustive
+            )
         if slot:
             slot.write(result)
         return result, False

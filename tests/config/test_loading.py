@@ -122,6 +122,10 @@ def test_forms_in_which_it_is_saved(load, saved):
     assert load(saved) == load(EVERY_KEY)
 
 
+def test_a_stray_byte_garbles_nothing_else(load):
+    assert names(load(b"# \xe9\n" + "drivers: [{file: a.c, name: \xe9}]".encode())) == ["\xe9"]
+
+
 def test_anchors_and_merge_keys(load):
     first, second = load(
         "x-common: &common {threads: &both [f, g], timeout: 5}\n"
@@ -209,6 +213,8 @@ ENTRY = "version: 1\ndrivers:\n  - file: a.c\n    "
         (ENTRY + "ignore: *stats", 4, "in quotes"),
         (ENTRY + "name: !!python/object:os.system x", 4, "tag"),
         (ENTRY + "threads: [f,\n    timeout: 1\n", 4, "not valid YAML"),
+        ("version:\xa01\ndrivers: [a.c]", 1, "no-break space"),
+        ("```yaml\ndrivers: [a.c]\n```", 1, "Markdown fence"),
         (ENTRY + "name: a\x07", 4, "U+0007"),
         ("drivers:\n  - drivers/urat.c", 2, "Did you mean `drivers/uart.c`?"),
         ("drivers:\n  - driver/*.c", 2, "matches no file. Did you mean `drivers/*.c`?"),
