@@ -65,6 +65,8 @@ class Builder(ABC):
         self.stale = False
         #: The accesses that are being left out.
         self.muted: tuple[str, ...] = ()
+        #: The functions, each with its argument, that are to run if the thread exits here.
+        self.deferred: list[tuple[Value, Value]] = []
         self._registers = 0
 
     @abstractmethod

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pycparser import c_ast
 
 from pytest_liss.abstraction import ctype, ir, numbers
-from pytest_liss.abstraction.builder import Place, Typed, may_point
+from pytest_liss.abstraction.builder import Place, Typed, known, may_point
 from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.expressions import Expressions, is_place
 from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Register, Value
@@ -18,6 +18,7 @@ from pytest_liss.profiles import meaning
 from pytest_liss.profiles.meaning import Argument, Effect, Meaning, Operand, Outcome, Returned
 
 _CONTAINERS = frozenset({"container_of", "container_of_const", "list_entry", "hlist_entry"})
+_VARIADIC = frozenset({"va_start", "va_arg", "va_copy", "va_end"})
 _UNEVALUATED = frozenset(
     {"offsetof", "__builtin_offsetof", "__builtin_constant_p", "ARRAY_SIZE", "sizeof_field"}
 )
@@ -71,6 +72,8 @@ class Calls(Expressions):
             if isinstance(argument, c_ast.Typename):
                 named = self.types.read(argument, self.scope)
                 type = ctype.pointer(named) if named.kind != "number" else named
+        if name.removeprefix("__builtin_") in _VARIADIC:
+            return ir.Load(ir.Address(self.symbols.variadic), type), type
         if name in _CONTAINERS and nodes:
             return self.value(nodes[0])[0], type
         if means is None and not found.declared and name.isupper() and self._constant(nodes):
@@ -199,6 +202,8 @@ class Calls(Expressions):
         first = operands[0]
         if verb in ("pure", "quiet", "inert"):
             return None
+        for callee, argument in reversed(self.deferred) if verb == "exit" else ():
+            self.invoke(callee, [argument], site.syntax, UNKNOWN)
         if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface"):
             if verb != "interface" or "write" not in self.muted:
                 target = made if verb == "alloc" else first if isinstance(first, str) else "dev"
@@ -254,6 +259,12 @@ class Calls(Expressions):
         elif verb == "receive":
             self.flow("copy", value, self.shared.mail, type.pointee)
             self.access("write", Place(value, type.pointee), span, site.name)
+        elif verb == "defer":
+            self.deferred.append((value, site.values[operands[-1].position][0]))
+        elif verb == "undefer":
+            callee, argument = self.deferred.pop() if self.deferred else (None, ANY)
+            if callee and known(value) != 0:
+                self.invoke(callee, [argument], site.syntax, UNKNOWN)
         elif verb == "expire":
             self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
         elif verb in ("io_read", "io_write"):

@@ -103,7 +103,9 @@ class Pointers:
 
     def _unknown(self, register: Register, context: Context, origin: str) -> Targets:
         if register not in self._arguments:
-            made = Object("outside", f"*{context.function.name}::{register.name}", origin=origin)
+            name = f"*{context.function.name}::{register.name}"
+            is_variable = register.type.kind == "number" and register.position is None
+            made = Object("local" if is_variable else "outside", name, origin=origin)
             self._arguments[register] = frozenset([self.memory.root(made)])
         return self._arguments[register]
 
@@ -194,7 +196,7 @@ class Pointers:
                     self._given[parameter] |= targets
                     self.memory.changes += 1
             for extra in given[len(function.parameters) :] if not call.api else ():
-                self.memory.reach(self.memory.handed, extra)  # `va_arg` gives outside memory
+                self.memory.store(self.memory.root(self._library.symbols.variadic), extra)
             callees.append(self._analyse(function, tuple(given[: len(function.parameters)])))
             result |= callees[-1].registers[function.result]
         context.callees[call] = callees

@@ -37,7 +37,7 @@ class Remarks:
             if not hidden.span.source.bundled:
                 names = ", ".join(hidden.names)
                 what = f"the code under the #if at {self.where(hidden.span)}"
-                reason = f"is left out ({hidden.lines} lines), as nothing sets {names}"
+                reason = f"is left out, as nothing sets {names}"
                 self._note(what, None, reason, "Set it under `define`.")
 
     def _note(self, what: str, span: Span | None, reason: str, remedy: str) -> None:

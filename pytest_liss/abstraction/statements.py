@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -10,6 +11,7 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.builder import Place, Shared, known
 from pytest_liss.abstraction.calls import Site
+from pytest_liss.abstraction.ctype import UNKNOWN
 from pytest_liss.abstraction.declarations import Declarations
 from pytest_liss.abstraction.ir import ANY, Object, Register
 from pytest_liss.abstraction.numbers import Known
@@ -20,11 +22,13 @@ from pytest_liss.frontend.source import Span
 from pytest_liss.profiles import meaning
 
 T = TypeVar("T")
+#: Emits what happens when a scope is left.
+_Cleanup = Callable[[], object]
 
 
 @dataclass
 class _Target:
-    """Where a jump goes, and how many `guard()` locks are held there."""
+    """Where a jump goes, and how many clean-ups are pending there."""
 
     node: ir.Node = field(default_factory=ir.Node)
     depth: int = 0
@@ -46,9 +50,9 @@ class Statements(Declarations):
         self._breaks: list[_Target] = []
         self._continues: list[_Target] = []
         self._switches: list[_Switch] = []
-        self._guards: list[Site] = []
-        #: Each jump with the locks held at it. A target of None is any label.
-        self._jumps: list[tuple[ir.Node, list[Site], _Target | None]] = []
+        self._guards: list[_Cleanup] = []
+        #: Each jump with the clean-ups pending at it. A target of None is any label.
+        self._jumps: list[tuple[ir.Node, list[_Cleanup], _Target | None]] = []
 
     def lower(self, definition: Definition, returns: Object) -> ir.Function:
         self.function.result.type = returns.type.pointee
@@ -91,13 +95,15 @@ class Statements(Declarations):
         self._jumps.append((self.emit(ir.Node()), list(self._guards), target))
         self.resume(ir.Node())
 
-    def _release(self, guards: list[Site]) -> None:
-        for site in reversed(guards):
-            means = self.vocabulary.profile.guards.meaning(site.name) or ()
-            for verb, operands in means[0].effects if means else ():
-                if verb in meaning.LOCKING:
-                    operand = operands[0] if operands else meaning.Argument(0)
-                    self.emit(self.primitive(site, "unlock", operand))
+    def _release(self, guards: list[_Cleanup]) -> None:
+        for cleanup in reversed(guards):
+            cleanup()
+
+    def _unlock(self, site: Site, taken: meaning.Outcome) -> None:
+        for verb, operands in taken.effects:
+            if verb in meaning.LOCKING:
+                operand = operands[0] if operands else meaning.Argument(0)
+                self.emit(self.primitive(site, "unlock", operand))
 
     def _guard(self, node: Node, kind: Node, arguments: list[Node]) -> None:
         """Takes the lock of `guard(kind)(...)` until the end of the scope."""
@@ -105,8 +111,8 @@ class Statements(Declarations):
         means = self.vocabulary.profile.guards.meaning(name) if isinstance(name, str) else None
         site = self.arguments(str(name), node, arguments, means or self.vocabulary.unknown)
         if means:
-            self.perform(site, means[:1], self.function.result.type)
-            self._guards.append(site)
+            self.perform(site, means[:1], UNKNOWN)
+            self._guards.append(lambda: self._unlock(site, means[0]))
         else:
             self.emit(ir.Effect("guess", f"guard({name})", node.coord))
 
@@ -135,11 +141,19 @@ class Statements(Declarations):
 
     def _lower_MacroDecl(self, node: Node) -> None:
         if not self.declare_by_macro(node, node) and node.init is not None:
-            self.initialise(Place(ANY, self.function.result.type), node.init)
+            self.initialise(Place(ANY, UNKNOWN), node.init)
 
     def _lower_DeclList(self, node: Node) -> None:
         for decl in node.decls:
             self.declare(decl)
+            for attribute in getattr(decl, "attributes", None) or ():
+                if attribute.name == "cleanup" and attribute.arguments:
+                    self._clean_up(decl, attribute.arguments.strip())
+
+    def _clean_up(self, decl: Node, function: str) -> None:
+        callee = self.place(c_ast.ID(function, decl.coord)).address
+        address = self.address(self.place(c_ast.ID(decl.name, decl.coord)))
+        self._guards.append(lambda: self.invoke(callee, [address], decl, UNKNOWN))
 
     def _lower_If(self, node: Node) -> None:
         yes, no, end = ir.Node(), ir.Node(), ir.Node()

@@ -61,6 +61,8 @@ class Symbols:
     def __init__(self) -> None:
         self.fields = Fields()
         self.definitions: dict[Object, Definition] = {}
+        #: Holds every argument that `va_arg` may fetch.
+        self.variadic = Object("local", "...")
         self._linked: dict[str, Object] = {}
         self._records: dict[str, Type] = {}
         self._names: Counter[str] = Counter()

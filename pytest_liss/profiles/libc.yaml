@@ -33,7 +33,7 @@ api:
   # The library locks its streams itself. Their order is not taken to matter.
   - means: inert
     calls: [assert, printf, fprintf, vprintf, vfprintf, perror, putchar, putc, fputc, fflush, fopen,
-            fclose, syslog, strerror, va_start, va_end, va_arg, va_copy, abs, labs, fabs, fabsf,
+            fclose, syslog, strerror, abs, labs, fabs, fabsf,
             sqrt, sqrtf, pow, sin, cos, tan, exp, log, floor, ceil, isalpha, isdigit, isspace,
             toupper, tolower, "hton[sl]", "ntoh[sl]", rand, rand_r, srand, random, srandom, time,
             clock, getenv, __errno_location, "__builtin_*", MIN, MAX]

@@ -65,6 +65,7 @@ _ON_ARGUMENTS = (
     "expire",
     "send",
     "receive",
+    "undefer",
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: The most operands that each verb takes.
@@ -74,10 +75,11 @@ _VERBS = {
     "semaphore": 3,
     "take": 2,
     "timer": 2,
+    "defer": 2,
     "copy": 2,
     "spawn": 3,
 }
-_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "copy", "spawn", "timer"})
+_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "copy", "defer", "spawn", "timer"})
 _SYNONYMS = {"signal": "notify", "await": "wait"}
 _WORD = re.compile(r"\s*(?:=(\S+)|(\w+)(?:\(([^()]*)\))?(?=\s|$))")
 _ARGUMENT = re.compile(r"(&?)\$([1-9]\d?)")

@@ -11,6 +11,8 @@ api:
   - {means: "spawn($3, $4, $1) =0 | =positive", calls: [pthread_create]}
   - {means: "spawn($2, $3, $1) =0 | =nonzero", calls: [thrd_create]}
   - {means: join =0, calls: [pthread_join, thrd_join]}
+  - {means: "defer($1, $2)", calls: [pthread_cleanup_push]}
+  - {means: undefer($1), calls: [pthread_cleanup_pop]}
   - {means: exit, calls: [pthread_exit, thrd_exit]}
   - means: lock(once) assume_not call($2) notify unlock(once) | lock(once) assume unlock(once)
     calls: [pthread_once, call_once]
