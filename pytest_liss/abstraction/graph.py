@@ -50,6 +50,11 @@ class Action:
         other.verb, other.target, other.implicit = verb, target, implicit
         return other
 
+    def position(self) -> list[int]:
+        """Sorts the actions of a thread in the order of the inlined text."""
+        calls = [one.call.index for one in self.frame.outwards() if one.call and not one.first]
+        return [*reversed(calls), self.node.index]
+
     def loops(self) -> list[ir.Loop]:
         """The loops that it is in, innermost first."""
         loops, node = [], self.node

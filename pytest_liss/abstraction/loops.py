@@ -24,16 +24,10 @@ def park_endless(graph: Graph) -> None:
             for _, action, target in graph.labelled()
             if action.verb == "back" and target not in completing
         }
-        last = max(stuck, key=_position, default=None)
+        last = max(stuck, key=Action.position, default=None)  # an outer loop ends last
         if last is None:
             break
         _park(graph, {last}, completing)
-
-
-def _position(back: Action) -> list[float]:
-    """Sorts loops by where they end in the inlined text, so an outer one comes after an inner."""
-    calls = [frame.call.index for frame in back.frame.outwards() if frame.call and not frame.first]
-    return [*reversed(calls), back.node.index]
 
 
 def _park(graph: Graph, backs: set[Action], completing: Iterable[int] = ()) -> None:

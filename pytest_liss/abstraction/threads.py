@@ -6,7 +6,7 @@ join to wait on.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from pytest_liss import limits
@@ -62,9 +62,9 @@ class Tasks:
         for entry, context in entries:
             self.all.append(Task(entry, *self._inliner.thread(context, entry.function)))
         for task in self.all:  # which grows meanwhile
-            for action in task.graph.actions():
-                if action.verb == "spawn":
-                    self._spawn(task, action)
+            spawns = [action for action in task.graph.actions() if action.verb == "spawn"]
+            for action in sorted(spawns, key=Action.position):
+                self._spawn(task, action)
         started = {
             task.entry.function
             for task in self.all
@@ -163,7 +163,7 @@ class Tasks:
                 task.graph.wrap(before, after, optional=True)
 
     def _link(self, task: Task, children: list[Task], joined: set[Task]) -> None:
-        latest = _latest_creations(task.graph)
+        lost = _overwritten(task.graph)
 
         def ways(action: Action) -> Ways | None:
             if action.verb == "start":
@@ -179,8 +179,7 @@ class Tasks:
             awaited = [
                 child
                 for child in children
-                if _joins(action, child)
-                and (child.parent is not task or child.origin in latest[action])
+                if _joins(action, child) and child.origin not in lost[action]
             ]
             joined.update(awaited)
             found: list[list[Action]] = [[action.like("yield", "")]]
@@ -236,21 +235,25 @@ def _joins(join: Action, task: Task) -> bool:
     return ours == theirs and task.ordinal == task.siblings - 1
 
 
-def _latest_creations(graph: Graph) -> dict[Action, frozenset[Action]]:
-    """For each join, the creations whose handle no later one has overwritten."""
+def _overwritten(graph: Graph) -> dict[Action, set[Action]]:
+    """For each join, the creations whose handle a later one may have overwritten."""
 
-    def step(action: Action, live: frozenset[Action]) -> frozenset[Action]:
+    def step(
+        action: Action, made: frozenset[tuple[Action, bool]]
+    ) -> frozenset[tuple[Action, bool]]:
         if action.verb != "spawn":
-            return live
+            return made
         handle = (action.targets, subscripts(action))
-        kept = [
-            one for one in live if handle[1] is None or (one.targets, subscripts(one)) != handle
+        others = [
+            (one, lost or (handle[1] is not None and (one.targets, subscripts(one)) == handle))
+            for one, lost in made
+            if one is not action
         ]
-        return frozenset([*kept, action])
+        return frozenset([*others, (action, False)])
 
     joins = [(source, action) for source, action, _ in graph.labelled() if action.verb == "join"]
     facts = graph.flow(frozenset(), step) if joins else {}
-    latest: dict[Action, frozenset[Action]] = {}
+    found: dict[Action, set[Action]] = defaultdict(set)
     for source, action in joins:
-        latest[action] = latest.get(action, frozenset()) | facts.get(source, frozenset())
-    return latest
+        found[action].update(one for one, lost in facts.get(source, ()) if lost)
+    return found

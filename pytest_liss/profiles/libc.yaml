@@ -7,12 +7,12 @@ unknown_calls: interface(by prefix)
 constants:
   EXIT_SUCCESS: 0
   EXIT_FAILURE: 1
-  EBUSY: positive
+  EBUSY: 16
   EINTR: positive
   EINVAL: positive
   EAGAIN: positive
   ENOMEM: positive
-  ETIMEDOUT: positive
+  ETIMEDOUT: 110
 
 api:
   - {means: alloc, calls: [malloc, calloc, aligned_alloc, strdup, strndup, alloca]}

@@ -3,8 +3,11 @@ version: 1
 extends: [libc.yaml]
 threads: [main]
 
+# Any distinct numbers would do.
 constants:
   thrd_success: 0
+  thrd_busy: 16
+  thrd_timedout: 110
 
 api:
   # Threads.
@@ -21,12 +24,12 @@ api:
   - {means: lock_nested =0, calls: [pthread_mutex_lock, mtx_lock]}
   - {means: lock =0, calls: [pthread_spin_lock, pthread_rwlock_wrlock]}
   - {means: lock_shared =0, calls: [pthread_rwlock_rdlock]}
-  - {means: trylock_nested =0 | =positive, calls: [pthread_mutex_trylock, pthread_mutex_timedlock,
-                                                   mtx_trylock, mtx_timedlock]}
-  - {means: trylock =0 | =positive, calls: [pthread_spin_trylock, pthread_rwlock_trywrlock,
-                                            pthread_rwlock_timedwrlock]}
-  - {means: trylock_shared =0 | =positive, calls: [pthread_rwlock_tryrdlock,
-                                                   pthread_rwlock_timedrdlock]}
+  - {means: trylock_nested =0 | =16, calls: [pthread_mutex_trylock, mtx_trylock]}
+  - {means: trylock_nested =0 | =110, calls: [pthread_mutex_timedlock, mtx_timedlock]}
+  - {means: trylock =0 | =16, calls: [pthread_spin_trylock, pthread_rwlock_trywrlock]}
+  - {means: trylock =0 | =110, calls: [pthread_rwlock_timedwrlock]}
+  - {means: trylock_shared =0 | =16, calls: [pthread_rwlock_tryrdlock]}
+  - {means: trylock_shared =0 | =110, calls: [pthread_rwlock_timedrdlock]}
   - {means: unlock =0, calls: [pthread_mutex_unlock, mtx_unlock, pthread_spin_unlock,
                                pthread_rwlock_unlock]}
 
