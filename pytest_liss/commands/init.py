@@ -84,9 +84,7 @@ def _write(path: Path, given: list[str], project: Path) -> None:
 
     say(f"Wrote {path.name}, with {count(len(drivers), 'driver')}.")
     if left_out:
-        say(
-            f"Left out {count(len(left_out), 'C file')} that gave no threads; its last lines say why."
-        )
+        say(f"Left out {count(len(left_out), 'C file')} without threads; see its last lines.")
     if unready := [each.path for each in drivers if not each.found.threads]:
         say(f"No threads were found in {listed(unready, 5)}.")
         say(f"List them under `threads` in {path.name}, then run: pytest --liss-only")

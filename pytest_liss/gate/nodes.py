@@ -14,6 +14,7 @@ from pytest_liss.gate.plan import Driver
 from pytest_liss.gate.runner import Runner
 from pytest_liss.report import Item, terminal
 from pytest_liss.report.text import visible
+from pytest_liss.result import Result
 
 
 class LissWarning(pytest.PytestWarning):
@@ -60,10 +61,12 @@ class DriverItem(pytest.Item):
         """The whole account, but one sentence of it wherever pytest wants a short form."""
         failure = super().repr_failure(excinfo, style)
         if self.checked and (crash := getattr(failure, "reprcrash", None)):
-            result = self.checked.result
-            explained = result.verdict in ("unsafe", "error") or not self.checked.reason
-            crash.message = _one_line(self.checked) if explained else self.checked.reason
-            crash.path, crash.lineno = self.driver.file_id, self._line()
+            item = self.checked
+            self_evident = not item.reason or any(
+                each.severity == "error" and not each.known for each in item.result.findings
+            )
+            crash.message = _one_line(item) if self_evident else terminal.inert(item.reason)
+            crash.path, crash.lineno = self.driver.file_id, _racing_line(item.result)
         return failure
 
     def reportinfo(self) -> tuple[Path, int, str]:
@@ -105,15 +108,6 @@ class DriverItem(pytest.Item):
         width = account_width(self.config)
         return terminal.render(item.result, width=width, reason=item.reason, notes=item.notes)
 
-    def _line(self) -> int:
-        """The first line of the driver's own file on the first finding's cycle."""
-        result = self.checked and self.checked.result
-        for finding in result.findings[:1] if result else ():
-            for earlier, _ in finding.cycle:
-                if result and finding.trace[earlier].file == result.file:
-                    return finding.trace[earlier].line
-        return 1
-
 
 def account_width(config: pytest.Config) -> int:
     """The terminal's width. A worker has no terminal, so the controller tells it."""
@@ -126,6 +120,12 @@ def account_width(config: pytest.Config) -> int:
 
 def _one_line(item: Item) -> str:
     return terminal.inert(visible(f"{item.result.verdict}: {item.result.message}"))
+
+
+def _racing_line(result: Result) -> int:
+    """The first line of the driver's own file that is on a conflict cycle."""
+    steps = (each.trace[earlier] for each in result.findings for earlier, _ in each.cycle)
+    return next((step.line for step in steps if step.file == result.file), 1)
 
 
 class _Hooks:
