@@ -64,11 +64,16 @@ def _advice(violation: Violation) -> str:
         if violation.blocked == 1:
             return "Release the lock on every path."
         return "Take these locks in the same order everywhere."
-    for pair in violation.cycle:
-        for index in pair:
-            if (step := violation.run[index].step).polling:
-                return (
-                    f"The loop at line {step.span.line} polls `{step.target}`, and without "
-                    "preemption no other thread could change it. Add a yield() to the loop."
-                )
+    steps = [violation.run[index].step for pair in violation.cycle for index in pair]
+    for step in steps:
+        if step.polling:
+            return (
+                f"The loop at line {step.span.line} polls `{step.target}`, and without "
+                "preemption no other thread could change it. Add a yield() to the loop."
+            )
+    if any(step.api and step.target == "dev" for step in steps):
+        return (
+            "Calls to functions with no body count as writes to one device, `dev`. If these do "
+            "not affect each other, separate them under `interfaces` in liss.yaml."
+        )
     return ""

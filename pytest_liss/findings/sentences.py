@@ -22,13 +22,16 @@ _PAST = {
     "assume_not": "found {} clear",
 }
 _NOUN = {
-    "read": "read",
-    "write": "write",
-    "lock": "taking",
-    "trylock": "taking",
-    "unlock": "release",
-    "notify": "signal",
-    "reset": "clearing",
+    "read": "read of",
+    "write": "write of",
+    "lock": "taking of",
+    "trylock": "taking of",
+    "unlock": "release of",
+    "notify": "signal of",
+    "reset": "clearing of",
+    "wait": "wait for",
+    "wait_reset": "wait for",
+    "wait_not": "wait on",
 }
 _ACCESSES = ("read", "write")
 
@@ -53,23 +56,50 @@ class _Words:
         self._steps = trace.steps
         self._files = {trace.steps[index].file for pair in trace.cycle for index in pair}
 
-    def _at(self, step: TraceStep) -> str:
+    def _at(self, *steps: TraceStep) -> str:
+        """`(line 9)`, `(lines 9 and 11)`, or with the files if the finding spans several."""
         if len(self._files) > 1:
-            return f"({posixpath.basename(step.file)}:{step.line})"
-        return f"(line {step.line})"
+            places = [f"{posixpath.basename(step.file)}:{step.line}" for step in steps]
+            return f"({' and '.join(dict.fromkeys(places))})"
+        lines = list(dict.fromkeys(str(step.line) for step in steps))
+        return f"(line{'s' * (len(lines) > 1)} {' and '.join(lines)})"
 
-    def _did(self, step: TraceStep) -> str:
-        if _is_call(step):
-            return f"called {step.call}() {self._at(step)}"
-        verb = _PAST.get(step.op, step.op + " {}")
-        return f"{verb.format(f'`{step.target}`')} {self._at(step)}"
+    def _did(self, *steps: TraceStep) -> str:
+        """What one thread did. Steps of one operation share their verb."""
+        first = steps[0]
+        if len({(step.op, _is_call(step)) for step in steps}) > 1:
+            return " and ".join(map(self._did, steps))
+        if _is_call(first):
+            verb, names = "called {}", [f"{step.call}()" for step in steps]
+        else:
+            verb, names = _PAST.get(first.op, first.op + " {}"), [f"`{s.target}`" for s in steps]
+        return f"{verb.format(' and '.join(dict.fromkeys(names)))} {self._at(*steps)}"
 
     def _deed(self, step: TraceStep, named: str | None) -> str:
         """A step as a noun. Its target is left out if it is the one `named` already."""
         if _is_call(step):
             return f"call of {step.call}() {self._at(step)}"
-        of = "" if step.target == named else f" of `{step.target}`"
-        return f"{_NOUN.get(step.op, 'test')}{of} {self._at(step)}"
+        noun = _NOUN.get(step.op, "test of")
+        what = noun.split()[0] if step.target == named else f"{noun} `{step.target}`"
+        return f"{what} {self._at(step)}"
+
+    def _deeds(self, first: TraceStep, last: TraceStep, named: str | None) -> str:
+        """Two steps of one thread as nouns, to follow `between a's`."""
+        at = self._at(first, last)
+        if _is_call(first) and _is_call(last):
+            if first.call == last.call:
+                return f"two calls of {first.call}() {at}"
+            return f"calls of {first.call}() and {last.call}() {at}"
+        if (
+            first.op == last.op
+            and first.op in _ACCESSES
+            and not (_is_call(first) or _is_call(last))
+        ):
+            if first.target != last.target:
+                return f"{first.op}s of `{first.target}` and `{last.target}` {at}"
+            of = "" if first.target == named else f" of `{first.target}`"
+            return f"two {first.op}s{of} {at}"
+        return f"{self._deed(first, named)} and its {self._deed(last, named)}"
 
     def deadlock(self) -> str:
         parts = []
@@ -103,19 +133,22 @@ class _Words:
         named = b1.target if b1.target == b2.target else None
         if named and {b1.op, b2.op} == set(_ACCESSES):
             deeds = [step for step in deeds if step.op == "write"]
-        did = " and ".join(self._did(step) for step in deeds)
+        did = self._did(*deeds)
         if named == "dev" and b1.call:
             named = None
-        return (
-            f"{b1.thread} {did} between {a1.thread}'s {self._deed(a1, named)} "
-            f"and its {self._deed(a2, named)}."
-        )
+        return f"{b1.thread} {did} between {a1.thread}'s {self._deeds(a1, a2, named)}."
 
     def orders(self) -> str:
         parts = []
         for earlier, later in self._trace.cycle:
             one, other = self._steps[earlier], self._steps[later]
             parts.append(f"{one.thread} {self._did(one)} before {other.thread} {self._did(other)}")
+        if not parts and self._trace.preemption is not None:
+            step = self._steps[self._trace.preemption]
+            return (
+                f"{step.thread} was preempted after line {step.line}, and without a preemption "
+                "the threads cannot take these paths together."
+            )
         if not parts:
             return "The threads can take these paths together only if one of them is preempted."
         listed = ", and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -42,7 +42,7 @@ class Tracer:
 
     def step(self, move: Move) -> TraceStep:
         step = move.step
-        span, line = step.span, step.span.line
+        span, line = step.span, step.span.own_line
         return TraceStep(
             thread=self.program.threads[move.thread].name,
             op=step.op.value,

@@ -20,6 +20,8 @@ from pytest_liss.result import Finding, TraceStep
 SHORT_RUN = 14
 #: In a longer one, how many statements to show before a key step.
 CONTEXT = 2
+#: How many folds may follow each other before they become one.
+MOST_FOLDS = 2
 #: How many of one statement's branches to name.
 MOST_WAYS = 4
 
@@ -46,23 +48,13 @@ class Fold:
     """Statements that are beside the point."""
 
     statements: tuple[Statement, ...]
-    #: The thread that runs them. None if they belong to threads with no part in the finding,
-    #: or come after all that matters.
+    #: The thread in whose column they stand. None if they are of several, or of one with no column.
     lane: str | None
-    threads: tuple[str, ...]
-    #: The functions that they call.
-    calls: tuple[str, ...]
+    caption: str
 
     @property
     def steps(self) -> range:
         return range(self.statements[0].steps.start, self.statements[-1].steps.stop)
-
-    def __str__(self) -> str:
-        steps = count(len(self.steps), "step")
-        if self.lane is None:
-            return f"{steps} of {listed(self.threads, 3)}"
-        calls = listed([f"{name}()" for name in self.calls], 2)
-        return f"{steps}, through {calls}" if calls else steps
 
 
 class Interleaving:
@@ -78,10 +70,14 @@ class Interleaving:
             self._key.add(finding.preemption)
         #: For each key step, the locks that its thread holds and the steps that took them.
         self.held = self._held_locks()
-        key_steps = [step for index, step in enumerate(self.trace) if index in self._key]
-        involved = {step.thread for step in key_steps or self.trace}
-        #: The threads that play a part, in the order in which they start.
-        self.lanes = list(dict.fromkeys(s.thread for s in self.trace if s.thread in involved))
+        involved = {self.trace[index].thread for index in self._key}
+        self._needed = self._key | {at for locks in self.held.values() for at in locks.values()}
+        for opener, wait in list(self._handovers()):
+            if opener > min(self._key) or self.trace[opener].thread in involved:
+                self._needed |= {opener, wait}
+        needed = [self.trace[index] for index in sorted(self._needed)] or self.trace
+        #: The threads that play a part, in the order in which they come to it.
+        self.lanes = list(dict.fromkeys(step.thread for step in needed))
         self._statements = list(_statements(self.trace))
         self.rows = list(self._rows(self._shown()))
 
@@ -114,23 +110,33 @@ class Interleaving:
         holding = f", holding {listed(locks, 3)}" if locks else ""
         return wording.action(self.trace[index]) + holding
 
-    def link(self, later: int) -> str:
-        """The word between the two steps of a conflict."""
-        return "so" if self.trace[later].blocked else "before"
-
     def preemption(self) -> str:
         """The caption of the harmful preemption."""
         index = self.finding.preemption
-        return "" if index is None else f"{self.trace[index].thread} is preempted here"
+        if index is None:
+            return ""
+        step = self.trace[index]
+        resumed = next(
+            (each for each in self.trace[index + 1 :] if each.thread == step.thread), None
+        )
+        within = resumed is not None and _place(resumed) == _place(step)
+        return f"{step.thread} is preempted here" + ", partway through the line" * within
 
     def _cited(self) -> list[int]:
         cited = {index for order in self.finding.cycle for index in order}
         cited |= {index for index, step in enumerate(self.trace) if step.blocked}
-        if not cited:  # no conflict: it is the synchronisation that is out of order
-            cited = {
-                i for i, step in enumerate(self.trace) if step.target in self.finding.locations
-            }
-        return sorted(cited)
+        return sorted(cited or self._out_of_order())
+
+    def _out_of_order(self) -> list[int]:
+        """With no conflict to cite: the synchronisation from the preemption until it is over."""
+        steps = [i for i, step in enumerate(self.trace) if step.target in self.finding.locations]
+        preemption = self.finding.preemption
+        if preemption is None:
+            return steps
+        own = [i for i in steps if self.trace[i].thread == self.trace[preemption].thread]
+        first = max((i for i in own if i <= preemption), default=preemption)
+        last = min((i for i in own if i > preemption), default=len(self.trace))
+        return [i for i in steps if first <= i <= last]
 
     def _held_locks(self) -> dict[int, dict[str, int]]:
         holding: dict[str, dict[str, int]] = {}
@@ -145,8 +151,8 @@ class Interleaving:
                 locks.pop(step.target, None)
         return held
 
-    def _handovers(self) -> Iterator[int]:
-        """For each key step, the last wait that let its thread get there, and what ended it."""
+    def _handovers(self) -> Iterator[tuple[int, int]]:
+        """For each key step, what let its thread past its last wait, and that wait."""
         changed: dict[tuple[str, str], int] = {}
         handover: dict[str, tuple[int, int]] = {}
         for index, step in enumerate(self.trace):
@@ -155,18 +161,16 @@ class Interleaving:
             if opener >= 0 and self.trace[opener].thread != step.thread:
                 handover[step.thread] = (opener, index)
             changed[step.op, step.target] = index
-            if index in self._key:
-                yield from handover.get(step.thread, ())
+            if index in self._key and step.thread in handover:
+                yield handover[step.thread]
 
     def _shown(self) -> set[Statement]:
-        needed = {*self._key, *self._handovers()}
-        needed.update(index for locks in self.held.values() for index in locks.values())
         own = [each for each in self._statements if self.first(each).thread in self.lanes]
         if not self._key:
             return set(own[:SHORT_RUN])
         last = max(self._key)
         own = [each for each in own if each.steps.start <= last]
-        shown = {each for each in own if not needed.isdisjoint(each.steps)}
+        shown = {each for each in own if not self._needed.isdisjoint(each.steps)}
         reach = SHORT_RUN if len(own) <= SHORT_RUN else CONTEXT
         for position, statement in enumerate(own):
             if not self._key.isdisjoint(statement.steps):
@@ -180,34 +184,43 @@ class Interleaving:
         return step.thread == key_step.thread and step.stack == key_step.stack[: len(step.stack)]
 
     def _rows(self, shown: set[Statement]) -> Iterator[Statement | Fold]:
-        end = max((each.steps.stop for each in shown), default=0)
-
-        def lane(statement: Statement) -> str | None:
-            thread = self.first(statement).thread
-            return thread if thread in self.lanes and statement.steps.start < end else None
-
-        for (is_shown, thread), group in groupby(self._statements, lambda s: (s in shown, lane(s))):
+        for is_shown, group in groupby(self._statements, shown.__contains__):
             run = tuple(group)
-            # A fold of one statement would take as much room as the statement.
-            if is_shown or (thread and len(run) == 1):
-                yield from run
-            else:
-                yield self._fold(run, thread)
+            yield from run if is_shown else self._folds(run)
 
-    def _fold(self, run: tuple[Statement, ...], lane: str | None) -> Fold:
-        steps = [self.first(statement) for statement in run]
-        threads = tuple(dict.fromkeys(step.thread for step in steps))
-        depth = min(len(step.stack) for step in steps)
-        calls = [step.stack[depth] for step in steps if len(step.stack) > depth]
-        if not calls and depth:
-            calls = [step.stack[-1] for step in steps]
-        names = tuple(dict.fromkeys(call.partition(" ")[0] for call in calls))
-        return Fold(run, lane, threads, names if lane else ())
+    def _folds(self, run: tuple[Statement, ...]) -> Iterator[Statement | Fold]:
+        turns = [tuple(turn) for _, turn in groupby(run, lambda each: self.first(each).thread)]
+        when = "later " if run[-1] == self._statements[-1] else ""
+        when = "earlier " if run[0] == self._statements[0] else when
+        for part in turns if len(turns) <= (1 if when else MOST_FOLDS) else [run]:
+            steps = [self.first(statement) for statement in part]
+            threads = list(dict.fromkeys(step.thread for step in steps))
+            size = count(part[-1].steps.stop - part[0].steps.start, f"{when}step")
+            if len(threads) > 1 or threads[0] not in self.lanes:
+                yield Fold(part, None, f"{size} of {listed(threads, 3)}")
+            elif len(part) == 1:  # a fold would take as much room
+                yield part[0]
+            else:
+                yield Fold(part, threads[0], size + _through(steps))
+
+
+def _through(steps: list[TraceStep]) -> str:
+    """The functions that some steps of one thread call, or else the one that they are in."""
+    depth = min(len(step.stack) for step in steps)
+    calls = [step.stack[depth] for step in steps if len(step.stack) > depth]
+    if not calls and depth:
+        calls = [step.stack[-1] for step in steps]
+    names = list(dict.fromkeys(call.partition(" ")[0] + "()" for call in calls))
+    return f", through {names[0]}" + " and others" * (len(names) > 1) if names else ""
+
+
+def _place(step: TraceStep) -> tuple[object, ...]:
+    return step.thread, step.file, step.line, step.stack
 
 
 def _statements(trace: list[TraceStep]) -> Iterator[Statement]:
     start = 0
-    for _, group in groupby(trace, lambda s: (s.thread, s.file, s.line, s.stack, s.blocked)):
+    for _, group in groupby(trace, lambda step: (_place(step), step.blocked)):
         stop = start + len(list(group))
         yield Statement(range(start, stop))
         start = stop

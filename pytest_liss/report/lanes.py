@@ -14,8 +14,9 @@ from pytest_liss.report.text import ELLIPSIS, clip, columns, visible, wrap
 
 #: Room on the left for a step's number.
 GUTTER = 5
-#: The room that the last column keeps for a source line and its place.
-LAST_COLUMN = 48
+#: The least room that the last column keeps for a source line and its place.
+LAST_COLUMN = 42
+NARROW_PITCH = 12
 WIDEST_PITCH = 24
 WIDEST_PLACE = 36
 #: How many rows a cited step's source line may take.
@@ -28,13 +29,15 @@ class Lanes:
         self.width = width
         self.files = wording.short_names(step.file for step in interleaving.trace)
         spare = max(width - GUTTER - LAST_COLUMN, 0)
-        self.pitch = max(min(spare // max(len(self.run.lanes) - 1, 1), WIDEST_PITCH), 2)
+        self.pitch = self._pitch(spare)
         self.starts = {
             thread: GUTTER + min(position * self.pitch, spare)
             for position, thread in enumerate(self.run.lanes)
         }
         #: The names do not fit side by side, so each is repeated where its thread takes over.
         self.crowded = any(columns(visible(name)) + 2 > self.pitch for name in self.run.lanes[:-1])
+        #: The calls that were last named for each thread.
+        self._stacks: dict[str, list[str]] = {}
 
     def lines(self) -> Iterator[str]:
         yield from self._heading()
@@ -58,6 +61,23 @@ class Lanes:
             return place
         return ELLIPSIS + place[len(ELLIPSIS) - WIDEST_PLACE :]
 
+    def _pitch(self, spare: int) -> int:
+        """The distance between columns: as wide as leaves source lines whole, if names allow."""
+        lanes = self.run.lanes
+        pitch = WIDEST_PITCH
+        for row in self.run.rows:
+            if isinstance(row, Statement) and (step := self.run.first(row)).thread != lanes[0]:
+                text = self.run.source(row) + self._taken(row) + self.place(step.file, step.line)
+                room = self.width - GUTTER - columns(text) - 2
+                pitch = min(pitch, room // lanes.index(step.thread))
+        most = spare // max(len(lanes) - 1, 1)
+        names = max((columns(visible(name)) + 2 for name in lanes[:-1]), default=0)
+        return max(min(max(pitch, NARROW_PITCH, names if names <= most else 0), most), 2)
+
+    def _taken(self, statement: Statement) -> str:
+        ways = self.run.ways(statement)
+        return visible(f"  -> {ways}") if ways else ""
+
     def _heading(self) -> Iterator[str]:
         if self.crowded:
             for thread, start in self.starts.items():
@@ -72,9 +92,9 @@ class Lanes:
 
     def _fold(self, fold: Fold) -> Iterator[str]:
         if fold.lane is None:
-            yield from wrap(f"({fold})", self.width, " " * GUTTER)
+            yield from wrap(f"({fold.caption})", self.width, " " * GUTTER)
         else:
-            yield self._row(fold.lane, f"({fold})")
+            yield self._row(fold.lane, f"({fold.caption})")
 
     def _statement(self, statement: Statement) -> Iterator[str]:
         step = self.run.first(statement)
@@ -82,8 +102,7 @@ class Lanes:
         room = self.width - self.starts[thread]
         beside_place = room - columns(place) - 2
         source = visible(self.run.source(statement))
-        ways = self.run.ways(statement)
-        taken = visible(f"  -> {ways}") if ways else ""
+        taken = self._taken(statement)
         cited = [index for index in statement.steps if index in self.run.labels]
         if not cited:
             taken = clip(taken, beside_place // 2)
@@ -101,7 +120,8 @@ class Lanes:
             for text in wrap(self.run.event(index), room, "^ "):
                 yield self._row(thread, text, label=label)
                 label = ""
-        if step.stack:
+        if step.stack != self._stacks.get(thread, []):
+            self._stacks[thread] = step.stack
             for text in wrap(wording.callers(step, self.files), room, "  "):
                 yield self._row(thread, text)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pytest_liss.report import wording
 from pytest_liss.report.interleaving import Interleaving
 from pytest_liss.report.lanes import Lanes
-from pytest_liss.report.text import count, inert, listed, visible, wrap
+from pytest_liss.report.text import columns, count, inert, listed, visible, wrap
 from pytest_liss.report.wording import totals
 from pytest_liss.result import Finding, Result
 
@@ -66,51 +66,61 @@ def _joined(paragraphs: Iterable[Paragraph]) -> str:
 
 def _findings(result: Result, width: int) -> Iterator[Paragraph]:
     findings = wording.unknown_first(result.findings)
-    unknown = sum(not each.known for each in findings)
-    in_full = findings[: min(unknown or 1, IN_FULL)]
+    in_full = _in_full(findings)
     for number, each in enumerate(in_full, 1):
         if number > 1 or each.message not in result.message:
             heading = f"Finding {number} of {len(findings)}. " if len(findings) > 1 else ""
             yield wrap(heading + wording.title(each) + ":", width) + wrap(each.message, width)
         yield from _explanation(each, width)
-    yield list(_briefly(findings[len(in_full) :], width))
-    yield wrap(result.unfinished, width, "There may be more findings: ", "  ")
+    others = [each for each in findings if all(each is not shown for shown in in_full)]
+    yield list(_briefly(others, width))
+    yield wrap(result.unfinished, width, "There may be more findings. ", "")
+
+
+def _in_full(findings: list[Finding]) -> list[Finding]:
+    """The first finding, and further new ones of its severity that are about other locations."""
+    chosen = findings[:1]
+    for each in findings[1:]:
+        covered = {name for one in chosen if one.kind == each.kind for name in one.locations}
+        as_urgent = not each.known and each.severity == chosen[0].severity
+        if as_urgent and covered.isdisjoint(each.locations) and len(chosen) < IN_FULL:
+            chosen.append(each)
+    return chosen
 
 
 def _briefly(findings: list[Finding], width: int) -> Iterator[str]:
     if findings:
         yield f"{count(len(findings), 'more finding')} (--liss-report DIR shows each in full):"
     for each in findings[:IN_BRIEF]:
-        yield from wrap(f"{wording.title(each)}: {each.message}", width, "  - ")
+        yield from wrap(each.message + wording.tags(each), width, "  - ")
     if len(findings) > IN_BRIEF:
         yield f"  - and {len(findings) - IN_BRIEF:,} more"
 
 
 def _explanation(finding: Finding, width: int) -> Iterator[Paragraph]:
     if finding.trace:
-        lanes = Lanes(Interleaving(finding), width)
-        yield list(lanes.lines())
-        yield list(_orders(lanes, width))
+        run = Interleaving(finding)
+        yield list(Lanes(run, width).lines())
+        if finding.kind != "deadlock":  # whose sentence says who waits for whom
+            yield list(_orders(run, width))
     yield wrap(finding.constraint, width, "To be safe: ", "  ")
     yield wrap(finding.advice, width)
 
 
-def _orders(lanes: Lanes, width: int) -> Iterator[str]:
-    run = lanes.run
-
+def _orders(run: Interleaving, width: int) -> Iterator[str]:
     def cite(index: int) -> str:
         step = run.trace[index]
         return f"[{run.labels[index]}] {step.thread} {wording.action(step)}"
 
-    if run.finding.cycle:
+    orders = [(cite(earlier), f"before {cite(later)}") for earlier, later in run.finding.cycle]
+    if orders:
         yield from wrap(wording.orders_heading(run.finding) + ":", width)
-    for earlier, later in run.finding.cycle:
-        link = run.link(later)
-        lines = wrap(f"{cite(earlier)} {link} {cite(later)}", width, "  ")
-        if len(lines) > 1:
-            lines = wrap(cite(earlier), width, "  ", " " * 6)
-            lines += wrap(cite(later), width, f"      {link} ")
-        yield from lines
+    roomy = all(columns(f"  {first} {second}") <= width for first, second in orders)
+    for first, second in orders:
+        if roomy:
+            yield from wrap(f"{first} {second}", width, "  ")
+        else:
+            yield from wrap(first, width, "  ", " " * 6) + wrap(second, width, " " * 6, " " * 17)
 
 
 def _repair(result: Result, width: int) -> Paragraph:
@@ -132,9 +142,12 @@ def _warnings(warnings: list[str], width: int) -> Paragraph:
 def _checked(result: Result, width: int) -> Paragraph:
     if not result.threads or result.verdict == "error":
         return []
-    under = "".join(f", {rule}" for rule in wording.rules(result))
-    threads = f"{count(len(result.threads), 'thread')} ({listed(result.threads, 12)})"
-    lines = wrap(f"Checked {result.file} with {threads}{under}.", width, "", "  ")
-    skipped = [f"{name} ({why})" for name, why in result.coverage.skipped.items()]
-    lines += wrap(listed(skipped, 5), width, "Skipped: ", "  ")
-    return lines + wrap(listed(result.coverage.guessed, 8), width, "Guessed calls: ", "  ")
+    rules = ", ".join(wording.rules(result))
+    lines = wrap(f"Checked {result.file}" + (f" ({rules})" if rules else ""), width, "", "  ")
+    lines += wrap(listed(result.threads, 12), width, "  Threads: ", "    ")
+    reasons: dict[str, list[str]] = {}
+    for name, why in result.coverage.skipped.items():
+        reasons.setdefault(why, []).append(name)
+    skipped = [f"{listed(names, 4)} ({why})" for why, names in reasons.items()]
+    lines += wrap(listed(skipped, 4), width, "  Skipped: ", "    ")
+    return lines + wrap(listed(result.coverage.guessed, 6), width, "  Guessed calls: ", "    ")

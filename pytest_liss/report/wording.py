@@ -24,9 +24,9 @@ _VERBS = {
     "unlock": "releases {}",
     "notify": "signals {}",
     "reset": "clears {}",
-    "wait": "gets past its wait for {}",
-    "wait_reset": "gets past its wait for {}",
-    "wait_not": "gets past its wait for {} to clear",
+    "wait": "waits, and finds {} set",
+    "wait_reset": "waits, and finds {} set",
+    "wait_not": "waits, and finds {} clear",
     "assume": "finds {} set",
     "assume_not": "finds {} clear",
     "yield": "yields",
@@ -37,6 +37,8 @@ def action(step: TraceStep) -> str:
     """What a step does, to follow its thread's name: `reads users`."""
     if step.blocked:
         return f"waits for ever for {step.target}"
+    if step.call and step.target == "dev":  # the interface of every call that has no other
+        return f"calls {step.call}()"
     if step.op in _VERBS:
         does = _VERBS[step.op].format(step.target)
     else:
@@ -45,9 +47,12 @@ def action(step: TraceStep) -> str:
 
 
 def callers(step: TraceStep, names: Mapping[str, str]) -> str:
-    """`in inner(), called at a.c:9 via a.c:30`, from the inside out, with `names` for files."""
+    """`in inner(), called at line 9 via a.c:30`, from the inside out, with `names` for files."""
     sites = [call.partition(" ")[2].rpartition(":") for call in reversed(step.stack)]
-    places = [f"{names.get(file, file)}:{line}" for file, _, line in sites]
+    places = [
+        f"line {line}" if file == step.file else f"{names.get(file, file)}:{line}"
+        for file, _, line in sites
+    ]
     called = f", called at {places[0]}" if places else ""
     via = f" via {listed(places[1:], 3)}" if places[1:] else ""
     return f"in {step.function}(){called}{via}"
@@ -56,8 +61,12 @@ def callers(step: TraceStep, names: Mapping[str, str]) -> str:
 def title(finding: Finding) -> str:
     """`Atomicity violation on users (warning, known)`."""
     on = f" on {listed(finding.locations, 3)}" if finding.locations else ""
-    tags = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
-    return KINDS[finding.kind] + on + (f" ({', '.join(tags)})" if tags else "")
+    return KINDS[finding.kind] + on + tags(finding)
+
+
+def tags(finding: Finding) -> str:
+    words = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
+    return f" ({', '.join(words)})" if words else ""
 
 
 def orders_heading(finding: Finding) -> str:

@@ -25,7 +25,7 @@ its write (line 8).
 [2]  |                       ^ writes users
      users++;                |                                          uart.c:8
 [3]  ^ writes users          |
-     (2 steps of close_dev)
+     (2 later steps of close_dev)
 
 No cooperative run (one without preemption) has these orders together:
   [1] open_dev#1 reads users before [2] open_dev#2 writes users
@@ -47,15 +47,15 @@ Verified patch: Guard `users` with a new lock.
 +\tunlock(users_lock);
  }
 
-Checked drivers/uart.c with 3 threads (open_dev#1, open_dev#2 and close_dev),
-  profile: liss, switch: blocked."""
+Checked drivers/uart.c (profile: liss, switch: blocked)
+  Threads: open_dev#1, open_dev#2 and close_dev"""
     )
 
 
 def test_a_deadlock_shows_who_waits_and_what_it_holds():
     text = terminal.finding(samples.deadlock())
     assert "[3]  ^ waits for ever for clock, holding bus" in text
-    assert "[1] send takes bus so [4] tune waits for ever for bus" in text
+    assert "cooperative" not in text
     assert text.endswith("Take `bus` and `clock` in one order.")
 
 
@@ -114,7 +114,7 @@ def test_a_long_run_keeps_the_lock_and_the_signal_that_matter():
     text = terminal.finding(finding(trace, kind="ordering", preemption=20, cycle=[(43, 44)]))
     for expected in ["notify(ready);", "wait(ready);", "lock(bus);", "reads x, holding bus"]:
         assert expected in text
-    assert "in inner(), called at uart.c:9" in text
+    assert "in inner(), called at line 9" in text
     assert text.count("log++;") < 8
 
 
@@ -134,11 +134,34 @@ def test_a_new_finding_comes_before_known_ones():
 
 
 def test_many_findings_are_cut_short_and_counted():
-    findings = [samples.lost_update(message=f"Race {number}.") for number in range(20)]
+    findings = [samples.lost_update(locations=[f"x{number}"]) for number in range(20)]
     text = terminal.render(samples.unsafe(findings=findings, unfinished="Time ran out."))
     assert text.count("preempted here") == terminal.IN_FULL
     assert f"{20 - terminal.IN_FULL} more findings" in text
     assert "Time ran out." in text
+
+
+def test_another_finding_on_the_same_location_gets_a_sentence():
+    again = samples.lost_update(locations=["power", "users"], message="Once more.")
+    text = terminal.render(samples.unsafe(findings=[samples.lost_update(), again]))
+    assert text.count("preempted here") == 1
+    assert "  - Once more." in text
+
+
+def test_a_thread_that_passes_the_race_on_gets_a_column_and_the_set_up_one_row():
+    trace = [
+        *(step(name, "write", "log", 50, "log++;") for name in ("init", "probe", "tty", "init")),
+        step("probe", "write", "x", 1, "x = 1;", stack=["set drivers/uart.c:9"]),
+        step("tty", "notify", "sent", 2, "notify(sent);"),
+        step("done", "wait", "sent", 3, "wait(sent);"),
+        step("done", "read", "x", 4, "use(x);"),
+        step("probe", "write", "x", 5, "x = 2;"),
+    ]
+    run = Interleaving(finding(trace, preemption=4, cycle=[(4, 7), (7, 8)]))
+    assert run.lanes == ["probe", "tty", "done"]
+    trace[1].thread = "init"
+    rows = Interleaving(finding(trace, preemption=4, cycle=[(4, 7), (7, 8)])).rows
+    assert rows[0].caption == "4 earlier steps of init and tty"
 
 
 def test_a_pass_says_what_was_checked():
@@ -146,7 +169,7 @@ def test_a_pass_says_what_was_checked():
     assert terminal.headline(result) == (
         "safe: 3 threads (open_dev#1, open_dev#2 and close_dev), 1 function skipped, 1 call guessed"
     )
-    assert "Skipped: dump (unused)\nGuessed calls: crc8" in terminal.render(result)
+    assert "Skipped: dump (unused)\n  Guessed calls: crc8" in terminal.render(result)
 
 
 def test_a_bounded_pass_states_its_bound():

@@ -66,7 +66,7 @@ class _Lanes:
             element(
                 "li",
                 self._cite(earlier),
-                element("span.link", f" {self.run.link(later)} "),
+                element("span.link", " so " if self.run.trace[later].blocked else " before "),
                 self._cite(later),
             )
             for earlier, later in self.run.finding.cycle
@@ -90,7 +90,7 @@ class _Lanes:
         return element(f"{name}.hue{lane % HUES}", *children, style=style, **more)
 
     def _fold(self, fold: Fold) -> Element:
-        summary = element("summary.row", self._in_lane("span.folded", fold.lane, str(fold)))
+        summary = element("summary.row", self._in_lane("span.folded", fold.lane, fold.caption))
         return element("details.fold", summary, *map(self._statement, fold.statements))
 
     def _statement(self, statement: Statement) -> Element:

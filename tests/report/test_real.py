@@ -1,0 +1,89 @@
+"""From C to words: what the real check's findings say."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pytest_liss.check import check
+from pytest_liss.report import terminal
+from pytest_liss.settings import Settings
+
+ROOT = Path(__file__).parents[2]
+
+
+def checked(tmp_path, first, second):
+    """Two threads, with one statement on each line from line 3."""
+    path = tmp_path / "driver.c"
+    bodies = f"void thread_a(void) {{\n{first}\n}} void thread_b(void) {{\n{second}\n}}\n"
+    path.write_text("int x, y, flag, other;\n" + bodies.replace("; ", ";\n"))
+    return check(Settings(name="driver", file=path, base=tmp_path, project=tmp_path), patch=False)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "sentence"),
+    [
+        (
+            "x++;",
+            "x = 0;",
+            "thread_b wrote `x` (line 5) between thread_a's read (line 3) and its write (line 3).",
+        ),
+        (
+            "y = x + x;",
+            "x = 0;",
+            "thread_b wrote `x` (line 5) between thread_a's two reads (line 3).",
+        ),
+        (
+            "x = 0; y = 0;",
+            "other = x - y;",
+            "thread_b read `x` and `y` (line 6) between thread_a's writes of `x` and `y` "
+            "(lines 3 and 4).",
+        ),
+        (
+            "choose(); put();",
+            "poke();",
+            "thread_b called poke() (line 6) between thread_a's calls of choose() and put() "
+            "(lines 3 and 4).",
+        ),
+        (
+            "notify(flag); x = 1;",
+            "wait(flag); y = x;",
+            "thread_a signalled `flag` (line 3) too early: thread_b ran and read `x` (line 7) "
+            "before thread_a's write (line 4).",
+        ),
+    ],
+)
+def test_the_sentence(tmp_path, first, second, sentence):
+    assert checked(tmp_path, first, second).message == sentence
+
+
+def test_a_preemption_inside_a_statement_is_named_so(tmp_path):
+    assert "partway through the line" in terminal.render(checked(tmp_path, "x++;", "x = 0;"))
+    assert "partway" not in terminal.render(checked(tmp_path, "x = 1; x = 2;", "y = x;"))
+
+
+def test_a_race_between_external_calls_says_how_to_separate_them(tmp_path):
+    text = terminal.render(checked(tmp_path, "choose(); put();", "poke();"))
+    assert "^ calls poke()" in text
+    assert "`interfaces`" in text
+
+
+def test_an_example_reads_the_same_on_every_run(tmp_path):
+    def summary(seed):
+        folder = tmp_path / seed
+        flags = ["--liss-only", "--liss-no-cache", f"--liss-report={folder}", "-k", "tx_ring"]
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("GITHUB_")}
+        subprocess.run(
+            [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *flags],
+            cwd=ROOT,
+            env=environment | {"PYTHONHASHSEED": seed},
+            check=True,
+            capture_output=True,
+        )
+        return [(folder / name).read_text("utf-8") for name in ("summary.md", "index.html")]
+
+    first = summary("1")
+    assert all("is preempted here" in text for text in first)
+    assert first == summary("2")
