@@ -82,7 +82,7 @@ class Declarations(Guesses):
                 self.at += 1
             elif kind in ("STRUCT", "UNION", "ENUM"):
                 types.append(self._tagged())
-            elif kind == "ATTRIBUTE" or (kind == "ASM" and self.kinds[self.at + 1] == "BASIC"):
+            elif kind == "ATTRIBUTE" or self.marks_assembly_function():
                 self.note_attribute()
             elif kind == "TYPEOF" or (kind == "_ATOMIC" and self.kinds[self.at + 1] == "LPAREN"):
                 types.append(self._typeof())
@@ -99,6 +99,12 @@ class Declarations(Guesses):
                 self.at += 1
             else:
                 return spec
+
+    def marks_assembly_function(self) -> bool:
+        """Whether this is the `__asm` of `__asm void f(void) { ... }`."""
+        return self.kinds[self.at] == "ASM" and (
+            self.kinds[self.at + 1] == "BASIC" or self.is_type(self.at + 1)
+        )
 
     def _word(self, types: list[Node], named: bool) -> bool:
         """Take the next name if it is a type or an annotation."""
@@ -135,7 +141,7 @@ class Declarations(Guesses):
 
     def _trails_body(self, index: int) -> bool:
         """`__packed` in `struct s { ... } __packed;` is no variable."""
-        if self.kinds[index - 1] != "RBRACE":
+        if self.kinds[index - 1] not in ("RBRACE", "RPAREN"):
             return False
         odd = self.oddness(index)
         return odd == 4 or (odd == 2 and "PACKED" in self.tokens[index].value)

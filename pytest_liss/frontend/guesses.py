@@ -29,7 +29,7 @@ _TYPE_NAME = re.compile(
 )
 _MACRO_NAME = re.compile(r"(_*|[a-z]{3,}(?=[A-Z]{3}))[A-Z][A-Z\d_]+")
 _ATTRIBUTES = re.compile(
-    r"_+(packed|(cacheline_)?aligned\w*|(maybe_|always_)?unused|used|section|init(data|const)?"
+    r"_+(packed|(cacheline_\w*|page_)?aligned\w*|(maybe_|always_)?unused|used|section|init(data|const)?"
     r"|read_mostly|ro_after_init|randomize_layout|weak|free|cleanup)_*"
 )
 #: Words of the kernel's and of vendors' compilers that cannot be told by their looks. They are
@@ -133,7 +133,7 @@ class Guesses(Cursor):
     def annotates_type(self, index: int) -> bool:
         """Whether the unknown word at `index` is not yet the type: `__weak` in `__weak int f`."""
         kinds = self.kinds
-        if self.is_type(index):
+        if self.is_type(index) or (kinds[index + 1] == "LPAREN" and self.is_old_style(index + 1)):
             return False
         odd = self.oddness(index)
         ahead = self.after_word(index)

@@ -70,6 +70,7 @@ class Expander:
 
     def __init__(self, keep: Container[str], budget: Budget, nowhere: Token) -> None:
         self.macros = {name: Macro("", nowhere) for name in _COMPUTED}
+        self.in_condition = False
         self._keep = keep
         self._budget = budget
         #: Tokens read or made so far, before the outermost call, and at the next look at limits.
@@ -132,7 +133,7 @@ class Expander:
             macro = macros.get(token.value)
             if macro is None or type(token) is _Painted:
                 out.append(token)
-            elif macro.off:
+            elif macro.off or (self.in_condition and _asks_if_defined(out)):
                 out.append(_painted(token))
             elif (replacement := self._replace(token, macro, pending, stream)) is None:
                 out.append(token)
@@ -328,6 +329,11 @@ def _string(text: str, at: Token) -> Token:
 
 def _painted(token: Token) -> Token:
     return _Painted(token.type, token.value, token.source, token.start, token.end, token.spaced)
+
+
+def _asks_if_defined(out: list[Token]) -> bool:
+    last = [token.value for token in out[-2:]]
+    return last[-1:] == ["defined"] or last == ["defined", "("]
 
 
 def _closing(body: list[Token], index: int) -> int:

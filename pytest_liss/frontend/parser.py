@@ -67,7 +67,7 @@ class Parser(Statements):
         if kind in ("SEMI", "ASSERT"):
             self.empty()
             return []
-        if kind == "ASM" and self.kinds[start + 1] not in SPECIFIERS - {"VOLATILE"}:
+        if kind == "ASM" and not self.marks_assembly_function():
             self.asm()
             return []
         if self._is_lone_macro(start + (kind == "STATIC")):

@@ -248,7 +248,9 @@ class Preprocessor:
             if name is None or not lexer.is_name(name):
                 raise at.error(f"`#{word}` has no name after it", "Name the macro.")
             return self._is_defined(name.value, group) != word.endswith("ndef")
+        self._expander.in_condition = True
         expanded = self._expander.expand(self._answered(words, group))
+        self._expander.in_condition = False
         return conditions.holds(list(self._answered(iter(expanded), group, finally_=True)), at)
 
     def _answered(

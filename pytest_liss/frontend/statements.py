@@ -25,6 +25,7 @@ _STARTS = SPECIFIERS | {
     *("ID", "LBRACE", "IF", "SWITCH", "WHILE", "DO", "FOR", "ASM"),
     *("GOTO", "BREAK", "CONTINUE", "RETURN"),
 }
+_OPERATORS = frozenset(("TIMES", "LPAREN", "PLUSPLUS", "MINUSMINUS"))
 _ENDS = frozenset(("RBRACE", "CASE", "DEFAULT", "ELSE"))
 
 
@@ -125,14 +126,7 @@ class Statements(Expressions):
             if not re.search("DECLARE_|DEFINE_", name):
                 return None
             return self._declaration_statement()
-        iterates = called and after not in _ENDS and bool(_ITERATOR.search(name))
-        if iterates and after not in _STARTS:
-            iterates = self.starts_line(end) and after in (
-                "TIMES",
-                "LPAREN",
-                "PLUSPLUS",
-                "MINUSMINUS",
-            )
+        iterates = called and after in _STARTS | _OPERATORS and bool(_ITERATOR.search(name))
         if not iterates and (
             (after not in _STARTS and after not in _ENDS) or self.starts_declaration()
         ):

@@ -42,3 +42,37 @@
 #define struct_group_attr(name, attributes, ...) struct_group(name, __VA_ARGS__)
 #define struct_group_tagged(tag, name, ...) \
 	union { struct { __VA_ARGS__ }; struct tag { __VA_ARGS__ } name; }
+
+/* An iterator stays a macro. It is taken to set its bare arguments and to read what the others
+ * point to, so these say which is the list, and drop the name of the link field. */
+#define list_for_each_entry(pos, head, ...) \
+	list_for_each_entry(pos, &*(head))
+#define list_for_each_entry_reverse(pos, head, ...) \
+	list_for_each_entry_reverse(pos, &*(head))
+#define list_for_each_entry_continue(pos, head, ...) \
+	list_for_each_entry_continue(pos, &*(head))
+#define list_for_each_entry_continue_reverse(pos, head, ...) \
+	list_for_each_entry_continue_reverse(pos, &*(head))
+#define list_for_each_entry_from(pos, head, ...) \
+	list_for_each_entry_from(pos, &*(head))
+#define list_for_each_entry_from_reverse(pos, head, ...) \
+	list_for_each_entry_from_reverse(pos, &*(head))
+#define list_for_each_entry_rcu(pos, head, ...) \
+	list_for_each_entry_rcu(pos, &*(head))
+#define hlist_for_each_entry(pos, head, ...) \
+	hlist_for_each_entry(pos, &*(head))
+#define hlist_for_each_entry_rcu(pos, head, ...) \
+	hlist_for_each_entry_rcu(pos, &*(head))
+#define list_for_each_entry_safe(pos, next, head, ...) \
+	list_for_each_entry_safe(pos, next, &*(head))
+#define list_for_each_entry_safe_reverse(pos, next, head, ...) \
+	list_for_each_entry_safe_reverse(pos, next, &*(head))
+#define list_for_each_entry_safe_continue(pos, next, head, ...) \
+	list_for_each_entry_safe_continue(pos, next, &*(head))
+#define list_for_each_entry_safe_from(pos, next, head, ...) \
+	list_for_each_entry_safe_from(pos, next, &*(head))
+#define list_for_each(pos, head) list_for_each(pos, &*(head))
+#define list_for_each_prev(pos, head) list_for_each_prev(pos, &*(head))
+#define list_for_each_safe(pos, next, head) list_for_each_safe(pos, next, &*(head))
+#define for_each_set_bit(bit, map, size) for_each_set_bit(bit, &*(map), (size) + 0)
+#define for_each_clear_bit(bit, map, size) for_each_clear_bit(bit, &*(map), (size) + 0)
