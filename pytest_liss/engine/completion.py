@@ -26,9 +26,7 @@ def _in_turn(routes: Routes, state: int) -> list[Act] | None:
     while left := [slot for slot in system.slots if not system.done(state, slot)]:
         before = len(acts)
         for slot in left:
-            if route := routes.go(
-                slot, state, still, lambda a: a.target in system.graphs[a.slot].final
-            ):
+            if route := routes.finish(slot, state, still):
                 acts += route[0]
                 state = route[1]
         if len(acts) == before:

@@ -142,7 +142,7 @@ class Deadlocks:
         acts, state = [], 0
         for slot in range(len(ends)):
             others = (1 << len(ends)) - 1
-            route = routes.go(slot, state, others, lambda a: a.target in graphs[a.slot].final)
+            route = routes.finish(slot, state, others)
             if route is None:
                 most = _MOST_STATES if subject.program.modelled else math.inf
                 found = complete(routes, 0, most)

@@ -58,7 +58,8 @@ class Exact:
                 earlier[thread, site] = index
         return found
 
-    def cooperative(self, orders: Iterable[Order]) -> bool:
+    def cooperative(self, orders: Iterable[Order], loose: int = 0) -> bool:
+        """The `loose` flags are taken to hold up nothing, though a wait for one may still switch."""
         after: list[dict[int, list[tuple[int, int]]]] = [{} for _ in self._paths]
         for earlier, later in orders:
             first = (self._slot[self._run[earlier].thread], self._position[earlier])
@@ -75,7 +76,7 @@ class Exact:
             done = [paths.done[node] for paths, node in zip(self._paths, nodes, strict=True)]
             options: list[tuple[int, int, int]] = []
             for slot in left:
-                ends, alone = self._block(slot, nodes[slot], env, done, after[slot])
+                ends, alone = self._block(slot, nodes[slot], env, done, after[slot], loose)
                 if alone and len(ends) <= 1:
                     # Any run has this block, and it holds up nothing, so it may as well come now.
                     options = [(slot, *end) for end in ends]
@@ -95,6 +96,7 @@ class Exact:
         env: int,
         done: list[int],
         after: dict[int, list[tuple[int, int]]],
+        loose: int,
     ) -> tuple[list[tuple[int, int]], bool]:
         """Where the thread can come to its next switch point, and whether others bear on that."""
         paths = self._paths[slot]
@@ -109,7 +111,9 @@ class Exact:
                 if effect is not NOTHING:
                     need, bar, sets, clears, blocks, yields = effect
                     alone = alone and not (need | bar | sets | clears) & self._lasting
-                    if env & (need | bar) != need:
+                    if (need | bar | sets | clears) & loose:
+                        sets, clears, yields = 0, 0, blocks
+                    elif env & (need | bar) != need:
                         if blocks:
                             ends[node, env] = None
                         continue

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from pytest_liss.engine.exact import Exact, Order
 from pytest_liss.engine.graph import bits
@@ -16,12 +17,19 @@ from pytest_liss.program import FLAG_OPS, LOCK_OPS, MARKS
 #: Ends the key of a violation that has no conflict, after the name of a lock or flag.
 ORDER_OF = " (order)"
 
+Item = TypeVar("Item")
+
 
 def core(exact: Exact) -> list[Order]:
     """Orders of conflicts that no cooperative run has together, none of which can be spared."""
+    return _least(exact.orders(), lambda orders: not exact.cooperative(orders))
 
-    def narrow(kept: list[Order], rest: list[Order], changed: bool) -> list[Order]:
-        if changed and not exact.cooperative(kept):
+
+def _least(items: list[Item], enough: Callable[[list[Item]], bool]) -> list[Item]:
+    """A part of `items` that is `enough` while no part of it is, found by halving."""
+
+    def narrow(kept: list[Item], rest: list[Item], changed: bool) -> list[Item]:
+        if changed and enough(kept):
             return []
         if len(rest) <= 1:
             return rest
@@ -29,21 +37,33 @@ def core(exact: Exact) -> list[Order]:
         from_right = narrow(kept + left, right, True)
         return narrow(kept + from_right, left, bool(from_right)) + from_right
 
-    return narrow([], exact.orders(), True)
+    return narrow([], items, True)
+
+
+def _binding_flags(subject: Subject, run: list[Taken], orders: list[Order]) -> int:
+    """The flags without which a cooperative run would have those orders."""
+    every = subject.primitives.flags
+    exact = Exact(subject, run)
+    flags = [1 << bit for bit in bits(every & ~subject.primitives.waived)]
+    return sum(_least(flags, lambda kept: not exact.cooperative(orders, every - sum(kept))))
 
 
 def explain(subject: Subject, run: list[Taken], orders: list[Order]) -> Violation:
     """`orders` are conflicts that, in that order, make `run` impossible cooperatively."""
     run, orders = reschedule(subject, run, orders)
     block = _blocks(subject, run)
-    cycle = _cycle(run, block, orders, _handovers(subject, run))
+    cycle, flags = _cycle(run, block, orders, {}), 0
+    if not cycle:
+        flags = _binding_flags(subject, run, orders)
+        cycle = _cycle(run, block, orders, _handovers(subject, run, flags))
     pairs = sorted({*cycle, *orders})
     conflicts = subject.conflicts
     sites = [(run[earlier].label, run[later].label) for earlier, later in orders]
     keys = {(key := conflicts.key(*pair)): conflicts.weight(key) for pair in sites}
     if not orders:
-        steps = [run[index].step for pair in pairs for index in pair] or [t.step for t in run]
-        names = {step.target for step in steps if step and step.op in FLAG_OPS | LOCK_OPS}
+        locks = {run[index].step for pair in pairs for index in pair} or {t.step for t in run}
+        names = {subject.primitives.names[1 << bit] for bit in bits(flags)}
+        names = names or {step.target for step in locks if step and step.op in LOCK_OPS}
         keys = {name + ORDER_OF: 1 for name in sorted(names)}
     shown = {index: number for number, index in enumerate(i for i, t in enumerate(run) if t.step)}
     return Violation(
@@ -67,14 +87,14 @@ def _blocks(subject: Subject, run: Sequence[Taken]) -> list[int]:
     return found
 
 
-def _handovers(subject: Subject, run: Sequence[Taken]) -> dict[Order, int]:
+def _handovers(subject: Subject, run: Sequence[Taken], flags: int) -> dict[Order, int]:
     """Steps that let another thread's step happen, or must wait for it, each with a cost."""
     found = {}
     changed: dict[int, int] = {}
     tested: dict[int, list[int]] = {}
     env = 0
     for index, (thread, label, _) in enumerate(run):
-        if not isinstance(label, Sync):
+        if not isinstance(label, Sync) or (label.op in FLAG_OPS and not label.pre & flags):
             continue
         need, bar, sets, clears, _, _ = subject.effect(label, thread)
         flips = sets & ~env | clears & env

@@ -25,21 +25,42 @@ class Routes:
         self._helps: dict[tuple[int, int, int, int], Route | None] = {}
         self._trees: dict[tuple[int, int, int], tuple[_Tree, set[int]]] = {}
         self._places: dict[int, int] = {}
+        self._passed = 1 << system.masks[-1].bit_length()  # a bit that no state uses
 
     def go(
         self,
         slot: int,
         state: int,
         still: int,
-        goal: Callable[[Act], bool],
+        goal: Callable[[Act, int], bool],
+        via: Callable[[Act], bool] | None = None,
         yields: bool = True,
     ) -> Route | None:
-        """The shortest route that ends with a step that `goal` accepts."""
-        tree: _Tree = {state: None}
-        for source, acts, target in self._search(slot, tree, still, yields):
-            if goal(acts[-1]):
-                return _acts(tree, source) + acts, target
+        """The shortest route that ends with a step, and a state, that `goal` accepts.
+
+        With `via`, it goes by a step which that accepts. `yields` lets it yield from there on.
+        """
+        passed = self._passed
+        start = state if via else state | passed
+        tree: _Tree = {start: None}
+        work = [start]
+        for node in work:
+            for acts, target in self._steps(slot, node & ~passed, still):
+                act = acts[-1]
+                ways = [target] * (not node & passed)
+                if (yields or not act.effect.yields) if node & passed else via and via(act):
+                    if goal(act, target):
+                        return _acts(tree, node) + acts, target
+                    ways.insert(0, target | passed)
+                for way in ways:
+                    if way not in tree:
+                        tree[way] = node, acts
+                        work.append(way)
         return None
+
+    def finish(self, slot: int, state: int, still: int) -> Route | None:
+        final = self.system.graphs[slot].final
+        return self.go(slot, state, still, lambda act, _: act.target in final)
 
     def reach(self, slot: int, state: int, still: int) -> list[int]:
         """Every state that the thread can get to, less the places of those that stand still."""
@@ -50,30 +71,27 @@ class Routes:
         key = (slot, state, still)
         if key not in self._trees:
             tree: _Tree = {state: None}
-            found = self._search(slot, tree, still, True)
-            self._trees[key] = tree, {to for _, acts, to in found if acts[-1].effect.yields}
+            resting = set()
+            work = [state]
+            for node in work:
+                for acts, target in self._steps(slot, node, still):
+                    if acts[-1].effect.yields:
+                        resting.add(target)
+                    if target not in tree:
+                        tree[target] = node, acts
+                        work.append(target)
+            self._trees[key] = tree, resting
         return self._trees[key]
 
-    def _search(
-        self, slot: int, tree: _Tree, still: int, yields: bool
-    ) -> Iterator[tuple[int, list[Act], int]]:
+    def _steps(self, slot: int, state: int, still: int) -> Iterator[Route]:
+        """Each of the thread's next steps, after what others must do for it."""
         system = self.system
-        table, mask, shift = system.acts[slot], system.masks[slot], system.shifts[slot]
-        work = list(tree)
-        for state in work:
-            system.budget.tick()
-            for act in table[(state & mask) >> shift]:
-                acts, ready = [act], state
-                if state & act.test != act.need:
-                    help_ = self._help(state, act, still | 1 << slot)
-                    if help_ is None:
-                        continue
-                    acts, ready = [*help_[0], act], help_[1]
-                target = ready & act.keep | act.add
-                yield state, acts, target
-                if target not in tree and (yields or not act.effect.yields):
-                    tree[target] = state, acts
-                    work.append(target)
+        system.budget.tick()
+        for act in system.acts[slot][system.place(state, slot)]:
+            if state & act.test == act.need:
+                yield [act], state & act.keep | act.add
+            elif help_ := self._help(state, act, still | 1 << slot):
+                yield [*help_[0], act], help_[1] & act.keep | act.add
 
     def _places_of(self, still: int) -> int:
         if still not in self._places:

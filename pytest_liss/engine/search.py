@@ -10,16 +10,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+from pytest_liss.engine.acting import Pair
 from pytest_liss.engine.explanation import ORDER_OF, core, explain
 from pytest_liss.engine.inclusion import counterexample
 from pytest_liss.engine.movers import reducible
 from pytest_liss.engine.outcome import Outcome, Reduction, Violation
-from pytest_liss.engine.shallow import Pair, Shallow
+from pytest_liss.engine.shallow import Shallow
 from pytest_liss.engine.subject import OutOfReachError, Subject
 from pytest_liss.errors import ExhaustedError
 
 #: Where the full check follows, the shallow search stops after this many candidates in vain.
-_PATIENCE = 12
+_PATIENCE = 100
 #: A model of real code gets the full check only within so many threads and states.
 _MODEL_THREADS = 8
 _MODEL_STATES = 3000

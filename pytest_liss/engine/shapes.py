@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pytest_liss.engine.graph import Graph, Label, distances, gather, reverse
+from pytest_liss.engine.graph import Graph, Label, gather
 from pytest_liss.engine.primitives import Sync
 from pytest_liss.program import WAITS, Op
 
@@ -74,11 +74,9 @@ class Shape:
                     found[locks] = after
         return self._pauses[places]
 
-    def stops(self, places: Places, locks: int, touch: int) -> tuple[set[int], dict[int, int]]:
-        """The pauses with `touch` still to come, and the places that lead to one within a block."""
-        held = self.graph.held
-        stops = {p for p in places if held[p] == locks and self._future[p] >> touch & 1}
-        return stops, distances(reverse(self._block), stops)
+    def stops(self, places: Places, locks: int, touch: int) -> set[int]:
+        """The pauses that hold just `locks`, with `touch` still to come in the block."""
+        return {p for p in places if self.graph.held[p] == locks and self._future[p] >> touch & 1}
 
     def window(self, places: Places, excluded: int) -> Window:
         key = (places, excluded & self.locks)
