@@ -16,7 +16,7 @@ from pytest_liss.report.text import ELLIPSIS, clip, columns, visible, wrap
 GUTTER = 5
 #: The least room that the last column keeps for a source line and its place.
 LAST_COLUMN = 42
-NARROW_PITCH = 12
+NARROW_PITCH = 16
 WIDEST_PITCH = 24
 WIDEST_PLACE = 36
 #: How many rows a cited step's source line may take.
@@ -68,11 +68,11 @@ class Lanes:
         for row in self.run.rows:
             if isinstance(row, Statement) and (step := self.run.first(row)).thread != lanes[0]:
                 text = self.run.source(row) + self._taken(row) + self.place(step.file, step.line)
-                room = self.width - GUTTER - columns(text) - 2
-                pitch = min(pitch, room // lanes.index(step.thread))
+                fitting = (self.width - GUTTER - columns(text) - 2) // lanes.index(step.thread)
+                pitch = min(pitch, max(fitting, NARROW_PITCH))
         most = spare // max(len(lanes) - 1, 1)
         names = max((columns(visible(name)) + 2 for name in lanes[:-1]), default=0)
-        return max(min(max(pitch, NARROW_PITCH, names if names <= most else 0), most), 2)
+        return max(min(max(pitch, names if names <= most else 0), most), 2)
 
     def _taken(self, statement: Statement) -> str:
         ways = self.run.ways(statement)

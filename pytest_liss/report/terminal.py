@@ -15,7 +15,7 @@ __all__ = ["finding", "headline", "inert", "render", "totals"]
 
 WIDTH = 80
 NARROWEST = 60
-#: How many findings get their interleaving, and how many more get a sentence.
+#: How many findings get their interleaving, and how many more get a line.
 IN_FULL = 3
 IN_BRIEF = 10
 MOST_WARNINGS = 10
@@ -35,8 +35,7 @@ def render(
     width = max(width, NARROWEST)
     return _joined(
         [
-            wrap(reason, width),
-            wrap(f"{result.verdict}: {result.message}", width),
+            wrap(f"{result.verdict}: {result.message}", width) + wrap(reason, width),
             *_findings(result, width),
             _repair(result, width),
             [result.patch.diff.rstrip("\r\n")] if diff and result.patch else [],
@@ -92,7 +91,9 @@ def _briefly(findings: list[Finding], width: int) -> Iterator[str]:
     if findings:
         yield f"{count(len(findings), 'more finding')} (--liss-report DIR shows each in full):"
     for each in findings[:IN_BRIEF]:
-        yield from wrap(each.message + wording.tags(each), width, "  - ")
+        steps = [each.trace[index] for order in each.cycle for index in order]
+        where = f" at {wording.places(steps)}" if steps else ""
+        yield from wrap(wording.title(each) + where, width, "  - ")
     if len(findings) > IN_BRIEF:
         yield f"  - and {len(findings) - IN_BRIEF:,} more"
 
@@ -103,7 +104,7 @@ def _explanation(finding: Finding, width: int) -> Iterator[Paragraph]:
         yield list(Lanes(run, width).lines())
         if finding.kind != "deadlock":  # whose sentence says who waits for whom
             yield list(_orders(run, width))
-    yield wrap(finding.constraint, width, "To be safe: ", "  ")
+    yield wrap(finding.constraint, width, "Constraint: ", "  ")
     yield wrap(finding.advice, width)
 
 

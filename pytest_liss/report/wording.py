@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from pytest_liss.report.model import Item, Report
 from pytest_liss.report.text import count, listed
@@ -61,12 +61,17 @@ def callers(step: TraceStep, names: Mapping[str, str]) -> str:
 def title(finding: Finding) -> str:
     """`Atomicity violation on users (warning, known)`."""
     on = f" on {listed(finding.locations, 3)}" if finding.locations else ""
-    return KINDS[finding.kind] + on + tags(finding)
+    tags = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
+    return KINDS[finding.kind] + on + (f" ({', '.join(tags)})" if tags else "")
 
 
-def tags(finding: Finding) -> str:
-    words = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
-    return f" ({', '.join(words)})" if words else ""
+def places(steps: Sequence[TraceStep]) -> str:
+    """`a.c:9,12 and b.h:4`."""
+    parts = []
+    for file, name in short_names(step.file for step in steps).items():
+        lines = sorted({step.line for step in steps if step.file == file})
+        parts.append(f"{name}:{','.join(map(str, lines))}")
+    return listed(parts, 3)
 
 
 def orders_heading(finding: Finding) -> str:

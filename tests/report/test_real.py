@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from pytest_liss import config
 from pytest_liss.check import check
 from pytest_liss.report import terminal
 from pytest_liss.settings import Settings
@@ -68,6 +69,12 @@ def test_a_race_between_external_calls_says_how_to_separate_them(tmp_path):
     text = terminal.render(checked(tmp_path, "choose(); put();", "poke();"))
     assert "^ calls poke()" in text
     assert "`interfaces`" in text
+
+
+def test_the_manual_shows_a_real_counterexample():
+    (ring,) = [each for each in config.load(ROOT / "liss.yaml").drivers if each.name == "tx_ring"]
+    shown = terminal.finding(check(ring, patch=False).findings[0])
+    assert f"```text\n{shown}\n```" in (ROOT / "docs/reports.md").read_text("utf-8")
 
 
 def test_an_example_reads_the_same_on_every_run(tmp_path):

@@ -31,7 +31,7 @@ No cooperative run (one without preemption) has these orders together:
   [1] open_dev#1 reads users before [2] open_dev#2 writes users
   [2] open_dev#2 writes users before [3] open_dev#1 writes users
 
-To be safe: Lines 6 to 8 of open_dev must not overlap line 8 of another
+Constraint: Lines 6 to 8 of open_dev must not overlap line 8 of another
   open_dev.
 
 Verified patch: Guard `users` with a new lock.
@@ -126,10 +126,10 @@ def test_files_of_one_name_are_told_apart():
 
 
 def test_a_new_finding_comes_before_known_ones():
-    known = samples.lost_update(known=True, message="Old news.")
+    known = samples.lost_update(known=True)
     new = samples.lost_update(message="Something new.")
     text = terminal.render(samples.unsafe(findings=[known, new], message=new.message))
-    assert text.index("Something new.") < text.index("preempted here") < text.index("Old news.")
+    assert text.index("Something new.") < text.index("preempted here") < text.index("(known)")
     assert text.count("preempted here") == 1
 
 
@@ -141,11 +141,11 @@ def test_many_findings_are_cut_short_and_counted():
     assert "Time ran out." in text
 
 
-def test_another_finding_on_the_same_location_gets_a_sentence():
-    again = samples.lost_update(locations=["power", "users"], message="Once more.")
+def test_another_finding_on_the_same_location_gets_a_line():
+    again = samples.lost_update(locations=["power", "users"])
     text = terminal.render(samples.unsafe(findings=[samples.lost_update(), again]))
     assert text.count("preempted here") == 1
-    assert "  - Once more." in text
+    assert "  - Atomicity violation on power and users at uart.c:6,8\n" in text
 
 
 def test_a_thread_that_passes_the_race_on_gets_a_column_and_the_set_up_one_row():

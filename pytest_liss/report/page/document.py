@@ -128,7 +128,7 @@ class _Page:
                 _outcome(item),
                 element("p.facts", " · ".join(filter(None, facts))),
             ),
-            prose("p.notice", item.reason),
+            None if item.outcome == "xfailed" else prose("p.notice", item.reason),
             None if repeated else prose("p.sentence", result.message),
             *self._findings(result),
             section("There may be more findings", prose("p", result.unfinished)),

@@ -100,12 +100,12 @@ function drawArrows(lanes) {
     };
   };
   const picture = svg("svg", { "aria-hidden": true });
-  pairs.forEach(([earlier, later], number) => {
+  pairs.forEach(([earlier, later]) => {
     const [from, to] = [end(earlier), end(later)];
     const way = to.left > from.left ? 1 : -1;
     const start = to.left < from.left ? from.left : from.right;
     const tip = way > 0 ? to.left : to.right;
-    const x = tip - way * (16 + 6 * (number % 2));
+    const x = tip - way * 15;
     const [top, bottom] = [from.y + from.apart, to.y - to.apart];
     const bend = 6 * Math.sign(x - start);
     const line = `M${start} ${top}H${x - bend}Q${x} ${top} ${x} ${top + 6}V${bottom - 6}`

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from statistics import mode
 from xml.etree.ElementTree import Element
 
 from pytest_liss.report import wording
@@ -20,16 +21,16 @@ _KEYS = [("↑ ↓", "step"), ("← →", "conflicting access"), ("Enter", "unfo
 
 def explained(finding: Finding, sources: Mapping[str, int]) -> list[Child]:
     """`sources` gives the number under which the page holds each file's text."""
-    lanes = _Lanes(Interleaving(finding), sources)
-    remedies = [prose("p", finding.constraint), prose("p", finding.advice)]
+    lanes = _Lanes(Interleaving(finding), sources) if finding.trace else None
     return [
         prose("p.sentence", finding.message),
-        lanes.walk() if finding.trace else None,
+        lanes.walk() if lanes else None,
         element(
             "div.boxes",
-            section(wording.orders_heading(finding), lanes.orders()),
-            section("To be safe" if finding.constraint else "Advice", *remedies),
+            section(wording.orders_heading(finding), lanes.orders() if lanes else None),
+            section("Constraint", prose("p", finding.constraint)),
         ),
+        prose("p.notice", finding.advice),
     ]
 
 
@@ -38,6 +39,8 @@ class _Lanes:
         self.run = run
         self.sources = sources
         self.files = wording.short_names(step.file for step in run.trace)
+        #: Its name stands over the source, so its steps show only their line.
+        self.main_file = mode(step.file for step in run.trace)
 
     def walk(self) -> Element:
         run = self.run
@@ -102,16 +105,16 @@ class _Lanes:
             for index in statement.steps
             if index in run.labels
         ]
-        place = f"{self.files[step.file]}:{step.line}"
+        place = f"{self.files[step.file]}:" * (step.file != self.main_file) + str(step.line)
         card = self._in_lane(
             "div.step" + ".cited" * bool(events) + ".blocked" * step.blocked,
             step.thread,
             element(
                 "div.line",
                 None if step.thread in run.lanes else element("span.who", step.thread),
+                element("span.place", place),
                 element("code", run.source(statement)),
                 element("span.way", ways) if ways else None,
-                element("span.place", place),
             ),
             *events,
             element(
