@@ -31,6 +31,7 @@ def check(
     progress: Progress | None = None,
     known: Mapping[str, int] | None = None,
     patch: bool = True,
+    patch_known: bool = True,
     exhaustive: bool = False,
     overlay: Mapping[Path, str] | None = None,
 ) -> Result:
@@ -38,6 +39,7 @@ def check(
 
     `known` is the driver's baseline, and `overlay` replaces the text of files. Once a finding fails
     the gate, only a quick search is made for more, unless the check is to be `exhaustive`.
+    Without `patch_known`, a driver whose errors are all known gets no patch.
     """
     started = time.perf_counter()
     file = relative(settings.file, settings.base)
@@ -62,7 +64,7 @@ def check(
             "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
         )
     else:
-        if patch and result.verdict == "unsafe":
+        if patch and any(f.severity == "error" and (patch_known or not f.known) for f, _ in found):
             budget = Budget(settings.timeout, settings.max_memory, progress)
             _repair(result, settings, model, found, budget, overlay)
     result.seconds = time.perf_counter() - started

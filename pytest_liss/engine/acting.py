@@ -30,6 +30,8 @@ class Meeting(NamedTuple):
     #: The one that goes first, and the ways that it may leave the flags. None allows all.
     leader: int
     flags: frozenset[int] | None
+    #: The other one may be run, up to a yield, to let the leader get there.
+    aided: bool = False
 
 
 class Candidate(NamedTuple):
@@ -67,6 +69,7 @@ class Play:
         (a1, b1), (b2, a2) = c.opening, c.closing
         all_flags = self._routes.system.subject.primitives.flags
         both = 1 << victim | 1 << intruder
+        leading = 0 if meeting.aided else both
         in_block = bool(window.in_block[b1] >> b2 & 1)
         forward = b1 == b2 or in_block or not window.in_block[b2] >> b1 & 1
         one, other = (b1, b2) if forward else (b2, b1)
@@ -85,9 +88,14 @@ class Play:
             table = self._routes.system.acts[intruder]
             starts = {place for place in window.places if any(map(enters, table[place]))}
             if 0 not in starts or not ready(intruder, 0):
-                self._leg(intruder, both, lambda a, to: a.target in starts and ready(intruder, to))
+                self._leg(
+                    intruder, leading, lambda a, to: a.target in starts and ready(intruder, to)
+                )
         at_a1, _ = self._leg(
-            victim, both, lambda a, to: a.target in stops and ready(victim, to), self._is(a1)
+            victim,
+            leading if first == victim else both,
+            lambda a, to: a.target in stops and ready(victim, to),
+            self._is(a1),
         )
         if one == other:
             at_one = at_other = self._leg(intruder, both, lambda a, _: enters(a))[1]

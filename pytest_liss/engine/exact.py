@@ -59,7 +59,7 @@ class Exact:
         return found
 
     def cooperative(self, orders: Iterable[Order], loose: int = 0) -> bool:
-        """The `loose` flags are taken to hold up nothing, though a wait for one may still switch."""
+        """The `loose` flags hold up nothing, though a wait for one may still switch."""
         after: list[dict[int, list[tuple[int, int]]]] = [{} for _ in self._paths]
         for earlier, later in orders:
             first = (self._slot[self._run[earlier].thread], self._position[earlier])

@@ -11,6 +11,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from pytest_liss.engine.acting import Pair
+from pytest_liss.engine.completion import Completion
+from pytest_liss.engine.exact import Exact
 from pytest_liss.engine.explanation import ORDER_OF, core, explain
 from pytest_liss.engine.inclusion import counterexample
 from pytest_liss.engine.movers import reducible
@@ -19,8 +21,6 @@ from pytest_liss.engine.shallow import Shallow
 from pytest_liss.engine.subject import OutOfReachError, Subject
 from pytest_liss.errors import ExhaustedError
 
-#: Where the full check follows, the shallow search stops after this many candidates in vain.
-_PATIENCE = 100
 #: A model of real code gets the full check only within so many threads and states.
 _MODEL_THREADS = 8
 _MODEL_STATES = 3000
@@ -37,8 +37,11 @@ def waive(subject: Subject, keys: Sequence[str]) -> None:
 
 
 class Search:
-    def __init__(self, subject: Subject, threads: Sequence[int], outcome: Outcome) -> None:
+    def __init__(
+        self, subject: Subject, threads: Sequence[int], sample: Completion, outcome: Outcome
+    ) -> None:
         """`outcome` has the violations so far, and is told where this search stops short."""
+        self._sample = sample
         self._outcome = outcome
         self._subject = subject
         self._threads = threads
@@ -56,6 +59,10 @@ class Search:
             return
         if subject.uses(Reduction.SHALLOW) or modelled:
             subject.budget.phase = "looking for a race"
+            if not modelled and not Exact(subject, run := self._sample.run()).cooperative([]):
+                violation = explain(subject, run, [])  # even the plainest run needs a preemption
+                self._found.update(violation.conflicts)
+                yield violation
             shallow = Shallow(subject, self._threads)
             yield from self._shallow(shallow, guesses=False)
             if subject.program.doubt and options.doubtful:
@@ -96,7 +103,6 @@ class Search:
         conflicts, known = subject.conflicts, subject.options.known
         clash = conflicts.clash.__getitem__ if guesses else conflicts.certain
         alike: dict[object, Violation] = {}
-        in_vain = 0
 
         def wanted(pair: Pair) -> bool:
             return self._key(pair) not in self._found and bool(conflicts.doubt(*pair)) == guesses
@@ -118,12 +124,7 @@ class Search:
             elif found := shallow.confirm(candidate):
                 alike[kind] = explain(subject, *found)
                 self._found.update(keys)
-                in_vain = 0
                 yield alike[kind]
-            else:
-                in_vain += 1
-                if in_vain > _PATIENCE and not subject.program.modelled:
-                    return
 
     def _deep(self) -> Iterator[Violation]:
         subject = self._subject

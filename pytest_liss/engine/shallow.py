@@ -24,8 +24,13 @@ from pytest_liss.engine.system import System
 from pytest_liss.engine.unfolding import BRANCH
 from pytest_liss.program import FLAG_OPS, Step
 
-#: How many candidates may come to nothing for one conflict.
-_TRIES = 6
+#: How many candidates may come to nothing for one conflict in one meeting.
+_TRIES = 2
+#: How many in a row may, before a meeting is given up: where the full check follows, and where not.
+_PATIENCE = 2
+_MODEL_PATIENCE = 24
+
+_Lot = tuple[Places, frozenset[int], Places]
 
 
 class Shallow:
@@ -61,9 +66,9 @@ class Shallow:
                 for a in r
             )
         )
-        self._failures: Counter[Pair] = Counter()
+        self._failed: Candidate | None = None
         self._shut: set[tuple[Meeting, int, int]] = set()
-        self._lots: dict[Pair, list[tuple[Places, frozenset[int], Places]]] = {}
+        self._lots: dict[tuple[int, int, bool], list[_Lot]] = {}
 
     def _view(self, label: Label, step: Step | None) -> Label:
         return (
@@ -88,7 +93,7 @@ class Shallow:
             return clash(touch) if touch < self._sites else self._ordered[touch - self._sites]
 
         def open_(pair: Pair) -> bool:
-            return pair[0] < self._sites and self._failures[pair] < _TRIES and wanted(pair)
+            return pair[0] < self._sites and wanted(pair)
 
         for one, other in representatives(self._subject, self._system.threads):
             self._subject.budget.tick()
@@ -99,23 +104,47 @@ class Shallow:
             back = [(b, a) for b in bits(second.touches) for a in bits(then(b) & first.touches)]
             anywhere = Meeting(one, first.everywhere, other, second.everywhere, one, None)
             if not self._flags:
-                yield from self._cycles(anywhere, pairs, back, open_)
+                yield from self._patiently(anywhere, pairs, back, open_)
             elif any(self._cycles(anywhere, pairs, back, open_)):
-                for pauses, flags, places in self._together(one, other):
-                    meeting = Meeting(one, pauses, other, places, one, flags)
-                    yield from self._cycles(meeting, pairs, back, open_)
-                for places, flags, pauses in self._together(other, one):
-                    meeting = Meeting(one, pauses, other, places, other, flags)
-                    yield from self._cycles(meeting, pairs, back, open_)
+                for meeting in self._meetings(one, other):
+                    yield from self._patiently(meeting, pairs, back, open_)
 
-    def _together(self, one: int, other: int) -> list[tuple[Places, frozenset[int], Places]]:
+    def _patiently(
+        self, meeting: Meeting, pairs: list[Pair], back: list[Pair], open_: Callable[[Pair], bool]
+    ) -> Iterator[Candidate]:
+        """A meeting's candidates, for as long as not too many of them fail."""
+        failures: Counter[Pair] = Counter()
+        patience = _MODEL_PATIENCE if self._subject.program.modelled else _PATIENCE
+        in_vain = 0
+        for candidate in self._cycles(
+            meeting, pairs, back, lambda p: failures[p] < _TRIES and open_(p)
+        ):
+            yield candidate
+            if self._failed is not candidate:
+                in_vain = 0
+                continue
+            failures.update(self.conflicts(candidate))
+            in_vain += 1
+            if in_vain >= patience:
+                return
+
+    def _meetings(self, victim: int, intruder: int) -> Iterator[Meeting]:
+        for aided in (False, True):
+            for pauses, flags, places in self._together(victim, intruder, aided):
+                yield Meeting(victim, pauses, intruder, places, victim, flags, aided)
+            for places, flags, pauses in self._together(intruder, victim, aided):
+                yield Meeting(victim, pauses, intruder, places, intruder, flags, aided)
+
+    def _together(self, one: int, other: int, aided: bool) -> list[_Lot]:
         """Places of `one`, the flags that it leaves there, and where `other` can then get to."""
-        if (one, other) in self._lots:
-            return self._lots[one, other]
+        if (one, other, aided) in self._lots:
+            return self._lots[one, other, aided]
         system, routes = self._system, self._routes
         primitives = self._subject.primitives
         contexts: dict[int, set[int]] = {}
-        for state in routes.reach(one, 0, 1 << other & self._changers):
+        for state in routes.reach(one, 0, 0 if aided else 1 << other & self._changers):
+            if aided and (not system.place(state, other) or system.done(state, other)):
+                continue
             place = system.place(state, one)
             held = self._shapes[one].graph.held[place]
             locks = sum(primitives.held_bit(1 << bit, system.threads[one]) for bit in bits(held))
@@ -128,7 +157,7 @@ class Shallow:
             ours |= places
             flags.add(context & primitives.flags)
         lots = [(frozenset(ours), frozenset(flags), key) for key, (ours, flags) in found.items()]
-        return self._lots.setdefault((one, other), lots)
+        return self._lots.setdefault((one, other, aided), lots)
 
     def _cycles(
         self,
@@ -197,5 +226,5 @@ class Shallow:
                     break
             if play.cannot_close:
                 self._shut.add((meeting, candidate.held, candidate.closing[1]))
-        self._failures.update(self.conflicts(candidate))
+        self._failed = candidate
         return None

@@ -51,7 +51,7 @@ def _violations(subject: Subject, outcome: Outcome) -> Iterator[Violation]:
         return
     for threads, own in zip(parts, completions, strict=True):
         try:
-            for violation in Search(subject, threads, outcome).violations():
+            for violation in Search(subject, threads, own, outcome).violations():
                 others = (taken for c in completions if c is not own for taken in c.run())
                 violation.run += [Move(taken.thread, taken.step) for taken in others if taken.step]
                 yield violation
