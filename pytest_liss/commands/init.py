@@ -135,7 +135,8 @@ def _entry(candidate: _Candidate) -> Iterator[str]:
     if candidate.include:
         yield f"    include: [{', '.join(map(_scalar, candidate.include))}]"
     if found.threads:
-        yield visible(f"    # The {found.profile} profile finds {listed(found.threads, 6)}.")
+        functions = list(dict.fromkeys(thread.partition("#")[0] for thread in found.threads))
+        yield visible(f"    # The {found.profile} profile finds {listed(functions, 4)}.")
     else:
         yield f"    # {_reason(found)}"
         yield f"    {_THREADS_HINT}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import time
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -28,8 +29,7 @@ class Runner:
         started = time.perf_counter()
         plan, settings = self._plan, driver.settings
         known = known_to(plan, settings)
-        patch = not plan.update_baseline or plan.patches is not None
-        result, cached = self._result(settings, known, patch)
+        result, cached = self._result(settings, known)
         notes = []
         if plan.update_baseline:
             for finding in result.findings:
@@ -51,19 +51,22 @@ class Runner:
         )
         return item, judgement.warns
 
-    def _result(
-        self, settings: Settings, known: dict[str, int] | None, patch: bool
-    ) -> tuple[Result, bool]:
-        exhaustive = self._plan.update_baseline and settings.expect == "safe"
-        slot = self._cache and Slot(self._cache, settings, (known, patch, exhaustive))
+    def _result(self, settings: Settings, known: dict[str, int] | None) -> tuple[Result, bool]:
+        # Findings that the baseline accepts are worth a patch only when patches are asked for.
+        updating, asked = self._plan.update_baseline, self._plan.patches is not None
+        request: dict[str, Any] = {
+            "known": known,
+            "patch": asked or not updating,
+            "patch_known": asked or not known,
+            "exhaustive": updating and settings.expect == "safe",
+        }
+        slot = self._cache and Slot(self._cache, settings, request)
         if slot and self._plan.reuse_results and (result := slot.read()):
             return result, True
         from pytest_liss.check import check  # a run that is all cached does without the checker
 
         with self._progress.of(settings.name) as progress:
-            result = check(
-                settings, progress=progress, known=known, patch=patch, exhaustive=exhaustive
-            )
+            result = check(settings, progress=progress, **request)
         if slot:
             slot.write(result)
         return result, False

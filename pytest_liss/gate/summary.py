@@ -13,6 +13,7 @@ from pytest_liss.report.text import count, inert, listed, visible, wrap
 
 #: The warnings of one driver that are shown without -v.
 _WARNINGS_IN_BRIEF = 3
+_MOST_NAMES = 8
 
 
 def show(reporter: Any, plan: Plan, outputs: Outputs) -> None:
@@ -30,12 +31,18 @@ def show(reporter: Any, plan: Plan, outputs: Outputs) -> None:
             reporter.write_sep("_", inert(visible(f"[liss] {item.result.name}")), yellow=True)
             reporter.write_line(terminal.render(item.result, width=width, reason=item.reason))
     reporter.write_sep("=", "liss")
+    alike: dict[str, list[str]] = {}
     for item in report.items:
         for remark in _remarks(item, verbose):
-            say(f"{item.result.name}: {remark}")
+            if verbose:
+                say(f"{item.result.name}: {remark}")
+            else:
+                alike.setdefault(remark, []).append(item.result.name)
+    for remark, names in alike.items():
+        say(f"{listed(names, _MOST_NAMES)}: {remark}")
     if gone := _unlisted(plan):
         say(
-            f"The baseline has entries that no longer match any driver: {listed(gone, 8)}. "
+            f"The baseline has entries that no longer match any driver: {listed(gone, _MOST_NAMES)}. "
             "--liss-update-baseline drops them."
         )
     for line in outputs.done:
@@ -58,8 +65,10 @@ def _remarks(item: Item, verbose: bool) -> Iterator[str]:
     result = item.result
     if result.verdict == "unsafe":
         yield f"unsafe. {item.reason}"
-    elif verbose or result.verdict == "safe-bounded":
+    elif verbose:
         yield terminal.headline(result)
+    elif result.verdict == "safe-bounded":
+        yield f"safe-bounded: {result.message}"
     shown = result.warnings if verbose else result.warnings[:_WARNINGS_IN_BRIEF]
     yield from (f"warning: {warning}" for warning in shown)
     if hidden := len(result.warnings) - len(shown):

@@ -1,8 +1,11 @@
 """Adopting the gate in a project that has findings."""
 
 import json
+from pathlib import Path
 
 import pytest
+
+from pytest_liss.gate.baseline import Baseline
 
 BASELINE = "--liss-baseline=known.json"
 OTHER_RACE = "int rx;\nvoid thread_c(void) { rx++; }\nvoid thread_d(void) { rx = 0; }\n"
@@ -53,6 +56,17 @@ def test_a_known_finding_hides_no_new_one(project, stored, change):
     result = project.run(BASELINE)
     assert result.ret == 0
     result.stdout.no_fnmatch_line("*no longer match*")
+
+
+def test_known_findings_get_a_patch_only_on_request(project, stored):
+    assert project.checked(BASELINE)["uart"]["repair"] is None
+    assert project.checked(BASELINE, "--liss-patches=fixes")["uart"]["patch"] == "fixes/uart.patch"
+
+
+def test_the_example_in_the_manual_is_a_baseline(project):
+    page = (Path(__file__).parents[2] / "docs/configuration.md").read_text("utf-8")
+    path = project.write("known.json", page.split("```json")[1].split("```")[0])
+    assert Baseline.read(path, "").known("uart") == {"rx_count: uart_irq / uart_reset": 2}
 
 
 def test_an_entry_holds_for_its_own_driver_only(project, stored):

@@ -106,7 +106,8 @@ def test_a_bound_is_printed(project, checks):
     checks.changes["phy"] = {"verdict": "safe-bounded", "message": "To depth 3.", "warnings": ["W"]}
     result = project.run("--liss", "-q", "drivers/phy.c")
     result.assert_outcomes(passed=1, warnings=0)
-    result.stdout.fnmatch_lines(["phy: safe-bounded: To depth 3.*2 threads*", "phy: warning: W"])
+    result.stdout.fnmatch_lines(["phy: safe-bounded: To depth 3.", "phy: warning: W"])
+    project.run("--liss", "-v", "drivers/phy.c").stdout.fnmatch_lines(["phy: *3. 2 threads*"])
 
 
 def test_a_timeout_may_be_a_warning_and_a_warning_an_error(project):
