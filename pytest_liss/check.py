@@ -14,7 +14,7 @@ from pytest_liss.abstraction import Model, abstract
 from pytest_liss.budget import Budget
 from pytest_liss.engine import Options, Outcome, Violation, verify
 from pytest_liss.errors import ExhaustedError, InputError
-from pytest_liss.findings.tracing import relative
+from pytest_liss.files import relative
 from pytest_liss.result import Finding, Result, Verdict
 from pytest_liss.settings import Settings
 

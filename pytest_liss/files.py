@@ -11,6 +11,14 @@ from pathlib import Path
 from pytest_liss.errors import InputError
 
 
+def relative(path: Path, base: Path) -> str:
+    """`path` as seen from `base`, with `/`. On another drive it stays absolute."""
+    try:
+        return os.path.relpath(path, base).replace(os.sep, "/")
+    except ValueError:
+        return path.as_posix()
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Create or replace `path`, with its folders. A failure raises InputError."""
     write_together({path: data})

@@ -6,10 +6,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from pytest_liss.config import document, keys, paths, values
+from pytest_liss.config import document, keys, values
 from pytest_liss.config.document import Node
 from pytest_liss.config.naming import Listing, named
 from pytest_liss.errors import InputError
+from pytest_liss.files import relative
 from pytest_liss.settings import Settings
 
 VERSION = 1
@@ -63,7 +64,7 @@ def project_of(base: Path) -> Path:
 def load(path: Path) -> Configuration:
     """Read the file at the absolute `path`. Its first mistake raises InputError."""
     base, project = path.parent, project_of(path.parent)
-    shown = min(paths.relative(path, Path.cwd()), str(path), key=len)
+    shown = min(relative(path, Path.cwd()), str(path), key=len)
     root = document.read(path, shown)
     top = _top_level(root)
     given_defaults = top.get("defaults", Node(shown, 1, ""))

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from pytest_liss.config.document import Node
-from pytest_liss.config.paths import relative
 from pytest_liss.config.values import quoted
+from pytest_liss.files import relative
 
 
 @dataclass(kw_only=True)

@@ -12,14 +12,6 @@ from pytest_liss.config.values import nearest, quoted
 from pytest_liss.errors import InputError
 
 
-def relative(path: Path, base: Path) -> str:
-    """`path` as seen from `base`, with `/`. On another drive it stays absolute."""
-    try:
-        return os.path.relpath(path, base).replace(os.sep, "/")
-    except ValueError:
-        return path.as_posix()
-
-
 def is_glob(written: str, base: Path) -> bool:
     """Whether `written` is a pattern. A file that really has such a name is taken as it is."""
     return _has_wildcard(written) and not os.path.lexists(_located(written, base))

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_liss.engine import Move, Violation
+from pytest_liss.files import relative
 from pytest_liss.frontend.source import Source, Span
 from pytest_liss.program import MARKS, Program
 from pytest_liss.result import TraceStep
-
-
-def relative(path: Path, base: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, base)).as_posix()
-    except ValueError:  # on another drive
-        return path.as_posix()
 
 
 class Trace(NamedTuple):
