@@ -49,6 +49,8 @@ class Checked:
     origins: dict[Step, Identity | None]
     bound: int
     pairs_only: bool
+    #: No run completes, as none of the original's cooperative runs does.
+    vacuous: bool
 
 
 def check_patch(
@@ -69,7 +71,8 @@ def check_patch(
     for old, new in zip(original.program.threads, patched.program.threads, strict=True):
         if old.automaton not in pairs:
             pairs[old.automaton] = pair(old.automaton, new.automaton, rewrite, exempt, budget)
-    touched = set().union(*(_check_holds(paired, driver) for paired in pairs.values()))
+    holds = [_check_holds(paired, driver) for paired in pairs.values()]
+    touched = set().union(*(each.locks for each in holds))
     if reused := touched & driver.discipline.lingering:
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     rule_out_hangs(patched.program, touched, original.switch, budget)
@@ -85,10 +88,12 @@ def check_patch(
         origins = {step: rewrite.original(step) for step in steps}
     if outcome.exhausted and not outcome.violations:
         raise outcome.exhausted
-    if outcome.stuck is not None and not outcome.violations:
+    vacuous = outcome.stuck is not None and not outcome.violations
+    # By check 4 no cooperative run was lost, unless a thread can block under a new hold.
+    if vacuous and (driver.real_code or any(each.may_block for each in holds)):
         raise RefusalError("no run of the patched driver would complete")
     bound, pairs_only = max(bound, outcome.bound), pairs_only or outcome.pairs_only
-    return Checked(texts, outcome.violations, origins, bound, pairs_only)
+    return Checked(texts, outcome.violations, origins, bound, pairs_only, vacuous)
 
 
 def _reread(
@@ -127,8 +132,15 @@ class _Holds(NamedTuple):
     owed: frozenset[str]
 
 
-def _check_holds(paired: Paired, driver: Driver) -> set[str]:
-    """Checks 3 and 4 for one thread. Returns the locks that the patch takes or releases in it."""
+class _Touched(NamedTuple):
+    #: Those that the patch takes or releases.
+    locks: set[str]
+    #: The cooperative scheduler may find the thread blocked in a newly protected region.
+    may_block: bool
+
+
+def _check_holds(paired: Paired, driver: Driver) -> _Touched:
+    """Checks 3 and 4 for one thread."""
     automaton, changed = paired.automaton, paired.added | paired.removed
     for step in changed:
         if step.op not in (Op.LOCK, Op.UNLOCK, Op.NOTIFY):
@@ -143,9 +155,14 @@ def _check_holds(paired: Paired, driver: Driver) -> set[str]:
             for step, target in automaton.edges[holds.state]
         ]
 
-    if changed:
-        closure([_Holds(0, Position(), frozenset(), frozenset())], successors)
-    return {step.target for step in changed if step.op in LOCK_OPS}
+    starts = [_Holds(0, Position(), frozenset(), frozenset())] if changed else []
+    may_block = any(
+        step.op in WAITS or (step.op is Op.LOCK and step.target in driver.discipline.lingering)
+        for holds in closure(starts, successors)
+        for step, _ in automaton.edges[holds.state]
+        if step and holds.patched - holds.original.held
+    )
+    return _Touched({step.target for step in changed if step.op in LOCK_OPS}, may_block)
 
 
 def _advance(holds: _Holds, step: Step | None, paired: Paired, switch: str) -> _Holds:

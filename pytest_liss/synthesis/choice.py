@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from pytest_liss.program import ACCESSES, LOCK_OPS
+from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.locks import Existing, Lock
@@ -85,7 +85,8 @@ class Chooser:
 
 def _name(group: list[Demand], locations: list[str]) -> str:
     """`users_lock`, after the location that most fixes are about, or else after a flag."""
-    flags = [step.target for d in group for region in d.fix.regions for step in region]
-    target = Counter(locations or flags).most_common(1)[0][0]
+    steps = [step for demand in group for region in demand.fix.regions for step in region]
+    flags = [step.target for step in steps if step.op in FLAG_OPS]
+    target = Counter(locations or flags or ["state"]).most_common(1)[0][0]
     words = re.findall(r"[A-Za-z_]\w*", target, re.ASCII) or ["state"]
     return f"{words[-1].lower().strip('_') or 'state'}_lock"

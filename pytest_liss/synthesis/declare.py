@@ -69,6 +69,7 @@ class Declarer:
         missing = [text for name, text in kind.needs.items() if name not in known]
         lines = [text for text in missing if self._first_time(style.source, text)]
         needed = [earlier.index(known[name]) for name in kind.needs if name in known]
+        private = line.startswith(kind.type) and len(self._driver.marked.unit.files) == 1
         variables = {re.split(r"\W", name)[0] for name in guarded}
         depth = _depth(style.code, first.coord.start) if style.source is not file.source else 0
         headers = [i.span.end for i in self._includes(style, kind) if i.span.source is style.source]
@@ -82,13 +83,16 @@ class Declarer:
                     and end > min(headers, default=0)
                     and headers == headers[:1] * len(headers)
                 ):
-                    static = "static" in item.storage and line == f"{kind.type} " + line.split()[-1]
+                    static = private and "static" in getattr(item, "storage", ())
                     style.after(end, ["static " * static + line], "")
                     self._include(style, kind, end)
                     return
         start = first.coord.start
         while _depth(style.code, start) > depth:
             start = [each.start() for each in _DIRECTIVE.finditer(style.code, 0, start)][-1]
+        own = [item for item in earlier if item.coord.source is style.source and _is_data(item)]
+        if private and own and all("static" in item.storage for item in own):
+            line = f"static {line}"
         style.before(start, [*lines, line, *[""] * style.starts_line(start)], "")
         self._include(style, kind, start)
 
@@ -129,6 +133,11 @@ class Declarer:
 def _name(item: Node) -> str | None:
     named = item.decl if isinstance(item, c_ast.FuncDef) else item
     return named.name if isinstance(named, (c_ast.Decl, c_ast.Typedef)) else None
+
+
+def _is_data(item: Node) -> bool:
+    variable = isinstance(item, c_ast.Decl) and not isinstance(item.type, c_ast.FuncDecl)
+    return variable and bool(item.name) and "extern" not in item.storage
 
 
 def _depth(code: str, offset: int) -> int:

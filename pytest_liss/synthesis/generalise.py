@@ -30,13 +30,12 @@ from pytest_liss.program import (
     LOCK_OPS,
     WAITS,
     Op,
-    Program,
     Side,
 )
 from pytest_liss.synthesis.locksets import Position
 from pytest_liss.synthesis.smt import FALSE, TRUE, Problem, all_of, any_of, implies, negate
 
-_NEEDS_SET = (Op.WAIT, Op.WAIT_RESET, Op.ASSUME)
+NEEDS_SET = (Op.WAIT, Op.WAIT_RESET, Op.ASSUME)
 _CLEARS = (Op.RESET, Op.WAIT_RESET)
 
 
@@ -51,6 +50,12 @@ class Constraint:
     stretches: list[tuple[int, int]]
     #: The steps on those locks and flags whose meaning matters.
     synchronisation: list[int]
+    #: For each step, the first of its thread since a switch point or a wait.
+    blocks: list[int]
+
+    def block(self, index: int) -> list[int]:
+        """The steps around this one that the cooperative scheduler takes in one go."""
+        return [other for other, first in enumerate(self.blocks) if first == self.blocks[index]]
 
 
 def generalise(violation: Violation, switch: str, budget: Budget) -> Constraint | None:
@@ -59,18 +64,6 @@ def generalise(violation: Violation, switch: str, budget: Budget) -> Constraint 
     on_cycle = [(a, b) for a, b in violation.cycle if run[a].step.op in ACCESSES]
     found = _Neighbourhood(run, on_cycle, switch, budget).core()
     return found or _Neighbourhood(run, list(_conflicts(run)), switch, budget).core()
-
-
-def in_words(constraint: Constraint, program: Program) -> str:
-    def name(index: int) -> str:
-        thread, step = constraint.run[index]
-        what = f"{step.op} of {step.target}" if step.op in ACCESSES else f"{step.op}({step.target})"
-        return f"{program.threads[thread].name}'s {what} (line {step.span.line})"
-
-    clauses = [f"{name(a)} comes before {name(b)}" for a, b in constraint.orders] or [
-        f"another thread runs between {name(a)} and {name(b)}" for a, b in constraint.stretches
-    ]
-    return f"It goes wrong whenever {', and '.join(clauses)}." if clauses else ""
 
 
 def _conflicts(run: Sequence[Move]) -> Iterator[tuple[int, int]]:
@@ -108,6 +101,7 @@ class _Neighbourhood:
         self._kept = {index for group in (*orders, *self._uses.values()) for index in group}
         #: Neighbouring kept steps of a thread, and whether no switch point parts them.
         self._neighbours: dict[tuple[int, int], bool] = {}
+        self._blocks = list(range(len(run)))
         self._sections: dict[str, list[_Section]] = defaultdict(list)
         for thread in sorted({move.thread for move in run}):
             self._follow(thread, switch)
@@ -134,6 +128,7 @@ class _Neighbourhood:
             orders=sorted(pair for name, pair in orders.items() if name in core),
             stretches=sorted((first, last) for last, first in firsts.items()),
             synchronisation=sorted(i for name in core & meanings.keys() for i in meanings[name]),
+            blocks=self._blocks,
         )
 
     def _contended(self) -> dict[tuple[bool, str], list[int]]:
@@ -151,13 +146,16 @@ class _Neighbourhood:
         """Find one thread's neighbours and critical sections."""
         position = Position()
         held: dict[str, _Section] = {}
-        previous, joined = None, True
+        previous, joined, block = None, True, None
         for index, (mover, step) in enumerate(self._run):
             if mover != thread or step.side is Side.PREEMPTIVE:
                 continue
             free = step.op is Op.YIELD or position.switches_at(step, switch)
             position = position.after(step)
             joined &= not free
+            if block is None or free or step.op in WAITS:
+                block = index
+            self._blocks[index] = block
             if free or step.op in WAITS or step.op is Op.LOCK:
                 for section in held.values():
                     section.open = True
@@ -191,7 +189,7 @@ class _Neighbourhood:
         step = self._run[b].step
         blocks = FALSE
         if step.op in WAITS:
-            blocks = self._flag_is(step.op not in _NEEDS_SET, step.target, at=a, unless=b)
+            blocks = self._flag_is(step.op not in NEEDS_SET, step.target, at=a, unless=b)
         elif step.op is Op.LOCK:
             blocks = any_of(
                 all_of([self._before(section.first, a), negate(self._before(section.last, a))])
@@ -209,7 +207,7 @@ class _Neighbourhood:
                 if self._excludes(one.first, other.first)
             )
         return all_of(
-            self._flag_is(self._run[index].step.op in _NEEDS_SET, first.target, index, index)
+            self._flag_is(self._run[index].step.op in NEEDS_SET, first.target, index, index)
             for index in uses
             if self._run[index].step.op in GUARDS
         )

@@ -18,10 +18,10 @@ from pytest_liss.result import Patch
 from pytest_liss.settings import Settings
 from pytest_liss.synthesis.checks import Checked, check_patch
 from pytest_liss.synthesis.choice import Chooser
-from pytest_liss.synthesis.compose import compose, summary
+from pytest_liss.synthesis.compose import compose
 from pytest_liss.synthesis.diff import make_patch
 from pytest_liss.synthesis.driver import Driver
-from pytest_liss.synthesis.generalise import Constraint, generalise, in_words
+from pytest_liss.synthesis.generalise import Constraint, generalise
 from pytest_liss.synthesis.locks import Existing
 from pytest_liss.synthesis.placement import Placement, Placer
 from pytest_liss.synthesis.refusal import RefusalError
@@ -29,10 +29,14 @@ from pytest_liss.synthesis.rewrite import Identity, identity
 from pytest_liss.synthesis.rules import Exclude, Fix, Reorder, infer
 from pytest_liss.synthesis.signals import Postponement, postponements
 from pytest_liss.synthesis.sites import Where
+from pytest_liss.synthesis.words import in_words, summary
 
 #: How many candidates are checked at most. Real code gets fewer: a repair that takes more is too
 #: large to be a maintainer's, and each check of it is slow.
 _MOST_ROUNDS, _MOST_ROUNDS_REAL = 200, 12
+
+#: For how many rounds each `placement` takes the narrowest fixes, before it takes wide ones.
+_EXACT_ROUNDS = {"few": 1, "short": 6}
 
 _F = TypeVar("_F", Exclude, Reorder)
 
@@ -40,6 +44,10 @@ _DEADLOCK = "a deadlock is mended by changing the order of the locks, which is a
 _POLLING = (
     "the loop at line {} polls for another thread, so a lock around it would hang; "
     "put a yield in the loop"
+)
+_VACUOUS = (
+    "No cooperative run of this driver completes, so the patch shuts out every complete run and "
+    "the next check will say where threads are stuck. The driver probably lacks a yield."
 )
 _NO_PLACE = (
     "no lock fits around line {} and the code that races with it: it would be held across a wait, "
@@ -200,6 +208,8 @@ class _Search:
             if fresh.intersection(race.options):
                 continue
             options = [fix for fix in race.options if fix not in (*self._taken, *self._banned)]
+            if self._result.effort.iterations < _EXACT_ROUNDS[self._driver.settings.placement]:
+                options.sort(key=lambda fix: isinstance(fix, Exclude) and fix.wide)
             attempts = [(fix, risky) for risky in (False, True) for fix in options]
             fix, risky = next((each for each in attempts if self._fits(*each)), (None, False))
             if fix is None:
@@ -279,6 +289,7 @@ class _Search:
         sentences = [
             f"It is proved within the bounds of the check: {'; '.join(bounds)}." * bool(bounds),
             "It mends the findings that it names; others remain." * partial,
+            _VACUOUS * checked.vacuous,
         ]
         return " ".join(filter(None, sentences))
 

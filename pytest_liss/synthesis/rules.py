@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
-from pytest_liss.program import ACCESSES, ACQUIRES, FLAG_OPS, GUARDS, Op, Step
+from pytest_liss.program import ACCESSES, ACQUIRES, FLAG_OPS, Op, Step
 from pytest_liss.synthesis.flow import Region
-from pytest_liss.synthesis.generalise import Constraint
+from pytest_liss.synthesis.generalise import NEEDS_SET, Constraint
 from pytest_liss.synthesis.rewrite import Identity
 
 #: The step of the original driver that a step of the run stands for. A patch's own have none.
@@ -26,6 +26,9 @@ class Exclude:
     regions: tuple[Region, ...]
     #: What the lock guards.
     locations: tuple[str, ...]
+    #: The regions reach to every access on which their threads clash nearby, not just those at
+    #: fault in this run. That saves a round for each, at the price of some that need no lock.
+    wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,23 @@ Fix = Exclude | Reorder
 def add_reorder(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
     """A thread is released, and overtakes an access that follows the signal."""
     run = constraint.run
-    for first, last in _preempted(constraint):
-        signal, past = run[first].step, run[last].step
-        released = (run[index].step for index in _intruders(constraint, first, last, sync=True))
-        if (
-            signal.op is Op.NOTIFY
-            and past.op in ACCESSES
-            and any(step.op in GUARDS and step.target == signal.target for step in released)
-            and (moved := origin(signal))
-            and (access := origin(past))
-        ):
-            yield Reorder(moved, access)
+    for signal, early, late in early_signals(constraint):
+        needed = _clashing(constraint, constraint.block(late), constraint.block(early))
+        for past in (max(late, *needed), late):
+            if (moved := origin(run[signal].step)) and (access := origin(run[past].step)):
+                yield Reorder(moved, access)
+
+
+def early_signals(constraint: Constraint) -> Iterator[tuple[int, int, int]]:
+    """A signal, an access of the thread that it releases, and the access that this overtakes."""
+    run = constraint.run
+    for early, late in constraint.orders:
+        before = (step for thread, step in run[:early] if thread == run[early].thread)
+        awaited = {step.target for step in before if step.op in NEEDS_SET}
+        for index in reversed(constraint.block(late)):
+            signal = run[index].step
+            if index < early and signal.op is Op.NOTIFY and signal.target in awaited:
+                yield index, early, late
 
 
 def add_lock2(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
@@ -65,20 +74,20 @@ def add_lock2(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
         for stretch in (one, other)
     }
     if crossing:
-        yield _exclude(constraint, stretches, origin)
-        yield _exclude(constraint, sorted(crossing), origin)
+        yield from _exclude(constraint, sorted(crossing), origin)
+        yield from _exclude(constraint, stretches, origin)
 
 
 def add_lock(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
     """One thread is interrupted, and what another does meanwhile must be kept out."""
     run = constraint.run
     for sync in (False, True):
-        for first, last in _preempted(constraint):
-            intruders = _intruders(constraint, first, last, sync)
+        for first, last in preempted(constraint):
+            intruders = intruders_in(constraint, first, last, sync)
             for thread in dict.fromkeys(run[index].thread for index in intruders):
                 own = [index for index in intruders if run[index].thread == thread]
                 for start, end in [(own[0], own[-1]), *zip(own, own, strict=True)]:
-                    yield _exclude(constraint, [(first, last), (start, end)], origin)
+                    yield from _exclude(constraint, [(first, last), (start, end)], origin)
 
 
 RULES = [add_reorder, add_lock2, add_lock]
@@ -104,7 +113,7 @@ def _stretches(constraint: Constraint) -> list[tuple[int, int]]:
     return trimmed
 
 
-def _preempted(constraint: Constraint) -> list[tuple[int, int]]:
+def preempted(constraint: Constraint) -> list[tuple[int, int]]:
     run = constraint.run
     return [
         (first, last)
@@ -113,7 +122,7 @@ def _preempted(constraint: Constraint) -> list[tuple[int, int]]:
     ]
 
 
-def _intruders(constraint: Constraint, first: int, last: int, sync: bool) -> list[int]:
+def intruders_in(constraint: Constraint, first: int, last: int, sync: bool) -> list[int]:
     """Other threads' accesses, or their synchronisation, that matter and fall inside a stretch."""
     run = constraint.run
     inside = [index for index in range(first, last) if run[index].thread != run[first].thread]
@@ -128,9 +137,37 @@ def _indices(constraint: Constraint, first: int, last: int) -> list[int]:
     return [index for index in range(first, last + 1) if run[index].thread == run[first].thread]
 
 
-def _exclude(constraint: Constraint, stretches: list[tuple[int, int]], origin: Origin) -> Exclude:
+def _clashing(constraint: Constraint, own: list[int], others: list[int]) -> list[int]:
+    """Those of `own` that conflict with one of `others`."""
     run = constraint.run
-    steps = ([run[index].step for index in _indices(constraint, *each)] for each in stretches)
-    regions = (tuple(filter(None, map(origin, each))) for each in steps)
-    locations = dict.fromkeys(run[earlier].step.target for earlier, _ in constraint.orders)
-    return Exclude(tuple(filter(None, regions)), tuple(locations))
+    theirs = {(run[index].step.op, run[index].step.target) for index in others}
+    return [
+        index
+        for index in own
+        if (step := run[index].step).op in ACCESSES
+        and (
+            (Op.WRITE, step.target) in theirs
+            or (step.op is Op.WRITE and (Op.READ, step.target) in theirs)
+        )
+    ]
+
+
+def _exclude(
+    constraint: Constraint, stretches: list[tuple[int, int]], origin: Origin
+) -> Iterator[Exclude]:
+    run = constraint.run
+    locations = tuple(dict.fromkeys(run[first].step.target for first, _ in constraint.orders))
+
+    def regions(spans: list[tuple[int, int]]) -> tuple[Region, ...]:
+        steps = ([run[index].step for index in _indices(constraint, *each)] for each in spans)
+        return tuple(filter(None, (tuple(filter(None, map(origin, each))) for each in steps)))
+
+    widened = []
+    for first, last in stretches:
+        rivals = [start for start, _ in stretches if run[start].thread != run[first].thread]
+        others = [index for start in rivals for index in constraint.block(start)]
+        ends = [first, last, *_clashing(constraint, constraint.block(first), others)]
+        widened.append((min(ends), max(ends)))
+    if widened != stretches:
+        yield Exclude(regions(widened), locations, wide=True)
+    yield Exclude(regions(stretches), locations)

@@ -45,6 +45,12 @@ class Postponement:
     #: What the error check does on failure, if there is one.
     failure: Node | None
 
+    @property
+    def name(self) -> str:
+        """The function whose call is moved."""
+        calls = (callee(node) for node in walk(self.moved[0]))
+        return next(filter(None, calls), self.signal.api)
+
     def fails_at(self, step: Step, rewrite: Rewrite) -> bool:
         """Whether the step, of the original or of the patched text, enters `failure`."""
         if self.failure is None or step.op is not Op.ENTER:
