@@ -34,6 +34,11 @@ class TraceStep:
     #: In a deadlock, the step at which its thread waits for ever. These come last.
     blocked: bool = False
 
+    @property
+    def frees(self) -> bool:
+        """Whether it is the write that a call such as `kfree` makes to each part of an object."""
+        return self.op == "write" and self.target != "dev" and self.call.lower().endswith("free")
+
 
 @dataclass(kw_only=True)
 class Finding:

@@ -33,7 +33,7 @@ def collect(
             preemption=trace.preemption,
             cycle=trace.cycle,
             conflicts=dict(sorted(violation.conflicts.items())),
-            advice=violation.doubt or _advice(violation),
+            advice=_advice(violation),
         )
         found.append((finding, violation))
     return sorted(
@@ -60,6 +60,8 @@ def _fingerprint(violation: Violation, trace: Trace, locations: list[str], taken
 
 
 def _advice(violation: Violation) -> str:
+    if violation.doubt:
+        return f"This is only a warning, as {violation.doubt.rstrip('.')}."
     if violation.kind == "deadlock":
         if violation.blocked == 1:
             return "Release the lock on every path."

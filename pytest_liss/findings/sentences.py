@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+from itertools import combinations
 
 from pytest_liss.findings.tracing import Trace
 from pytest_liss.result import Kind, TraceStep
@@ -40,8 +41,13 @@ def sentence(kind: Kind, trace: Trace) -> str:
     words = _Words(trace)
     if kind == "deadlock":
         return words.deadlock()
-    if len(trace.cycle) == 2 and (interruption := words.interruption()):
-        return interruption
+    steps = trace.steps
+    if len({steps[index].thread for pair in trace.cycle for index in pair}) == 2:
+        # Two orders tell the story, and those between accesses tell it best.
+        orders = sorted(trace.cycle, key=lambda pair: steps[pair[0]].op not in _ACCESSES)
+        for two in combinations(orders, 2):
+            if interruption := words.interruption(*sorted(two)):
+                return interruption
     return words.orders()
 
 
@@ -55,6 +61,18 @@ class _Words:
         self._trace = trace
         self._steps = trace.steps
         self._files = {trace.steps[index].file for pair in trace.cycle for index in pair}
+        targets = [trace.steps[index].target for pair in trace.cycle for index in pair]
+        self._one_struct = len({t.partition(".")[0] for t in targets if "struct " in t}) == 1
+        self._structs: set[str] = set()
+
+    def _name(self, step: TraceStep) -> str:
+        """Its target. Once a struct has been named, its fields are written `->field`."""
+        owner, dot, field = step.target.partition(".")
+        if dot and owner in self._structs:
+            return f"`->{field}`"
+        if owner.startswith("struct ") and self._one_struct:
+            self._structs.add(owner)
+        return f"`{step.target}`"
 
     def _at(self, *steps: TraceStep) -> str:
         """`(line 9)`, `(lines 9 and 11)`, or with the files if the finding spans several."""
@@ -72,15 +90,17 @@ class _Words:
         if _is_call(first):
             verb, names = "called {}", [f"{step.call}()" for step in steps]
         else:
-            verb, names = _PAST.get(first.op, first.op + " {}"), [f"`{s.target}`" for s in steps]
+            verb = _PAST.get(first.op, first.op + " {}")
+            verb = "freed the object that holds {}" if all(step.frees for step in steps) else verb
+            names = [self._name(step) for step in {step.target: step for step in steps}.values()]
         return f"{verb.format(' and '.join(dict.fromkeys(names)))} {self._at(*steps)}"
 
     def _deed(self, step: TraceStep, named: str | None) -> str:
         """A step as a noun. Its target is left out if it is the one `named` already."""
-        if _is_call(step):
+        if _is_call(step) or step.frees:
             return f"call of {step.call}() {self._at(step)}"
         noun = _NOUN.get(step.op, "test of")
-        what = noun.split()[0] if step.target == named else f"{noun} `{step.target}`"
+        what = noun.split()[0] if step.target == named else f"{noun} {self._name(step)}"
         return f"{what} {self._at(step)}"
 
     def _deeds(self, first: TraceStep, last: TraceStep, named: str | None) -> str:
@@ -90,14 +110,11 @@ class _Words:
             if first.call == last.call:
                 return f"two calls of {first.call}() {at}"
             return f"calls of {first.call}() and {last.call}() {at}"
-        if (
-            first.op == last.op
-            and first.op in _ACCESSES
-            and not (_is_call(first) or _is_call(last))
-        ):
+        plain = not any(_is_call(step) or step.frees for step in (first, last))
+        if plain and first.op == last.op and first.op in _ACCESSES:
             if first.target != last.target:
-                return f"{first.op}s of `{first.target}` and `{last.target}` {at}"
-            of = "" if first.target == named else f" of `{first.target}`"
+                return f"{first.op}s of {self._name(first)} and {self._name(last)} {at}"
+            of = "" if first.target == named else f" of {self._name(first)}"
             return f"two {first.op}s{of} {at}"
         return f"{self._deed(first, named)} and its {self._deed(last, named)}"
 
@@ -113,9 +130,9 @@ class _Words:
             )
         return "Deadlock: " + ", and ".join(parts) + "."
 
-    def interruption(self) -> str:
-        """For a cycle of two threads, one of which has both its steps inside the other's."""
-        (first, one), (other, last) = sorted(self._trace.cycle)
+    def interruption(self, out: tuple[int, int], back: tuple[int, int]) -> str:
+        """For orders from one thread to another and back, with the other's steps in between."""
+        (first, one), (other, last) = out, back
         a1, b1, b2, a2 = (self._steps[index] for index in (first, one, other, last))
         if a1.thread != a2.thread or b1.thread != b2.thread or not first < other or not one < last:
             return ""
@@ -136,6 +153,8 @@ class _Words:
         did = self._did(*deeds)
         if named == "dev" and b1.call:
             named = None
+        if a1.frees and a2.frees and a1.line == a2.line:
+            return f"{b1.thread} {did} while {a1.thread} was in {a1.call}() {self._at(a1)}."
         return f"{b1.thread} {did} between {a1.thread}'s {self._deeds(a1, a2, named)}."
 
     def orders(self) -> str:

@@ -70,8 +70,13 @@ class Interleaving:
             self._key.add(finding.preemption)
         #: For each key step, the locks that its thread holds and the steps that took them.
         self.held = self._held_locks()
+        self._names = wording.field_names(
+            name
+            for index, locks in self.held.items()
+            for name in (self.trace[index].target, *locks)
+        )
         involved = {self.trace[index].thread for index in self._key}
-        self._needed = self._key | {at for locks in self.held.values() for at in locks.values()}
+        self._needed = self._key | set(self._sections())
         for opener, wait in list(self._handovers()):
             if opener > min(self._key) or self.trace[opener].thread in involved:
                 self._needed |= {opener, wait}
@@ -104,11 +109,16 @@ class Interleaving:
         steps = (self.trace[index] for index in statement.steps)
         return ", ".join([step.target for step in steps if step.op == "branch"][:MOST_WAYS])
 
+    def action(self, index: int) -> str:
+        """What a cited step does, in the fewest words that keep its location apart."""
+        step = self.trace[index]
+        return wording.action(step, self._names.get(step.target))
+
     def event(self, index: int) -> str:
-        """What a cited step does, and under which locks."""
+        """As `action`, with the locks that the thread holds."""
         locks = [lock for lock in self.held[index] if lock != self.trace[index].target]
-        holding = f", holding {listed(locks, 3)}" if locks else ""
-        return wording.action(self.trace[index]) + holding
+        holding = listed([self._names.get(lock, lock) for lock in locks], 3)
+        return self.action(index) + (f", holding {holding}" if holding else "")
 
     def preemption(self) -> str:
         """The caption of the harmful preemption."""
@@ -150,6 +160,16 @@ class Interleaving:
             elif step.op == "unlock":
                 locks.pop(step.target, None)
         return held
+
+    def _sections(self) -> Iterator[int]:
+        """Both ends of each critical section that holds a key step."""
+        for start in {at for locks in self.held.values() for at in locks.values()}:
+            yield start
+            release = (self.trace[start].thread, "unlock", self.trace[start].target)
+            for index, step in enumerate(self.trace[start:], start):
+                if (step.thread, step.op, step.target) == release:
+                    yield index
+                    break
 
     def _handovers(self) -> Iterator[tuple[int, int]]:
         """For each key step, what let its thread past its last wait, and that wait."""

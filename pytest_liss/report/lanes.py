@@ -108,7 +108,10 @@ class Lanes:
             taken = clip(taken, beside_place // 2)
             yield self._row(thread, clip(source, beside_place - columns(taken)) + taken, place)
             return
-        *above, last = wrap(clip(source, (room - 2) * SOURCE_ROWS) + taken, room, "", "  ")
+        *above, last = wrap(clip(source, (room - 2) * SOURCE_ROWS), room, "", "  ") or [""]
+        if columns(last + taken) > room:
+            above, last = [*above, last], ""
+        last += taken
         yield from (self._row(thread, text) for text in above)
         if columns(last) <= beside_place:
             yield self._row(thread, last, place)
@@ -120,10 +123,10 @@ class Lanes:
             for text in wrap(self.run.event(index), room, "^ "):
                 yield self._row(thread, text, label=label)
                 label = ""
-        if step.stack != self._stacks.get(thread, []):
-            self._stacks[thread] = step.stack
+        if step.stack and step.stack != self._stacks.get(thread):
             for text in wrap(wording.callers(step, self.files), room, "  "):
                 yield self._row(thread, text)
+        self._stacks[thread] = step.stack
 
     def _row(self, thread: str, text: str, place: str = "", label: str = "") -> str:
         start = self.starts[thread]

@@ -43,7 +43,8 @@ def render(report: Report) -> str:
         _result(finding, item, report) for item in report.items for finding in item.result.findings
     ]
     run = {"tool": {"driver": tool}, "invocations": [_invocation(report)], "results": results}
-    return json.dumps({"$schema": SCHEMA, "version": "2.1.0", "runs": [run]}, indent=1) + "\n"
+    log = {"$schema": SCHEMA, "version": "2.1.0", "runs": [run]}
+    return json.dumps(log, separators=(",", ":")) + "\n"  # indenting would double its size
 
 
 def _rule(kind: str) -> Json:

@@ -17,7 +17,7 @@ WIDTH = 80
 NARROWEST = 60
 #: How many findings get their interleaving, and how many more get a line.
 IN_FULL = 3
-IN_BRIEF = 10
+IN_BRIEF = 5
 MOST_WARNINGS = 10
 
 Paragraph = list[str]
@@ -71,19 +71,33 @@ def _findings(result: Result, width: int) -> Iterator[Paragraph]:
             heading = f"Finding {number} of {len(findings)}. " if len(findings) > 1 else ""
             yield wrap(heading + wording.title(each) + ":", width) + wrap(each.message, width)
         yield from _explanation(each, width)
+        yield _entries(each, result, width)
     others = [each for each in findings if all(each is not shown for shown in in_full)]
     yield list(_briefly(others, width))
     yield wrap(result.unfinished, width, "There may be more findings. ", "")
 
 
+def _entries(finding: Finding, result: Result, width: int) -> Paragraph:
+    """Why the racing functions are threads at all, where a profile and not the user says so."""
+    if result.profile == "liss":
+        return []
+    names = dict.fromkeys(step.thread.partition("#")[0] for step in wording.conflicting(finding))
+    reasons = result.coverage.entries
+    entries = [f"{name} ({reasons[name]})" for name in names if name in reasons]
+    return wrap(listed(entries, 4), width, "Entry points: ", "  ")
+
+
 def _in_full(findings: list[Finding]) -> list[Finding]:
-    """The first finding, and further new ones of its severity that are about other locations."""
-    chosen = findings[:1]
-    for each in findings[1:]:
-        covered = {name for one in chosen if one.kind == each.kind for name in one.locations}
-        as_urgent = not each.known and each.severity == chosen[0].severity
-        if as_urgent and covered.isdisjoint(each.locations) and len(chosen) < IN_FULL:
+    """The first finding, and new ones of its severity that share no location or line with it."""
+    chosen: list[Finding] = []
+    covered: set[object] = set()
+    for each in findings:
+        steps = wording.conflicting(each)
+        about = {*each.locations, *((step.file, step.line) for step in steps)}
+        as_urgent = not each.known and each.severity == findings[0].severity
+        if not chosen or (as_urgent and covered.isdisjoint(about) and len(chosen) < IN_FULL):
             chosen.append(each)
+            covered |= about
     return chosen
 
 
@@ -91,7 +105,7 @@ def _briefly(findings: list[Finding], width: int) -> Iterator[str]:
     if findings:
         yield f"{count(len(findings), 'more finding')} (--liss-report DIR shows each in full):"
     for each in findings[:IN_BRIEF]:
-        steps = [each.trace[index] for order in each.cycle for index in order]
+        steps = wording.conflicting(each)
         where = f" at {wording.places(steps)}" if steps else ""
         yield from wrap(wording.title(each) + where, width, "  - ")
     if len(findings) > IN_BRIEF:
@@ -110,8 +124,7 @@ def _explanation(finding: Finding, width: int) -> Iterator[Paragraph]:
 
 def _orders(run: Interleaving, width: int) -> Iterator[str]:
     def cite(index: int) -> str:
-        step = run.trace[index]
-        return f"[{run.labels[index]}] {step.thread} {wording.action(step)}"
+        return f"[{run.labels[index]}] {run.trace[index].thread} {run.action(index)}"
 
     orders = [(cite(earlier), f"before {cite(later)}") for earlier, later in run.finding.cycle]
     if orders:
@@ -144,11 +157,13 @@ def _checked(result: Result, width: int) -> Paragraph:
     if not result.threads or result.verdict == "error":
         return []
     rules = ", ".join(wording.rules(result))
-    lines = wrap(f"Checked {result.file}" + (f" ({rules})" if rules else ""), width, "", "  ")
-    lines += wrap(listed(result.threads, 12), width, "  Threads: ", "    ")
+    lines = [visible(f"Checked {result.file}" + (f" ({rules})" if rules else ""))]
+    if columns(lines[0]) > width:
+        lines = wrap(f"Checked {result.file}", width, "", "  ") + wrap(rules, width, "  ")
+    lines += wrap(listed(result.threads, 8), width, "  Threads: ", "    ")
     reasons: dict[str, list[str]] = {}
     for name, why in result.coverage.skipped.items():
         reasons.setdefault(why, []).append(name)
     skipped = [f"{listed(names, 4)} ({why})" for why, names in reasons.items()]
-    lines += wrap(listed(skipped, 4), width, "  Skipped: ", "    ")
+    lines += wrap(listed(skipped, 3), width, "  Skipped: ", "    ")
     return lines + wrap(listed(result.coverage.guessed, 6), width, "  Guessed calls: ", "    ")

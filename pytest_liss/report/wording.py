@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from pytest_liss.report.model import Item, Report
@@ -33,17 +34,27 @@ _VERBS = {
 }
 
 
-def action(step: TraceStep) -> str:
-    """What a step does, to follow its thread's name: `reads users`."""
+def action(step: TraceStep, target: str | None = None) -> str:
+    """What a step does, to follow its thread's name: `reads users`. `target` is a shorter name."""
+    target = target or step.target
     if step.blocked:
-        return f"waits for ever for {step.target}"
-    if step.call and step.target == "dev":  # the interface of every call that has no other
+        return f"waits for ever for {target}"
+    if step.call and target == "dev":  # the interface of every call that has no other
         return f"calls {step.call}()"
+    if step.frees:
+        return f"frees the object that holds {target}"
     if step.op in _VERBS:
-        does = _VERBS[step.op].format(step.target)
+        does = _VERBS[step.op].format(target)
     else:
-        does = f"does {step.op} {step.target}".rstrip()
+        does = f"does {step.op} {target}".rstrip()
     return f"{does} in {step.call}()" if step.call and step.op in ("read", "write") else does
+
+
+def field_names(targets: Iterable[str]) -> dict[str, str]:
+    """`->state` for `struct uart.state`, unless two structs have a field of that name."""
+    fields = {name: name.partition(".")[2] for name in targets if name.startswith("struct ")}
+    times = Counter(fields.values())
+    return {name: f"->{field}" for name, field in fields.items() if field and times[field] == 1}
 
 
 def callers(step: TraceStep, names: Mapping[str, str]) -> str:
@@ -63,6 +74,10 @@ def title(finding: Finding) -> str:
     on = f" on {listed(finding.locations, 3)}" if finding.locations else ""
     tags = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
     return KINDS[finding.kind] + on + (f" ({', '.join(tags)})" if tags else "")
+
+
+def conflicting(finding: Finding) -> list[TraceStep]:
+    return [finding.trace[index] for order in finding.cycle for index in order]
 
 
 def places(steps: Sequence[TraceStep]) -> str:

@@ -1,6 +1,7 @@
 """From C to words: what the real check's findings say."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -58,6 +59,22 @@ def checked(tmp_path, first, second):
 )
 def test_the_sentence(tmp_path, first, second, sentence):
     assert checked(tmp_path, first, second).message == sentence
+
+
+def test_a_free_is_called_one_and_a_struct_is_named_once(tmp_path):
+    def sentence(second):
+        path = tmp_path / "driver.c"
+        path.write_text(
+            "struct port { int head, tail; };\n"
+            "int level(struct port *p) { return p->head - p->tail; }\n"
+            f"void stop(struct port *p) {{ {second} }}\n"
+        )
+        more = {"profile": "pthread", "threads": ("level", "stop")}
+        settings = Settings(name="driver", file=path, base=tmp_path, project=tmp_path, **more)
+        return check(settings, patch=False).message
+
+    assert sentence("p->head = 0; p->tail = 0;").count("struct port") == 1
+    assert re.search("stop freed the object|while stop was in free", sentence("free(p);"))
 
 
 def test_a_preemption_inside_a_statement_is_named_so(tmp_path):

@@ -3,6 +3,7 @@ import pytest
 from pytest_liss.report import terminal
 from pytest_liss.report.interleaving import Fold, Interleaving
 from pytest_liss.report.text import columns
+from pytest_liss.result import Coverage
 from tests.report import samples
 from tests.report.samples import finding, step
 
@@ -109,10 +110,13 @@ def test_a_long_run_keeps_the_lock_and_the_signal_that_matter():
         step("irq", "lock", "bus", 3, "lock(bus);"),
         *filler("irq"),
         step("irq", "read", "x", 4, "use(x);", function="inner", stack=["inner drivers/uart.c:9"]),
+        *filler("irq"),
+        step("irq", "unlock", "bus", 6, "release(bus);"),
+        *filler("irq"),
         step("probe", "write", "x", 5, "x = 1;"),
     ]
-    text = terminal.finding(finding(trace, kind="ordering", preemption=20, cycle=[(43, 44)]))
-    for expected in ["notify(ready);", "wait(ready);", "lock(bus);", "reads x, holding bus"]:
+    text = terminal.finding(finding(trace, kind="ordering", preemption=20, cycle=[(43, 85)]))
+    for expected in ["notify(ready)", "wait(ready)", "lock(bus)", "holding bus", "release(bus)"]:
         assert expected in text
     assert "in inner(), called at line 9" in text
     assert text.count("log++;") < 8
@@ -135,6 +139,9 @@ def test_a_new_finding_comes_before_known_ones():
 
 def test_many_findings_are_cut_short_and_counted():
     findings = [samples.lost_update(locations=[f"x{number}"]) for number in range(20)]
+    for number, each in enumerate(findings):
+        for one in each.trace:
+            one.line += 100 * number
     text = terminal.render(samples.unsafe(findings=findings, unfinished="Time ran out."))
     assert text.count("preempted here") == terminal.IN_FULL
     assert f"{20 - terminal.IN_FULL} more findings" in text
@@ -162,6 +169,24 @@ def test_a_thread_that_passes_the_race_on_gets_a_column_and_the_set_up_one_row()
     trace[1].thread = "init"
     rows = Interleaving(finding(trace, preemption=4, cycle=[(4, 7), (7, 8)])).rows
     assert rows[0].caption == "4 earlier steps of init and tty"
+
+
+def test_fields_get_short_names_unless_that_confuses_two():
+    trace = [
+        step("a", "lock", "struct port.lock", 1),
+        step("a", "read", "struct port.state", 2),
+        step("b", "lock", "struct card.lock", 3),
+        step("b", "write", "struct port.state", 4, call="kfree"),
+    ]
+    text = terminal.finding(finding(trace, cycle=[(1, 3)]))
+    assert "^ reads ->state, holding struct port.lock" in text
+    assert "[2] b frees the object that holds ->state" in text
+
+
+def test_entry_points_that_a_profile_found_are_explained():
+    coverage = Coverage(entries={"open_dev": "the `open` of file_operations", "other": "unused"})
+    text = terminal.render(samples.unsafe(profile="linux", coverage=coverage))
+    assert "Entry points: open_dev (the `open` of file_operations)\n" in text
 
 
 def test_a_pass_says_what_was_checked():

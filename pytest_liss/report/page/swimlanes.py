@@ -78,7 +78,7 @@ class _Lanes:
 
     def _cite(self, index: int) -> Element:
         step = self.run.trace[index]
-        does = f" {step.thread} {wording.action(step)}"
+        does = f" {step.thread} {self.run.action(index)}"
         return element("button.cite", self._label(index), does, data_to=index)
 
     def _label(self, index: int) -> Element:
