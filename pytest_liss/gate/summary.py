@@ -42,8 +42,8 @@ def show(reporter: Any, plan: Plan, outputs: Outputs) -> None:
         say(f"{listed(names, _MOST_NAMES)}: {remark}")
     if gone := _unlisted(plan):
         say(
-            f"The baseline has entries that no longer match any driver: {listed(gone, _MOST_NAMES)}. "
-            "--liss-update-baseline drops them."
+            "The baseline has entries that no longer match any driver: "
+            f"{listed(gone, _MOST_NAMES)}. --liss-update-baseline drops them."
         )
     for line in outputs.done:
         say(line)
