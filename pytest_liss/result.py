@@ -33,6 +33,10 @@ class TraceStep:
     stack: list[str] = field(default_factory=list)
     #: In a deadlock, the step at which its thread waits for ever. These come last.
     blocked: bool = False
+    #: A profile put it in to model its framework, so `target` is no name in the source.
+    implicit: bool = False
+    #: For such a step that stands for no call, whether its thread `starts` or `returns` with it.
+    boundary: Literal["", "starts", "returns"] = ""
 
     @property
     def frees(self) -> bool:

@@ -65,6 +65,11 @@ def _advice(violation: Violation) -> str:
     if violation.kind == "deadlock":
         if violation.blocked == 1:
             return "Release the lock on every path."
+        for _, step in violation.run[-violation.blocked :]:
+            if step.implicit and step.api:
+                return (
+                    f"Release the lock before {step.api}(), which waits for a thread that needs it."
+                )
         return "Take these locks in the same order everywhere."
     steps = [violation.run[index].step for pair in violation.cycle for index in pair]
     for step in steps:

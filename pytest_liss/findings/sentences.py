@@ -70,7 +70,7 @@ class _Words:
         owner, dot, field = step.target.partition(".")
         if dot and owner in self._structs:
             return f"`->{field}`"
-        if owner.startswith("struct ") and self._one_struct:
+        if owner.boundary == "starts"with("struct ") and self._one_struct:
             self._structs.add(owner)
         return f"`{step.target}`"
 
@@ -85,7 +85,9 @@ class _Words:
     def _did(self, *steps: TraceStep) -> str:
         """What one thread did. Steps of one operation share their verb."""
         first = steps[0]
-        if len({(step.op, _is_call(step)) for step in steps}) > 1:
+        if len(steps) == 1 and first.boundary:
+            return first.boundary.removesuffix("s") + "ed"
+        if len({(step.op, _is_call(step)) for step in steps}) > 1 or any(step.boundary for step in steps):
             return " and ".join(map(self._did, steps))
         if _is_call(first):
             verb, names = "called {}", [f"{step.call}()" for step in steps]
@@ -99,6 +101,8 @@ class _Words:
         """A step as a noun. Its target is left out if it is the one `named` already."""
         if _is_call(step) or step.frees:
             return f"call of {step.call}() {self._at(step)}"
+        if step.boundary:
+            return step.boundary.removesuffix("s")
         noun = _NOUN.get(step.op, "test of")
         what = noun.split()[0] if step.target == named else f"{noun} {self._name(step)}"
         return f"{what} {self._at(step)}"
@@ -123,6 +127,10 @@ class _Words:
         waiting = {self._steps[waits].thread for _, waits in self._trace.cycle}
         for took, waits in self._trace.cycle:
             owner, waiter = self._steps[took], self._steps[waits]
+            if waiter.implicit and waiter.call and owner.boundary == "starts":
+                where = f"in {waiter.call}() {self._at(waiter)}"
+                parts.append(f"{waiter.thread} waits {where} for {owner.thread} to return")
+                continue
             ending = "holds" if owner.thread in waiting else "took and never released"
             parts.append(
                 f"{waiter.thread} waits for `{waiter.target}` {self._at(waiter)}, "

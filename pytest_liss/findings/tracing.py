@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pytest_liss.engine import Move, Violation
 from pytest_liss.files import relative
 from pytest_liss.frontend.source import Source, Span
-from pytest_liss.program import MARKS, Program
+from pytest_liss.program import MARKS, Op, Program
 from pytest_liss.result import TraceStep
 
 
@@ -45,6 +45,7 @@ class Tracer:
             line=line,
             source=span.source.line_text(line).strip(),
             call=step.api,
+            implicit=step.implicit,
             stack=[f"{c.function} {self.file(c.span)}:{c.span.line}" for c in step.calls],
         )
 
@@ -60,8 +61,24 @@ class Tracer:
         steps = [self.step(run[index]) for index in shown]
         for blocked in steps[len(steps) - violation.blocked :]:
             blocked.blocked = True
+        for index, step in zip(shown, steps, strict=True):
+            if step.implicit and not step.call and not step.blocked:
+                step.boundary = _boundary(run, index)
         preemption = None
         if (last := violation.preemption) is not None:
             own = [shown[i] for i in shown if i <= last and run[i].thread == run[last].thread]
             preemption = own[-1] if own else None
         return Trace(steps, [(shown[a], shown[b]) for a, b in violation.cycle], preemption)
+
+
+def _boundary(run: list[Move], index: int) -> Literal["", "starts", "returns"]:
+    """Whether a step comes before all of its thread's own code, or ends the thread."""
+    thread, step = run[index]
+    own = [
+        at
+        for at, move in enumerate(run)
+        if move.thread == thread and not (move.step.implicit or move.step.op in MARKS)
+    ]
+    if step.op in (Op.NOTIFY, Op.UNLOCK):
+        return "returns" if all(at < index for at in own) else ""
+    return "starts" if all(at > index for at in own) else ""

@@ -116,7 +116,11 @@ class Interleaving:
 
     def event(self, index: int) -> str:
         """As `action`, with the locks that the thread holds."""
-        locks = [lock for lock in self.held[index] if lock != self.trace[index].target]
+        locks = [
+            lock
+            for lock, taken in self.held[index].items()
+            if lock != self.trace[index].target and not self.trace[taken].implicit
+        ]
         holding = listed([self._names.get(lock, lock) for lock in locks], 3)
         return self.action(index) + (f", holding {holding}" if holding else "")
 

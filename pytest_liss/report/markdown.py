@@ -42,8 +42,8 @@ def prose(text: str) -> str:
 def _word(word: str) -> str:
     opening = "(" if word.startswith("(") else ""
     core = word.removeprefix(opening).rstrip(".,;:)").removesuffix("'s")
-    if word.startswith("()", len(opening + core)):
-        core += "()"
+    if core.endswith("(") and word.startswith(")", len(opening + core)):
+        core += ")"
     closing = word[len(opening + core) :]
     if not core:
         return code(word)

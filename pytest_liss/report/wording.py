@@ -38,9 +38,13 @@ def action(step: TraceStep, target: str | None = None) -> str:
     """What a step does, to follow its thread's name: `reads users`. `target` is a shorter name."""
     target = target or step.target
     if step.blocked:
-        return f"waits for ever for {target}"
-    if step.call and target == "dev":  # the interface of every call that has no other
+        what = f"in {step.call}()" if step.implicit and step.call else f"for {target}"
+        return f"waits for ever {what}"
+    if step.call and (step.implicit or target == "dev"):  # these targets are the model's own
         return f"calls {step.call}()"
+    if step.boundary:
+        shared = step.op == "lock" and step.function not in target
+        return step.boundary + f", under {target}" * shared
     if step.frees:
         return f"frees the object that holds {target}"
     if step.op in _VERBS:

@@ -22,6 +22,11 @@ def test_the_summary_leads_with_what_failed():
     assert samples.DIFF in shown.code
 
 
+def test_names_in_a_sentence_become_code():
+    sentence = "a#1 called put() (line 9) between b_c's reads of `x`."
+    assert markdown.prose(sentence) == "`a#1` called `put()` (line 9) between `b_c`'s reads of `x`."
+
+
 @pytest.mark.parametrize("limit", [300, 2000, 9000])
 def test_a_long_summary_is_cut_between_blocks_with_a_note(limit):
     summary = markdown.render(many(20), limit)

@@ -77,6 +77,49 @@ def test_a_free_is_called_one_and_a_struct_is_named_once(tmp_path):
     assert re.search("stop freed the object|while stop was in free", sentence("free(p);"))
 
 
+PLATFORM_DRIVER = """\
+#include <linux/platform_device.h>
+struct priv { int *buffer; struct work_struct work; struct mutex lock; };
+static irqreturn_t on_irq(int irq, void *data)
+{ struct priv *p = data; p->buffer[0] = 1; return IRQ_HANDLED; }
+static void later(struct work_struct *work)
+{
+    struct priv *p = container_of(work, struct priv, work);
+    mutex_lock(&p->lock);
+    mutex_unlock(&p->lock);
+}
+static int probe(struct platform_device *device)
+{
+    struct priv *p = platform_get_drvdata(device);
+    INIT_WORK(&p->work, later);
+    request_irq(5, on_irq, 0, "x", p);
+    p->buffer = kzalloc(4, GFP_KERNEL);
+    schedule_work(&p->work);
+    return 0;
+}
+static int unbind(struct platform_device *device)
+{
+    struct priv *p = platform_get_drvdata(device);
+    mutex_lock(&p->lock);
+    cancel_work_sync(&p->work);
+    mutex_unlock(&p->lock);
+    return 0;
+}
+static struct platform_driver driver = { .probe = probe, .remove = unbind };
+"""
+
+
+def test_what_a_framework_does_is_told_by_its_calls(tmp_path):
+    path = tmp_path / "driver.c"
+    path.write_text(PLATFORM_DRIVER)
+    settings = Settings(name="driver", file=path, base=tmp_path, project=tmp_path)
+    found = check(settings, patch=False, exhaustive=True).findings
+    text = " ".join(" ".join(map(terminal.finding, found)).split())
+    assert "unbind waits in cancel_work_sync() (line 24) for later to return" in text
+    assert "Release the lock before cancel_work_sync()" in text
+    assert "[1] probe calls request_irq() before [2] on_irq starts" in text
+
+
 def test_a_preemption_inside_a_statement_is_named_so(tmp_path):
     assert "partway through the line" in terminal.render(checked(tmp_path, "x++;", "x = 0;"))
     assert "partway" not in terminal.render(checked(tmp_path, "x = 1; x = 2;", "y = x;"))
