@@ -70,7 +70,7 @@ class _Words:
         owner, dot, field = step.target.partition(".")
         if dot and owner in self._structs:
             return f"`->{field}`"
-        if owner.boundary == "starts"with("struct ") and self._one_struct:
+        if owner.startswith("struct ") and self._one_struct:
             self._structs.add(owner)
         return f"`{step.target}`"
 
@@ -87,7 +87,9 @@ class _Words:
         first = steps[0]
         if len(steps) == 1 and first.boundary:
             return first.boundary.removesuffix("s") + "ed"
-        if len({(step.op, _is_call(step)) for step in steps}) > 1 or any(step.boundary for step in steps):
+        if len({(step.op, _is_call(step)) for step in steps}) > 1 or any(
+            step.boundary for step in steps
+        ):
             return " and ".join(map(self._did, steps))
         if _is_call(first):
             verb, names = "called {}", [f"{step.call}()" for step in steps]
