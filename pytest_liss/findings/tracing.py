@@ -61,9 +61,9 @@ class Tracer:
         steps = [self.step(run[index]) for index in shown]
         for blocked in steps[len(steps) - violation.blocked :]:
             blocked.blocked = True
-        for index, step in zip(shown, steps, strict=True):
-            if step.implicit and not step.call and not step.blocked:
-                step.boundary = _boundary(run, index)
+        for index, told in zip(shown, steps, strict=True):
+            if told.implicit and not told.call and not told.blocked:
+                told.boundary = _boundary(run, index)
         preemption = None
         if (last := violation.preemption) is not None:
             own = [shown[i] for i in shown if i <= last and run[i].thread == run[last].thread]

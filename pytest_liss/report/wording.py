@@ -75,7 +75,9 @@ def callers(step: TraceStep, names: Mapping[str, str]) -> str:
 
 def title(finding: Finding) -> str:
     """`Atomicity violation on users (warning, known)`."""
-    on = f" on {listed(finding.locations, 3)}" if finding.locations else ""
+    calls = any(step.call and step.target == "dev" for step in conflicting(finding))
+    names = ["the device" if calls and name == "dev" else name for name in finding.locations]
+    on = f" on {listed(names, 3)}" if names else ""
     tags = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
     return KINDS[finding.kind] + on + (f" ({', '.join(tags)})" if tags else "")
 

@@ -10,7 +10,7 @@ import pytest
 
 from pytest_liss import config
 from pytest_liss.check import check
-from pytest_liss.report import terminal
+from pytest_liss.report import terminal, wording
 from pytest_liss.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -126,7 +126,9 @@ def test_a_preemption_inside_a_statement_is_named_so(tmp_path):
 
 
 def test_a_race_between_external_calls_says_how_to_separate_them(tmp_path):
-    text = terminal.render(checked(tmp_path, "choose(); put();", "poke();"))
+    result = checked(tmp_path, "choose(); put();", "poke();")
+    text = terminal.render(result)
+    assert wording.title(result.findings[0]) == "Atomicity violation on the device"
     assert "^ calls poke()" in text
     assert "`interfaces`" in text
 
