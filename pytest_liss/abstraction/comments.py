@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pytest_liss.abstraction import ir
+from pytest_liss.budget import Budget
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
 from pytest_liss.frontend.unit import Ignore
@@ -11,7 +12,8 @@ _SIMPLE = ("ExprStmt", "DeclList", "Return", "Asm")
 
 
 class Comments:
-    def __init__(self, ignores: list[Ignore]) -> None:
+    def __init__(self, ignores: list[Ignore], budget: Budget) -> None:
+        self._budget = budget
         self._ignores = ignores
         self.used: set[Ignore] = set()
 
@@ -20,6 +22,7 @@ class Comments:
             covered = _within(ignore.span, function.span) and _covered(ignore.span, statements)
             if not covered:
                 continue
+            self._budget.tick()
             self.used.add(ignore)
             for node in function.nodes:
                 if isinstance(node, ir.Effect | ir.Invoke) and _within(node.span, covered):

@@ -22,6 +22,8 @@ class Type:
     atomic: bool = False
     #: A number that may hold an address.
     wide: bool = False
+    #: How many locations it holds.
+    weight: int = 1
 
     @property
     def record(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -46,9 +45,8 @@ class Action:
 
     def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
         """Another action at the same place."""
-        other = copy.copy(self)
-        other.verb, other.target, other.implicit = verb, target, implicit
-        return other
+        place = (self.span, self.frame, self.node, self.api)
+        return Action(verb, target, *place, self.targets, implicit, self.polling)
 
     def position(self) -> list[int]:
         """Sorts the actions of a thread in the order of the inlined text."""

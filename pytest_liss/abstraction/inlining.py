@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from pytest_liss import limits
 from pytest_liss.abstraction import ir, tracking
 from pytest_liss.abstraction.effects import Effects
 from pytest_liss.abstraction.frames import Frame
 from pytest_liss.abstraction.graph import Action, Graph
 from pytest_liss.abstraction.pointers import Context
 from pytest_liss.abstraction.tracking import Facts
+from pytest_liss.abstraction.unrolling import Sizes
 from pytest_liss.budget import Budget
 from pytest_liss.program import Call
 
@@ -35,53 +35,38 @@ class _Visit:
 
 class Inliner:
     def __init__(self, effects: Effects, budget: Budget, track: bool) -> None:
-        #: The functions whose recursion was cut off.
-        self.recursive: dict[str, None] = {}
+        #: The functions whose recursion was cut off, and at what depth.
+        self.recursive: dict[str, int] = {}
         self.reached: set[ir.Function] = set()
         self.effects = effects
         self.budget = budget
         self.liveness = tracking.Liveness() if track else None
-        self._sizes: dict[Context, int] = {}
+        self._sizes = Sizes()
 
     def thread(
         self, context: Context, entry: str, origin: Action | None = None, ordinal: int = 0
     ) -> tuple[Graph, Frame]:
         """`origin` is the action of another thread that starts this one, in round `ordinal`."""
         function = context.function
-        if self._size(context) > limits.INLINED_SIZE.most:
-            raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
+        depth = self._sizes.depth(context)
         for past_the_bound in (False, True):
             frame = Frame(context, name=function.name)
             if origin and isinstance(origin.node, ir.Effect):
                 frame.caller = origin.frame.in_round(origin.node, ordinal)
                 frame.call = origin.frame.context.function.spawns[origin.node]
-            walk = _Walk(self, frame, entry, past_the_bound)
+            walk = _Walk(self, frame, entry, depth, past_the_bound)
             walk.run()
             if not walk.cut or 0 in walk.graph.completing():
                 break
         return walk.graph, frame
 
-    def _size(self, context: Context) -> int:
-        """The steps that inlining makes, as far as can be told without doing it."""
-        if context not in self._sizes:
-            self._sizes[context] = size = 0
-            for node in context.function.nodes:
-                if isinstance(node, ir.Invoke):
-                    size += 1 + sum(
-                        [self._size(callee) for callee in context.callees.get(node, ())]
-                    )
-                elif isinstance(node, ir.Effect):
-                    size += node.verb not in ("enter", "leave", "called", "publish", "guess")
-                else:
-                    size += isinstance(node, ir.Branch)
-            self._sizes[context] = size
-        return self._sizes[context]
-
 
 class _Walk:
     """Makes one graph. A call past the bound on recursion is no run, or else does nothing."""
 
-    def __init__(self, inliner: Inliner, frame: Frame, entry: str, past_the_bound: bool) -> None:
+    def __init__(
+        self, inliner: Inliner, frame: Frame, entry: str, depth: int, past_the_bound: bool
+    ) -> None:
         self.graph = Graph(inliner.budget.tick)
         self.cut = False
         self._inliner = inliner
@@ -92,7 +77,7 @@ class _Walk:
         self._copies: dict[tuple[Frame, ir.Node], int] = {}
         self._visits: dict[tuple[Frame, _Visit, object], _Visit] = {}
         self._work: list[tuple[int, _Visit, ir.Node, Facts]] = []
-        self._frames = 0
+        self._depth = depth
 
     def run(self) -> None:
         first = _Visit(self._first, self._live(self._first.context, False))
@@ -196,16 +181,11 @@ class _Walk:
 
     def _frame(self, caller: Frame, call: ir.Invoke, context: Context) -> Frame | None:
         function = context.function
-        if (
-            sum(one.context.function is function for one in caller.outwards())
-            > limits.RECURSION_DEPTH
-        ):
-            self._inliner.recursive[function.name] = None
+        if sum(one.context.function is function for one in caller.outwards()) > self._depth:
+            cut = self._inliner.recursive
+            cut[function.name] = min(self._depth, cut.get(function.name, self._depth))
             self.cut = True
             return None
-        self._frames += len(function.nodes)
-        if self._frames > 4 * limits.INLINED_SIZE.most:
-            raise limits.INLINED_SIZE.error(call.span.source.path, call.span.line)
         self._inliner.reached.add(function)
         name, calls = caller.name, caller.calls
         if not function.stub:

@@ -193,6 +193,10 @@ class Loop:
     #: What counts its rounds, and from where.
     counter: tuple[Value, int] | None = None
 
+    def holds(self, node: Node, function: Function) -> bool:
+        """The clean-ups on the way of a jump come after the exit, and count as inside any loop."""
+        return self.first <= node.index < self.last or node.index > function.exit.index
+
 
 class Flow(NamedTuple):
     """`store` and `copy` put the source, or what it points to, where the target points.

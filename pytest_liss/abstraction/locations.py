@@ -39,7 +39,6 @@ class Locations:
         self._taken = {memory.age(part) for part in pointers.taken}
         self._taken_objects = {part.object for part in self._taken}
         self._names: dict[Reference, str] = {}
-        self._private: set[str] = set()
         #: The structs that each piece of untyped memory is used as, and that have each field.
         self._used_as: dict[Object, set[str]] = defaultdict(set)
         self._owners: dict[str, set[str]] = defaultdict(set)
@@ -111,7 +110,7 @@ class Locations:
         covered: dict[tuple[Reference, Type], set[tuple[str, ...]]] = defaultdict(set)
         for access, names in options:
             parts = [one for name in names if name in used for one in inner.get(name) or [name]]
-            shown = (one for one in parts if one not in self._private and not self._is_ignored(one))
+            shown = (one for one in parts if one and not self._is_ignored(one))
             covered[access].add(tuple(dict.fromkeys(shown)))
         return covered
 
@@ -153,11 +152,10 @@ class Locations:
     def _whole(self, object: Object, struct: str) -> str:
         name = self._holder(object, struct)
         self.described[name] = Location("memory", struct)
-        if self._is_private_name(name):
-            self._private.add(name)
-        return name
+        return "" if self._is_private_name(name) else name
 
     def _location(self, part: Reference) -> str:
+        """Its name, which is empty if it is private."""
         name, object, memory = self._name(part), part.object, self._memory
         if object.kind in ("local", "heap"):
             shared = object in memory.shared or (
@@ -170,7 +168,6 @@ class Locations:
             shared = object.kind == "global"
         structs = [field.struct for field in part.fields] if object.kind != "global" else []
         if not shared or any(map(self._is_private_name, [name, *structs])):
-            self._private.add("")
             return ""
         return name
 

@@ -53,10 +53,7 @@ def _is_closed(back: Action) -> bool:
         node = work.pop()
         if node not in seen:
             seen.add(node)
-            if (
-                not loop.first <= node.index < loop.last
-                and node.index <= back.frame.context.function.exit.index
-            ):
+            if not loop.holds(node, back.frame.context.function):
                 return False
             work += node.next
     return True
@@ -78,12 +75,29 @@ def mark_polling(
                 writers[one.target].add(graph)
     for graph, some in zip(graphs, actions, strict=True):
         written = {name for name, by in writers.items() if by != {graph} or graph in repeated}
-        for back in some:
-            if back.verb == "back" and _polls(back, named, written) and yields:
-                starts = [target for _, action, target in graph.labelled() if action is back]
-                around = graph.reachable(starts, lambda action: action.verb != "yield")
-                if any(action is back for state in around for action, _ in graph.edges[state]):
-                    back.verb = "yield"
+        waiting = [back for back in some if back.verb == "back" and _polls(back, named, written)]
+        starts: dict[Action, list[int]] = defaultdict(list)
+        for _, action, target in graph.labelled() if waiting and yields else ():
+            starts[action].append(target)
+        for back in waiting if yields else ():
+            if _can_spin(graph, back, starts[back]):
+                back.verb = "yield"
+
+
+def _can_spin(graph: Graph, back: Action, starts: list[int]) -> bool:
+    """Whether the loop has a way round with no yield on it."""
+    loop = _loop(back)
+
+    def passes(action: Action) -> bool:
+        node = action.node
+        for frame in action.frame.outwards():
+            if frame is back.frame:
+                return action.verb != "yield" and loop.holds(node, frame.context.function)
+            node = frame.call or node
+        return False
+
+    around = graph.reachable(starts, passes)
+    return any(action is back for state in around for action, _ in graph.edges[state])
 
 
 def _polls(back: Action, named: dict[Action, list[Action]], written: set[str]) -> bool:

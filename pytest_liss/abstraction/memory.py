@@ -10,6 +10,7 @@ from pytest_liss.abstraction.ctype import Field, Fields, Type
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.references import Reference
 
+_MOST_LEAVES = 4096  # a larger struct is taken whole
 K = TypeVar("K")
 Targets = frozenset[Reference]
 NOWHERE: Targets = frozenset()
@@ -57,7 +58,7 @@ class Memory:
     def leaves(self, part: Reference, type: Type) -> list[Reference]:
         """The parts of a struct that are not structs themselves, as far as is known."""
         leaves = []
-        for field in self.fields.of(type.element):
+        for field in self.fields.of(type.element) if type.element.weight <= _MOST_LEAVES else ():
             inner = self.member(part, field)
             leaves += [inner] if inner is part else self.leaves(inner, field.type)
         return leaves or [part]
@@ -105,7 +106,7 @@ class Memory:
         """Assigns a struct, or memory whose type is not known."""
         source, to = self.age(source), self.age(to)
         type = type if type.element.members else source.type
-        if type.element.members:
+        if type.element.members and type.element.weight <= _MOST_LEAVES:
             ours, theirs = self.leaves(to, type), self.leaves(source, type)
             for index, part in enumerate(theirs):
                 self.store(ours[index] if len(ours) == len(theirs) else to, self.load(part, False))

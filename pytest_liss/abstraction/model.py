@@ -203,9 +203,9 @@ class _Abstraction:
         remarks.on_reading()
         remarks.on_unparsed(self.effects.called | {entry.function for entry in self.plan.entries})
         remarks.on_ignoring(library, locations.ignoring)
-        depth = limits.RECURSION_DEPTH
         remarks.bounded += [
-            f"recursion of `{name}` to depth {depth}" for name in self.inliner.recursive
+            f"recursion of `{name}` to depth {depth}"
+            for name, depth in self.inliner.recursive.items()
         ]
         remarks.bounded += self.tasks.bounded
         if threads == 1 and not self.profile.framework:

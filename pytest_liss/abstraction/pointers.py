@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from pytest_liss import limits
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.builder import known
 from pytest_liss.abstraction.ir import Function, Object, Register, Value
@@ -20,6 +21,9 @@ from pytest_liss.abstraction.library import Library
 from pytest_liss.abstraction.memory import NOWHERE, Memory, Targets
 from pytest_liss.abstraction.references import Reference
 from pytest_liss.budget import Budget
+
+#: Passes after which every other one goes backwards, for a chain of copies against the text.
+_PATIENCE = 8
 
 
 @dataclass(eq=False, slots=True)
@@ -47,6 +51,7 @@ class Pointers:
         self._arguments: dict[Register, Targets] = {}
         self._read: set[Register] = set()
         self._reached: set[Function] = set()
+        self._rounds = self._work = 0
 
     def solve(self, entries: Sequence[Function], others: Sequence[Function]) -> list[Context]:
         """The contexts of `entries`.
@@ -59,7 +64,8 @@ class Pointers:
             self._guessing, changes = guessing, -1
             while changes != self.memory.changes:
                 changes, self._contexts = self.memory.changes, {}
-                self._reached = set()
+                self._reached, self._work = set(), 0
+                self._rounds += 1
                 for function in self._library.initialisers:
                     self._enter(function)
                 contexts = [self._enter(function) for function in entries]
@@ -126,11 +132,17 @@ class Pointers:
         registers = dict(zip(function.parameters, arguments, strict=False))
         registers[function.result] = self._results.get(key, NOWHERE)
         context = self._contexts[key] = Context(function, registers)
-        outer, again = self._read, True
+        self._work += len(function.flows)
+        if self._work > limits.INLINED_SIZE.most // 4 and len(self._contexts) > 8 * len(
+            self._reached
+        ):
+            raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
+        outer, again, passes = self._read, True, max(self._rounds - _PATIENCE, 0) % 2 * _PATIENCE
         while again:
             self._budget.tick()
             self._read, again = set(), False
-            for flow in function.flows:
+            passes += 1
+            for flow in function.flows[:: -1 if passes > _PATIENCE and passes % 2 else 1]:
                 if isinstance(flow, ir.Flow):
                     self._flow(flow, context)
                     continue

@@ -151,6 +151,7 @@ class TypeReader:
             self._read[node] = scope.names[tag] = found
             found.members = {}
             found.members = self._members(node, found.name, scope)
+            found.weight = sum(member.element.weight for member in found.members.values())
         scope.names[tag] = self._read[node]
         return self._read[node]
 

@@ -15,6 +15,7 @@ from pytest_liss.abstraction.pointers import Context
 
 #: What is known of each register, by its index.
 Facts = Mapping[int, int | str]
+_MOST_FACTS = 12
 
 
 def evaluate(value: Value, facts: Facts) -> Known:
@@ -41,7 +42,7 @@ def assign(facts: Facts, register: Register, known: Known) -> Facts:
     if known == facts.get(register.index):
         return facts
     changed = {index: value for index, value in facts.items() if index != register.index}
-    if known is not None:
+    if known is not None and len(changed) < _MOST_FACTS:
         changed[register.index] = known
     return changed
 
