@@ -69,6 +69,8 @@ def summary_body(
     """The one comment for the drivers without a suggestion, and for those that it named before."""
     parts = [f"## Liss at {markdown.code(head[:7])}" if head else "## Liss"]
     fates = [[line] for line in dict.fromkeys(map(fate, earlier))]
+    if failing and fates:
+        fates[0] = [_join("### Reported earlier", *fates[0])]
     entries = chain((_forms(item, from_fork) for item in failing), fates)
     room = LIMIT - _RESERVE
     for index, forms in enumerate(entries):

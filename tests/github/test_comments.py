@@ -103,6 +103,12 @@ def test_one_comment_follows_the_finding_until_it_is_gone(github, suggest, reque
     assert "needs no new comment" in suggest(safe())
 
 
+def test_what_is_gone_stands_apart_from_what_remains(suggest, outside_diff):
+    suggest(samples.report(samples.unsafe("a"), samples.unsafe("b")))
+    suggest(samples.report(samples.unsafe("a"), samples.result("b")))
+    assert "### Reported earlier\n\nThe finding in `b` is gone" in outside_diff[0]["body"]
+
+
 def test_a_suggestion_moves_with_its_lines(github, suggest, in_diff):
     suggest(unsafe())
     github.push({PATH: b"/* New. */\n" + RACY})
