@@ -120,10 +120,8 @@ def main() -> int:
         parser.error(f"{arguments.corpus} has no folder cav14, so it is not the paper's tests/")
     if arguments.peer and not (arguments.corpus and os.access(arguments.peer, os.X_OK)):
         parser.error("--peer needs --corpus, and the path of an executable")
-    source = "live" if arguments.peer else "recorded baseline"
-    print(
-        f"{'':44} {'verdict':12} {'CPU s':>6} {'MB':>5} {'states':>7} {'k':>2} | original, {source}"
-    )
+    peer = "original, " + ("live" if arguments.peer else "recorded baseline")
+    print(f"{'':44} {'verdict':12} {'CPU s':>6} {'MB':>5} {'states':>7} {'k':>2} | {peer}")
     wrong = 0
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)

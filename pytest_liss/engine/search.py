@@ -26,6 +26,8 @@ _MODEL_THREADS = 8
 _MODEL_STATES = 3000
 #: How far the full check goes in search of more, when the gate fails anyway.
 _SPARE_STATES = 1000
+#: How many violations with one function as their victim get a run of their own.
+_MOST_A_FUNCTION = 12
 
 
 def waive(subject: Subject, keys: Sequence[str]) -> None:
@@ -102,7 +104,7 @@ class Search:
         subject = self._subject
         conflicts, known = subject.conflicts, subject.options.known
         clash = conflicts.clash.__getitem__ if guesses else conflicts.certain
-        alike: dict[object, Violation] = {}
+        alike: dict[object, dict[object, Violation]] = {}
 
         def wanted(pair: Pair) -> bool:
             return self._key(pair) not in self._found and bool(conflicts.doubt(*pair)) == guesses
@@ -110,21 +112,18 @@ class Search:
         for candidate in shallow.candidates(clash, wanted):
             pairs = shallow.conflicts(candidate)
             keys = {(key := self._key(pair)): conflicts.weight(key) for pair in pairs}
-            # One more intruder between the same accesses is the same finding, with more conflicts.
             victim = pairs[0][0] if pairs[0] == candidate.opening else pairs[0][1]
-            kind = (
-                conflicts.sites[victim].access.function,
-                frozenset(conflicts.sites[site].access.target for site, _ in pairs),
-                len(pairs),
-                all(known.get(key, 0) >= weight for key, weight in keys.items()),
-            )
-            if kind in alike:
-                alike[kind].conflicts.update(keys)
+            is_known = all(known.get(key, 0) >= weight for key, weight in keys.items())
+            siblings = alike.setdefault((conflicts.sites[victim].access.function, is_known), {})
+            on = (frozenset(conflicts.sites[site].access.target for site, _ in pairs), len(pairs))
+            # One more intruder between the same accesses is the same finding, with more conflicts.
+            if on in siblings or len(siblings) >= _MOST_A_FUNCTION:
+                (siblings.get(on) or [*siblings.values()][-1]).conflicts.update(keys)
                 self._found.update(keys)
             elif found := shallow.confirm(candidate):
-                alike[kind] = explain(subject, *found)
+                siblings[on] = explain(subject, *found)
                 self._found.update(keys)
-                yield alike[kind]
+                yield siblings[on]
 
     def _deep(self) -> Iterator[Violation]:
         subject = self._subject

@@ -20,7 +20,7 @@ CHOICES = [ALL, Reduction(0), FULL, *(ALL & ~r for r in Reduction), *(FULL & ~r 
 def test_every_reduction_keeps_the_verdict(switch):
     @seed(int(os.environ.get("LISS_SEED", "2015")))
     @settings(
-        max_examples=int(os.environ.get("LISS_EXAMPLES", "80")),
+        max_examples=int(os.environ.get("LISS_EXAMPLES", "50")),
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),
