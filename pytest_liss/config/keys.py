@@ -57,7 +57,7 @@ def _file(node: Node, key: str, base: Path) -> tuple[list[Path], bool]:
 
 
 def _sources(node: Node, key: str, base: Path) -> tuple[Path, ...]:
-    listed = values.texts(node, key)
+    listed = dict(values.texts(node, key)).items()
     return tuple(dict.fromkeys(f for written, at in listed for f in paths.files(written, base, at)))
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from pytest_liss.config import document, keys, values
+from pytest_liss import limits
+from pytest_liss.config import document, keys, paths, values
 from pytest_liss.config.document import Node
 from pytest_liss.config.naming import Listing, named
 from pytest_liss.errors import InputError
@@ -65,13 +67,19 @@ def load(path: Path) -> Configuration:
     """Read the file at the absolute `path`. Its first mistake raises InputError."""
     base, project = path.parent, project_of(path.parent)
     shown = min(relative(path, Path.cwd()), str(path), key=len)
+    paths.glob.cache_clear()
     root = document.read(path, shown)
     top = _top_level(root)
     given_defaults = top.get("defaults", Node(shown, 1, ""))
     defaults = keys.read(values.mapping(given_defaults, "defaults", "{timeout: 60}"), base)
-    listings = [
-        listing for entry in _entries(root, top) for listing in _listings(entry, defaults, base)
-    ]
+    listings = []
+    files = 0
+    for entry in _entries(root, top):
+        for listing in _listings(entry, defaults, base):
+            listings.append(listing)
+            files += 1 + len(listing.fields["sources"])
+            if files > limits.LISTED_FILES.most:
+                raise limits.LISTED_FILES.error(shown, entry.line)
     drivers = [
         Settings(
             name=name,
@@ -118,7 +126,7 @@ def _entries(root: Node, top: dict[str, Node]) -> list[Node]:
     raise top["drivers"].error("`drivers` is empty, so there are no drivers to check", remedy)
 
 
-def _listings(entry: Node, defaults: keys.Given, base: Path) -> list[Listing]:
+def _listings(entry: Node, defaults: keys.Given, base: Path) -> Iterator[Listing]:
     own = keys.read(entry.value if isinstance(entry.value, dict) else {"file": entry}, base)
     fields = defaults.fields | own.fields
     if "file" not in fields:
@@ -132,7 +140,7 @@ def _listings(entry: Node, defaults: keys.Given, base: Path) -> list[Listing]:
         )
     inherited = {k: n for k, n in defaults.lines.items() if k.split(".")[0] not in own.fields}
     lines = inherited | own.lines
-    return [
+    return (
         Listing(
             entry=entry,
             file=file,
@@ -142,4 +150,4 @@ def _listings(entry: Node, defaults: keys.Given, base: Path) -> list[Listing]:
             lines=lines,
         )
         for file in files
-    ]
+    )

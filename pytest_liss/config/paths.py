@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fnmatch
+import functools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,13 +46,24 @@ def files(written: str, base: Path, node: Node) -> list[Path]:
     raise _missing(f"the glob {quoted(written)} matches no file", written, base, node)
 
 
+@functools.cache
 def glob(pattern: str, base: Path) -> list[Path]:
-    """As a shell matches. `**` enters no linked folder, so a cycle of links cannot trap it."""
+    """As a shell matches. `**` enters no linked folder, so a cycle of links cannot trap it.
+
+    Aliases can repeat a pattern without end, so matches are remembered until the next `load`.
+    """
     parts = Path(_native(pattern).replace("\\", "/")).parts
     found = {str(base)}
     for part in (*parts, "*") if parts[-1] == "**" else parts:
+        if part == "**":  # one walk covers the folders beneath it too
+            found = {path for path in found if not _is_walked(path, found)}
         found = {os.path.normpath(path) for parent in found for path in _step(parent, part)}
     return sorted(Path(path) for path in found if os.path.lexists(path) and not os.path.isdir(path))
+
+
+def _is_walked(path: str, folders: set[str]) -> bool:
+    parent, name = os.path.split(path)
+    return bool(name) and parent in folders and name[0] != "." and not os.path.islink(path)
 
 
 def _step(parent: str, part: str) -> Iterator[str]:

@@ -64,6 +64,8 @@ class Outputs:
             self.report.incomplete = f"{self.report.incomplete} {error}".strip()
 
     def _write_patches(self, given: Path) -> None:
+        with contextlib.suppress(OSError):  # it is an error only if a patch must go there
+            (self._plan.start / given).mkdir(parents=True, exist_ok=True)
         contents = {}
         for item in self.report.items:
             path = self._plan.start / given / patch_name(item.result.name)

@@ -164,6 +164,10 @@ def test_names_are_widened_until_unique(load):
     assert names(load("drivers: drivers/**/*.c")) == ["dma", "e100", "net-uart", "drivers-uart"]
 
 
+def test_repeated_double_stars_match_the_same(load):
+    assert load(f"drivers: ['{'**/' * 200}*.c']") == load("drivers: ['**/*.c']")
+
+
 def test_a_file_under_two_names(load):
     assert names(load("drivers: [a.c, {file: a.c, name: b}]")) == ["a", "b"]
 
@@ -256,6 +260,7 @@ BOMB = "x-0: &0 [a, a]\n" + "".join(f"x-{n + 1}: &{n + 1} [*{n}, *{n}]\n" for n 
         pytest.param("#" * (limits.YAML_SIZE.most + 1), "limit on YAML size", id="size"),
         pytest.param(BOMB, "limit on YAML aliases", id="aliases"),
         pytest.param("drivers: " + "[" * 100_000, "limit on nesting", id="nesting"),
+        pytest.param(f"drivers: [&c '**/*.c'{', *c' * 20_000}]", "limit on listed", id="files"),
         pytest.param("drivers: &loop [*loop]", "no complete anchor", id="cycle"),
     ],
 )

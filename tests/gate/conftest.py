@@ -15,6 +15,7 @@ for module in pkgutil.walk_packages(pytest_liss.__path__, "pytest_liss."):
         importlib.import_module(module.name)
 
 ROOT = Path(pytest_liss.__file__).parent.parent
+PLUGIN = ("-p", "pytest_liss.plugin", "--assert=plain")
 SOURCES = {
     "racy": "int count;\nvoid thread_a(void)\n{\n\tcount++;\n}\n"
     "void thread_b(void)\n{\n\tcount = 0;\n}\n",
@@ -41,10 +42,10 @@ class Project:
         self.write("liss.yaml", json.dumps({"defaults": defaults, "drivers": drivers}, indent=1))
 
     def run(self, *arguments):
-        return self.pytester.runpytest_inprocess("-p", "pytest_liss.plugin", *arguments)
+        return self.pytester.runpytest_inprocess(*PLUGIN, *arguments)
 
     def spawn(self, *arguments):
-        return self.pytester.runpytest_subprocess("-p", "pytest_liss.plugin", *arguments)
+        return self.pytester.runpytest_subprocess(*PLUGIN, *arguments)
 
     def collected(self, *arguments):
         lines = self.run("--collect-only", "-q", *arguments).outlines
