@@ -124,6 +124,13 @@ class Interleaving:
         holding = listed([self._names.get(lock, lock) for lock in locks], 3)
         return self.action(index) + (f", holding {holding}" if holding else "")
 
+    def constraint(self) -> str:
+        """The finding's constraint, with locations named as its steps name them."""
+        text = self.finding.constraint
+        for name, short in self._names.items():
+            text = text.replace(f"`{name}`", f"`{short}`")
+        return text
+
     def preemption(self) -> str:
         """The caption of the harmful preemption."""
         index = self.finding.preemption

@@ -38,6 +38,8 @@ class Lanes:
         self.crowded = any(columns(visible(name)) + 2 > self.pitch for name in self.run.lanes[:-1])
         #: The calls that were last named for each thread.
         self._stacks: dict[str, list[str]] = {}
+        #: The file of the last statement. The next may leave its name out to make room.
+        self._file = ""
 
     def lines(self) -> Iterator[str]:
         yield from self._heading()
@@ -104,7 +106,11 @@ class Lanes:
         source = visible(self.run.source(statement))
         taken = self._taken(statement)
         cited = [index for index in statement.steps if index in self.run.labels]
+        follows, self._file = self._file == step.file, step.file
         if not cited:
+            if follows and columns(source + taken) > beside_place:
+                place = f":{step.line}"
+                beside_place = room - len(place) - 2
             taken = clip(taken, beside_place // 2)
             yield self._row(thread, clip(source, beside_place - columns(taken)) + taken, place)
             return

@@ -113,12 +113,12 @@ def _briefly(findings: list[Finding], width: int) -> Iterator[str]:
 
 
 def _explanation(finding: Finding, width: int) -> Iterator[Paragraph]:
+    run = Interleaving(finding)
     if finding.trace:
-        run = Interleaving(finding)
         yield list(Lanes(run, width).lines())
-        if finding.kind != "deadlock":  # whose sentence says who waits for whom
-            yield list(_orders(run, width))
-    yield wrap(finding.constraint, width, "Constraint: ", "  ")
+    if finding.kind != "deadlock":  # whose sentence says who waits for whom
+        yield list(_orders(run, width))
+    yield wrap(run.constraint(), width, "Constraint: ", "  ")
     yield wrap(finding.advice, width)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pytest_liss.report import terminal
+from pytest_liss.report import page, terminal
 from pytest_liss.report.interleaving import Fold, Interleaving
 from pytest_liss.report.text import columns
 from pytest_liss.result import Coverage
@@ -87,7 +87,8 @@ def test_long_lines_and_wide_characters_fit_the_width():
     ]
     text = terminal.finding(finding(trace, preemption=1, cycle=[(0, 2), (2, 3)]))
     assert max(map(columns, text.splitlines())) <= 80
-    assert [f"long.c:{line}" in text for line in (1, 2, 3, 4)] == [True] * 4
+    assert [f"long.c:{line}" in text for line in (1, 3, 4)] == [True] * 3
+    assert "  :2\n" in text
 
 
 def test_rows_add_up_to_the_trace_and_no_conflict_is_folded():
@@ -178,7 +179,8 @@ def test_fields_get_short_names_unless_that_confuses_two():
         step("b", "lock", "struct card.lock", 3),
         step("b", "write", "struct port.state", 4, call="kfree"),
     ]
-    text = terminal.finding(finding(trace, cycle=[(1, 3)]))
+    text = terminal.finding(finding(trace, cycle=[(1, 3)], constraint="Keep `struct port.state`."))
+    assert "Constraint: Keep `->state`." in text
     assert "^ reads ->state, holding struct port.lock" in text
     assert "[2] b frees the object that holds ->state" in text
 
@@ -187,6 +189,12 @@ def test_entry_points_that_a_profile_found_are_explained():
     coverage = Coverage(entries={"open_dev": "the `open` of file_operations", "other": "unused"})
     text = terminal.render(samples.unsafe(profile="linux", coverage=coverage))
     assert "Entry points: open_dev (the `open` of file_operations)\n" in text
+
+
+def test_a_finding_with_no_trace_is_still_told():
+    report = samples.report(samples.unsafe(findings=[finding([], constraint="Do not.")]))
+    assert "Constraint: Do not." in terminal.render(report.items[0].result)
+    assert "Do not." in page.render(report)
 
 
 def test_a_pass_says_what_was_checked():

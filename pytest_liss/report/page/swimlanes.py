@@ -21,14 +21,15 @@ _KEYS = [("↑ ↓", "step"), ("← →", "conflicting access"), ("Enter", "unfo
 
 def explained(finding: Finding, sources: Mapping[str, int]) -> list[Child]:
     """`sources` gives the number under which the page holds each file's text."""
-    lanes = _Lanes(Interleaving(finding), sources) if finding.trace else None
+    run = Interleaving(finding)
+    lanes = _Lanes(run, sources) if finding.trace else None
     return [
         prose("p.sentence", finding.message),
         lanes.walk() if lanes else None,
         element(
             "div.boxes",
             section(wording.orders_heading(finding), lanes.orders() if lanes else None),
-            section("Constraint", prose("p", finding.constraint)),
+            section("Constraint", prose("p", run.constraint())),
         ),
         prose("p.notice", finding.advice),
     ]
