@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, given, seed, settings
+from hypothesis import HealthCheck, assume, given, seed, settings
 from hypothesis import strategies as st
 
 from pytest_liss.engine import Reduction
@@ -20,7 +20,7 @@ CHOICES = [ALL, Reduction(0), FULL, *(ALL & ~r for r in Reduction), *(FULL & ~r 
 def test_every_reduction_keeps_the_verdict(switch):
     @seed(int(os.environ.get("LISS_SEED", "2015")))
     @settings(
-        max_examples=int(os.environ.get("LISS_EXAMPLES", "50")),
+        max_examples=int(os.environ.get("LISS_EXAMPLES", "100")),
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),
@@ -28,6 +28,8 @@ def test_every_reduction_keeps_the_verdict(switch):
     @given(programs.bodies(), st.just(switch))
     def compare(bodies, switch):
         program = programs.program(*bodies)
+        steps = sum(len(list(thread.automaton.steps())) for thread in program.threads)
+        assume(steps <= (24 if len(bodies) == 2 else 16))  # the oracle's time is exponential
         loops = any(word in repr(bodies) for word in ("while", "repeat", "forever"))
         most = (4 if len(bodies) == 2 else 3) if loops else 100
         expected = oracle.verdict(program, switch, most)
