@@ -48,7 +48,7 @@ def sentence(kind: Kind, trace: Trace) -> str:
         for two in combinations(orders, 2):
             if interruption := words.interruption(*sorted(two)):
                 return interruption
-    return words.orders()
+    return (len(trace.cycle) > 2 and words.chain()) or words.orders()
 
 
 def _is_call(step: TraceStep) -> bool:
@@ -166,6 +166,24 @@ class _Words:
         if a1.frees and a2.frees and a1.line == a2.line:
             return f"{b1.thread} {did} while {a1.thread} was in {a1.call}() {self._at(a1)}."
         return f"{b1.thread} {did} between {a1.thread}'s {self._deeds(a1, a2, named)}."
+
+    def chain(self) -> str:
+        """For a cycle too long to spell out: who ran inside the steps of the preempted thread."""
+        preemption = self._trace.preemption
+        if preemption is None:
+            return ""
+        victim = self._steps[preemption].thread
+        cited = sorted({index for pair in self._trace.cycle for index in pair})
+        own = [index for index in cited if self._steps[index].thread == victim]
+        if not own or not own[0] <= preemption < own[-1]:
+            return ""
+        inside = [self._steps[index].thread for index in cited if own[0] < index < own[-1]]
+        others = [thread for thread in dict.fromkeys(inside) if thread != victim]
+        if not others:
+            return ""
+        who = " and ".join(others) if len(others) < 3 else f"{len(others)} other threads"
+        deeds = self._deeds(self._steps[own[0]], self._steps[own[-1]], None)
+        return f"{who} ran between {victim}'s {deeds}, in an order that only a preemption allows."
 
     def orders(self) -> str:
         parts = []

@@ -61,6 +61,17 @@ def test_the_sentence(tmp_path, first, second, sentence):
     assert checked(tmp_path, first, second).message == sentence
 
 
+def test_a_race_among_seven_threads_is_one_short_sentence_and_seven_columns(tmp_path):
+    path = tmp_path / "ring.c"
+    threads = [f"void thread_{n}(void) {{\nv{n} = 1;\nv{(n + 1) % 7} = 2; }}" for n in range(7)]
+    path.write_text("\n".join(["int v0, v1, v2, v3, v4, v5, v6;", *threads]))
+    result = check(Settings(name="ring", file=path, base=tmp_path, project=tmp_path), patch=False)
+    assert re.match(r"6 other threads ran between thread_\d's writes of `v\d` and", result.message)
+    lines = terminal.render(result).splitlines()
+    assert max(map(len, lines)) <= 80
+    assert len({line.index("^") for line in lines if "^" in line}) == 7
+
+
 def test_a_free_is_called_one_and_a_struct_is_named_once(tmp_path):
     def sentence(second):
         path = tmp_path / "driver.c"
