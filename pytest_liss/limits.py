@@ -30,7 +30,7 @@ TOKENS = Limit(
     "tokens", 1_200_000, "tokens", "Leave out data tables, or name large macros `pure` under `api`."
 )
 NESTING = Limit("nesting", 256, "levels", "Move the inner part to a function or a variable.")
-CHAIN = Limit("chain length", 25_000, "links", "Split the statement, or use a table.")
+CHAIN = Limit("chain length", 10_000, "links", "Split the statement, or use a table.")
 INLINED_SIZE = Limit(
     "inlined size", 200_000, "steps", "Name helpers that touch no shared state `pure` under `api`."
 )

@@ -26,13 +26,15 @@ class Expressions(Declarations):
         super().__init__(tokens, source, budget)
         #: In a function, no token that could name a variable may be passed over.
         self.in_function = False
+        #: The end of the statements that are a macro's argument. The last needs no `;`.
+        self.argument_stop = -1
         #: Where a macro's argument starts that is no expression, and why it is none.
         self._irregular: dict[int, UnreadableError] = {}
 
     def _parse_expression(self) -> Node:
         start = self.at
         first = self._parse_assignment_expression()
-        if self.kinds[self.at] != "COMMA":
+        if self.kinds[self.at] != "COMMA" or self.at == self.argument_stop:
             return first
         parts = [first]
         while self._accept("COMMA"):

@@ -30,9 +30,6 @@ _ENDS = frozenset(("RBRACE", "CASE", "DEFAULT", "ELSE"))
 
 
 class Statements(Expressions):
-    #: The end of the macro argument in hand, whose last statement needs no `;`.
-    _argument_stop = -1
-
     def block(self) -> Node:
         start = self.at
         self._expect("LBRACE")
@@ -48,14 +45,14 @@ class Statements(Expressions):
 
     def statement_argument(self, end: int) -> Node:
         """Code that is handed to an unknown macro, which may run it any number of times."""
-        start, outer = self.at, self._argument_stop
-        self._argument_stop = end
+        start, outer = self.at, self.argument_stop
+        self.argument_stop = end
         items = []
         try:
             while self.at < end:
                 items.append(self._nested_statement())
         finally:
-            self._argument_stop = outer
+            self.argument_stop = outer
         span = replace(self.span(start), opens=False, closes=False)
         for node in items:
             node.coord = replace(node.coord, opens=False, closes=False)
@@ -63,7 +60,7 @@ class Statements(Expressions):
         return StmtExpr(c_ast.Compound([loop], span), span)
 
     def _semicolon(self) -> None:
-        if self.at != self._argument_stop:
+        if self.at != self.argument_stop:
             self._expect("SEMI")
 
     def _nested_statement(self) -> Node:
@@ -252,7 +249,7 @@ class Statements(Expressions):
         start = self.at
         kind = self._advance().type
         if kind == "RETURN":
-            bare = self.kinds[self.at] == "SEMI" or self.at == self._argument_stop
+            bare = self.kinds[self.at] == "SEMI" or self.at == self.argument_stop
             value = None if bare else self._parse_expression()
             self._semicolon()
             return c_ast.Return(value, self.span(start))

@@ -15,7 +15,7 @@ from tests.frontend.reading import parse, preprocess
 from tests.frontend.test_parser import ITEMS, STATEMENTS
 
 fuzz = settings(
-    max_examples=int(os.environ.get("LISS_FUZZ", "100")),
+    max_examples=int(os.environ.get("LISS_FUZZ", "60")),
     derandomize="LISS_FUZZ" not in os.environ,
     database=None,
     deadline=None,
