@@ -24,6 +24,8 @@ _MARKS = (
 _EAST_ASIAN = r"[\u3041-\u30ff]|(?<![^\W\d_])[\u4e00-\u9fff]{2,}+(?![A-Za-z])"
 #: A Shift-JIS character whose second byte, read alone, would continue the line.
 _FALSE_BACKSLASH = rb"[\x81-\x9f]\\[ \t]*[\r\n]"
+#: As many as these are read as white space, as a compiler does.
+_STRAY_NULS = 4
 
 
 def read(path: Path) -> Source:
@@ -58,11 +60,10 @@ def decode(path: Path, data: bytes) -> Source:
     except UnicodeError:
         cause = f"the file starts as {encoding.upper()} but is damaged"
         raise InputError(path, None, cause, "Save it again, as UTF-8.") from None
-    nul = source.text.rstrip("\0\x1a\r\n").find("\0")
-    if nul >= 0:
-        cause = "the file holds a NUL character, so it is not C text"
-        remedy = "Name a source file, or remove the character."
-        raise InputError(source.path, source.line_of(nul), cause, remedy)
+    text = source.text.rstrip("\0\x1a\r\n")
+    if text.count("\0") > _STRAY_NULS:
+        cause = "the file holds NUL characters, so it is not C text"
+        raise InputError(path, source.line_of(text.find("\0")), cause, "Name a source file.")
     return source
 
 

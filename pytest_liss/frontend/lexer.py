@@ -87,7 +87,7 @@ _KEYWORDS = {
 }
 _TYPES = _PUNCTUATORS | _KEYWORDS
 
-_BLANK = r"[ \t\f\v\x1a\0\xa0\u3000\ufeff]"
+_BLANK = r"[ \t\f\v\x1a\xa0\u3000\ufeff]"
 _COMMENT = r"/\*(?:[^*]++|\*(?!/))*+\*/"
 _INDENT = rf"(?:{_BLANK}++|{_COMMENT})*+"
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
@@ -112,8 +112,9 @@ _SPLICE = re.compile(r"\\(?<![\x81-\x9f]\\)[ \t]*\n")
 
 def tokens(source: Source) -> Iterator[Token]:
     """A file's tokens and directives, and the comments that may be meant for the checker."""
-    # Neither replacement moves an offset. The first line needs a line end before it.
-    pieces = _SPLICE.split("\n" + source.text.replace("\r\n", " \n").replace("\r", "\n"))
+    # No replacement moves an offset. The first line needs a line end before it.
+    text = source.text.replace("\r\n", " \n").replace("\r", "\n").replace("\0", " ")
+    pieces = _SPLICE.split("\n" + text)
     cuts = _cuts(source, pieces)
     cut, following = next(cuts)
     shift = -1
@@ -153,7 +154,7 @@ def _cuts(source: Source, pieces: list[str]) -> Iterator[tuple[int, int]]:
     for piece in pieces[:-1]:
         position += len(piece)
         at = position + shift + 1
-        while source.text[at] in " \t":
+        while source.text[at] in " \t\0":
             at += 1
         shift = at + (2 if source.text.startswith("\r\n", at) else 1) - position
         yield position, shift

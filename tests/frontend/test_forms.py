@@ -73,7 +73,7 @@ FORMS = {
     "mixed line ends": edited(("NOTE\n", "NOTE\r\n"), ("\n\n", "\n\r\n")),
     "no final newline": lambda text: text.rstrip("\n").encode(),
     "final Ctrl-Z": crlf(lambda text: text.encode() + b"\x1a"),
-    "form feeds": edited(("\n\n", "\n\f\n"), ("/* NOTE", "/* \f")),
+    "form feeds": edited(("\n\n", "\n\f\n"), ("/* NOTE", "/* \f\0")),
     "continued lines": edited(
         ("\n\nvoid thread_re", "\nvoid thr\\\nead_re"), ("\n\nstatic ", "\nstatic \\\n")
     ),
@@ -167,7 +167,7 @@ def test_damaged_shift_jis_swallows_no_line(tmp_path):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"int a;\n\x7fELF\0\1\2\3 and so on", r"driver\.c:2: .* not C text"),
+        (b"int a;\n\x7fELF\2\1\0\0\0\0\0\3 and so on", r"driver\.c:2: .* not C text"),
         (codecs.BOM_UTF16_LE + b"i\0n\0t", "starts as UTF-16-LE but is damaged"),
     ],
 )

@@ -109,7 +109,7 @@ def test_a_pipe_a_folder_or_a_device_is_not_opened(tmp_path):
         frontend.parse([tmp_path / "pipe.h"], project=tmp_path)
 
 
-@pytest.mark.parametrize("name", ["", "x" * 5000, "loop.h", "driver.c/x.h"])
+@pytest.mark.parametrize("name", ["", "a\0.h", "x" * 5000, "loop.h", "driver.c/x.h"])
 def test_a_name_that_no_file_can_have_is_missing(tmp_path, name):
     (tmp_path / "loop.h").symlink_to("loop.h")
     assert parse(tmp_path, f'#include "{name}"').includes[0].found is None
