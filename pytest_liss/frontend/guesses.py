@@ -210,12 +210,9 @@ class Guesses(Cursor):
         """`T (*f)(int)`, `__aligned(8) int x` and `LIST_OF(int) x`, as against a call."""
         kinds = self.kinds
         beyond = self.after_group(index + 1)
-        if kinds[index + 2] == "TIMES" and kinds[index + 3] == "ID" and beyond == index + 5:
-            return (
-                kinds[beyond] == "LBRACKET"
-                or self.has_parameters(beyond - 1)
-                or (kinds[beyond] == "LPAREN" and self.is_type(index))
-            )
+        if kinds[index + 2 : index + 5] == ["TIMES", "ID", "RPAREN"]:
+            names_anew = self.is_type(index) or self.is_unknown(index + 3)
+            return names_anew and kinds[beyond] in ("LPAREN", "LBRACKET")
         if kinds[beyond] != "ID" and kinds[beyond] not in SPECIFIERS:
             return False
         if self.starts_line(beyond) or not self.oddness(index):

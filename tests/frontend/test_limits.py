@@ -130,6 +130,6 @@ def test_the_manual_lists_every_limit_with_its_value():
     assert listed == dict(
         (value.name, f"{value.most:,} {value.unit}")
         if isinstance(value, limits.Limit)
-        else (name.lower().replace("_", " "), str(value))
+        else (name.lower().replace("_", " "), f"{value:,}")
         for name, value in stated.items()
     )
