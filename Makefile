@@ -6,7 +6,8 @@ export PATH := $(BIN):$(PATH)
 .PHONY: gate test lint
 
 gate: $(VENV)/.product
-	$(BIN)/pytest --liss-only -v
+	$(BIN)/pytest --liss-only -q
+	$(BIN)/pytest --liss-only -v --no-header examples/drivers/open_close.c
 
 test: lint
 	$(BIN)/pytest -q -n auto --dist worksteal
@@ -15,6 +16,7 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 $(VENV)/.product: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -142,7 +142,8 @@ def main() -> int:
             right = verdict in ([work.expected] if work.expected else ["safe", "unsafe"])
             wrong += not right
             print(
-                f"{work.name:44} {verdict:12} {seconds:6.2f} {megabytes:5.0f} {states:7} {bound:2} | "
+                f"{work.name:44} {verdict:12} {seconds:6.2f} {megabytes:5.0f} {states:7} "
+                + f"{bound:2} | "
                 + original(work, arguments.peer, scratch)
                 + ("" if right else f"  WRONG: expected {work.expected or 'a decision'}"),
                 flush=True,

@@ -16,8 +16,8 @@ import yaml
 
 from pytest_liss import limits
 from pytest_liss.errors import InputError
+from pytest_liss.yaml_loader import LOADER
 
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 #: For the bytes that are not UTF-8.
 _WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(0x80, 0x100)}
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "seq", "map")}
@@ -57,7 +57,7 @@ def read(path: Path, shown: str) -> Node:
         cause = f"YAML does not allow the character U+{ord(bad.group()):04X}"
         raise InputError(shown, line, cause, "Remove it.")
     try:
-        return _Builder(shown, yaml.parse(text, _LOADER)).document()
+        return _Builder(shown, yaml.parse(text, LOADER)).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(shown, text, error) from None
 

@@ -13,6 +13,7 @@ import yaml
 from pytest_liss import limits
 from pytest_liss.errors import InputError
 from pytest_liss.profiles import meaning
+from pytest_liss.yaml_loader import LOADER
 
 FOLDER = Path(__file__).resolve().parent
 TABLES = ("api", "guards", "constants")
@@ -102,11 +103,10 @@ class _File:
             raise InputError(self.path, None, cause, "Check its permissions.") from None
 
     def _document(self) -> object:
-        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         try:
             if not self.bundled:
-                self._check_shape(yaml.parse(self.data, loader))
-            return yaml.load(self.data, loader)
+                self._check_shape(yaml.parse(self.data, LOADER))
+            return yaml.load(self.data, LOADER)
         except (yaml.YAMLError, ValueError) as error:
             mark = getattr(error, "problem_mark", None)
             cause = f"this is not valid YAML: {getattr(error, 'problem', None) or error}"
