@@ -43,7 +43,7 @@ BASELINE_SIZE = Limit("baseline size", 64 * 2**20, "bytes", "Split the project i
 #: How often a function is unrolled inside itself. Past it the verdict is `safe-bounded`.
 RECURSION_DEPTH = 3
 #: Recursion is unrolled less deep where a thread would otherwise have more steps than this.
-UNROLLED_SIZE = 20_000
+UNROLLED_SIZE = 2_000
 #: The most threads that one loop is taken to start. Past it, two stand for them all.
 STARTED_IN_A_LOOP = 3
 #: The same where each thread picks locks from an array, as a deadlock may then take them all.

@@ -25,7 +25,8 @@ def name_accesses(
             if one.object not in published.get(action, ())
         ]
         found = locations.ways(action, fresh)
-        became[action] = [one for way in found for one in way]
+        if found is not None:
+            became[action] = [one for way in found for one in way]
         return found
 
     graph.rewrite(ways)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -67,8 +67,16 @@ class Action:
         if op is None:
             return None
         frame, syntax = self.frame, getattr(self.node, "syntax", None)
-        extra = {**extra, "implicit": self.implicit, "polling": self.polling, "node": syntax}
-        return Step(op, self.target, self.span, frame.name, frame.calls, self.api, **extra)
+        place = (self.span, frame.name, frame.calls, self.api)
+        return Step(
+            op,
+            self.target,
+            *place,
+            implicit=self.implicit,
+            polling=self.polling,
+            node=syntax,
+            **extra,
+        )
 
 
 Edge = tuple[Action | None, int]
@@ -83,19 +91,29 @@ class Graph:
     tick: Callable[[], None]
     edges: list[list[Edge]] = field(default_factory=lambda: [[], []])
     parked: set[int] = field(default_factory=set)
+    _actions: list[Action] | None = None
 
     def state(self) -> int:
         self.edges.append([])
         return len(self.edges) - 1
 
     def actions(self) -> list[Action]:
-        return list({action: None for out in self.edges for action, _ in out if action})
+        if self._actions is None:
+            self._actions = list(
+                {action: None for out in self.edges for action, _ in out if action}
+            )
+        return self._actions
 
-    def labelled(self) -> Iterator[tuple[int, Action, int]]:
-        for source, out in enumerate(self.edges):
-            yield from ((source, action, target) for action, target in out if action)
+    def clear(self) -> None:
+        self.edges, self.parked, self._actions = [[], []], set(), None
+
+    def labelled(self) -> list[tuple[int, Action, int]]:
+        return [
+            (at, action, to) for at, out in enumerate(self.edges) for action, to in out if action
+        ]
 
     def connect(self, source: int, actions: Sequence[Action], target: int) -> None:
+        self._actions = None
         for action in actions[:-1]:
             self.edges[source].append((action, source := self.state()))
         self.edges[source].append((actions[-1] if actions else None, target))
@@ -103,15 +121,17 @@ class Graph:
     def rewrite(self, ways_of: Callable[[Action], Ways | None]) -> None:
         """Replaces each action for which there are ways. It is asked once about each."""
         self.tick()
-        ways = {action: ways_of(action) for action in self.actions()}
-        for source in range(len(self.edges)):
-            out = self.edges[source]
-            if any(action and ways[action] is not None for action, _ in out):
-                self.edges[source] = []
-                for action, target in out:
-                    replacement = ways[action] if action else [[]]
-                    for way in [[action]] if action and replacement is None else replacement or ():
+        ways: dict[Action | None, Ways] = {
+            one: found for one in self.actions() if (found := ways_of(one)) is not None
+        }
+        for source in range(len(self.edges) if ways else 0):
+            out, self.edges[source] = self.edges[source], []
+            for action, target in out:
+                if action in ways:
+                    for way in ways[action]:
                         self.connect(source, way, target)
+                else:
+                    self.edges[source].append((action, target))
 
     def wrap(
         self, before: Sequence[Action], after: Sequence[Action], optional: bool

@@ -21,6 +21,7 @@ from pytest_liss.program import Call
 
 #: Copies of one place, after which a further one forgets what it knows. Forgetting adds runs.
 _MOST_COPIES = 24
+_LONGEST_SKIP = 24
 
 
 @dataclass(eq=False, slots=True)
@@ -94,10 +95,7 @@ class _Walk:
         return liveness.of(context, tested) if liveness else None
 
     def _state(self, visit: _Visit, node: ir.Node, facts: Facts) -> int:
-        for _ in range(8):  # most nodes do nothing, and need no state
-            if type(node) is not ir.Node or len(node.next) != 1:
-                break
-            node = node.next[0]
+        node, facts = self._skip(visit, node, facts)
         facts = _kept(facts, visit.live[node.index] if visit.live else 0)
         key = (visit, node, frozenset(facts.items()) if facts else None)
         if key not in self._states and facts:
@@ -109,6 +107,29 @@ class _Walk:
             self._states[key] = self.graph.state()
             self._work.append((self._states[key], visit, node, facts))
         return self._states[key]
+
+    def _skip(self, visit: _Visit, node: ir.Node, facts: Facts) -> tuple[ir.Node, Facts]:
+        """Goes past nodes at which nothing is to be seen, as most are. They need no state."""
+        for _ in range(_LONGEST_SKIP):
+            if len(node.next) != 1:
+                break
+            if isinstance(node, ir.Assign):
+                if visit.live:
+                    facts = tracking.assign(
+                        facts, node.register, tracking.evaluate(node.value, facts)
+                    )
+            elif isinstance(node, ir.Effect):
+                if node.verb == "expire" or self._actions(visit.frame, node):
+                    break
+            elif type(node) is not ir.Node:
+                break
+            node = node.next[0]
+        return node, facts
+
+    def _actions(self, frame: Frame, node: ir.Effect) -> list[Action | None]:
+        if node not in frame.actions:
+            frame.actions[node] = [*self._inliner.effects.actions(node, frame, self._entry)]
+        return frame.actions[node]
 
     def _leave(
         self, visit: _Visit, node: ir.Node, facts: Facts
@@ -138,12 +159,10 @@ class _Walk:
         self, visit: _Visit, node: ir.Effect, facts: Facts
     ) -> Iterator[tuple[Action | None, int]]:
         frame = visit.frame
-        if node not in frame.actions:
-            frame.actions[node] = [*self._inliner.effects.actions(node, frame, self._entry)]
         if node.verb == "expire" and frame.is_forever(node.operand):
             return
         ends = node.verb in ("exit", "halt", "start")
-        first, *rest = frame.actions[node] or [None]
+        first, *rest = self._actions(frame, node) or [None]
         for target in [1] if ends else [self._state(visit, one, facts) for one in node.next]:
             for action in reversed(rest):
                 following, target = target, self.graph.state()

@@ -10,7 +10,7 @@ from __future__ import annotations
 import fnmatch
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Sequence
 
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.ctype import UNKNOWN, Field, Type
@@ -57,9 +57,12 @@ class Locations:
             for struct in structs
             if object.kind == "outside"
         }
+        self._used_as.pop(memory.elsewhere.object, None)
+        for object, structs in memory.used_as.items():
+            self._used_as[object] |= structs
         self._covered = self._cover([(part, type) for part, type in accesses if type])
 
-    def ways(self, action: Action, private: Iterable[Reference] = ()) -> Ways:
+    def ways(self, action: Action, private: Container[Reference]) -> Ways | None:
         """An access as any one of the locations that it may touch, or for a struct all of them."""
         if action.target:
             return [[] if self._is_ignored(action.target) else [action]]
@@ -68,6 +71,9 @@ class Locations:
         for target in action.targets:
             part = self._memory.age(target)
             options |= {()} if target in private else self._covered[part, type]
+        if len(options) == 1 and len(only := next(iter(options))) == 1:
+            action.target = only[0]
+            return None
         made = {name: action.like(action.verb, name) for names in options for name in names}
         return [[made[name] for name in names] for names in sorted(options)]
 
@@ -216,7 +222,7 @@ class Locations:
         elif holder := self._memory.holders.get(object):
             start = f"*{self._name(holder)}"
         else:
-            start = object.name
+            start = self._own_name(object)
         path = ".".join(field.name for field in fields if field.name[:1] not in ("", "#"))
         if fields and fields[-1].whole and len(fields) > 1 and fields[-2].name.startswith("#"):
             path = f"{path}.{next(iter(fields[-2].type.members or 'union'))}".lstrip(".")
@@ -225,6 +231,18 @@ class Locations:
             name = f"{start[1:]}->{path}"
         self.described.setdefault(name, Location(kind, struct, path))
         return name
+
+    def _own_name(self, object: Object) -> str:
+        """Memory that a local points to at first goes by the field that keeps it, if one does."""
+        homes = [*self._memory.homes.get(object, ())]
+        if (
+            object.name.startswith("*")
+            and "::" in object.name
+            and len(homes) == 1
+            and homes[0].struct
+        ):
+            return f"*{homes[0].struct}.{homes[0].name}"
+        return object.name
 
     def _holder(self, object: Object, struct: str) -> str:
         """An allocation goes by its type, unless the driver tells several of that type apart."""

@@ -31,7 +31,7 @@ def park_endless(graph: Graph) -> None:
 
 
 def _park(graph: Graph, backs: set[Action], completing: Iterable[int] = ()) -> None:
-    for source, action, target in list(graph.labelled()) if backs else ():
+    for source, action, target in graph.labelled() if backs else ():
         if action in backs and target not in completing:
             graph.parked.add(parked := graph.state())
             graph.edges[source].remove((action, target))

@@ -34,6 +34,10 @@ class Memory:
         self.holders: dict[Object, Reference] = {}
         #: An allocation as its maker holds it, and as it is once read back from memory.
         self.aged: dict[Object, Object] = {}
+        #: The structs that each piece of outside memory is taken for.
+        self.used_as: dict[Object, set[str]] = defaultdict(set)
+        #: The fields in which each object's address is stored.
+        self.homes: dict[Object, set[Field]] = defaultdict(set)
         self.fields = fields
         self._roots: dict[Object, Reference] = {}
         self._cells: dict[Reference, Targets] = {}
@@ -50,10 +54,22 @@ class Memory:
         return self._roots[object]
 
     def member(self, part: Reference, field: Field) -> Reference:
+        if part.object.kind in ("function", "constant"):
+            return part if part is self.null else self.elsewhere.child(field)
         found = part.member(field, self.fields)
+        if found and found.object.kind == "outside" and found.parent is found.root and field.struct:
+            return self.as_struct(found.root, field.struct).child(field)
         if found is None and part.type.element.record and part.type.element.members is None:
             return self.elsewhere.child(field)  # such as an entry of the list that starts here
         return found or part
+
+    def as_struct(self, part: Reference, struct: str) -> Reference:
+        """All outside structs of one type are alike, wherever the pointer to them came from."""
+        if part.fields or part.object.kind != "outside":
+            return part
+        if part is not self.elsewhere:
+            self.used_as[part.object].add(struct)
+        return self.elsewhere
 
     def leaves(self, part: Reference, type: Type) -> list[Reference]:
         """The parts of a struct that are not structs themselves, as far as is known."""
@@ -80,12 +96,13 @@ class Memory:
         """With `guess`, a cell that nothing here sets holds a pointer to memory of its own."""
         cell, found = self.age(cell), NOWHERE
         outside = cell.object.kind == "outside"
-        for part in cell.outwards():
+        for part in [cell] if cell.root is self.elsewhere else cell.outwards():
             found |= self._cells.get(part, NOWHERE)
         if cell.fields and self.escaped(cell.object):
             table = self._from_anywhere if outside else self._from_outside
             found |= table.get(_key(cell.fields[-1]), NOWHERE)
-        if guess and not (found and cell.object.defined):
+        open_to_others = outside and cell.fields and cell.fields[-1].foreign
+        if guess and (not found or not cell.object.defined or open_to_others):
             return found | self._stand_in(cell)
         return found
 
@@ -101,6 +118,8 @@ class Memory:
                 self._parts[cell.object].append(cell)
             self._grow(self._cells, cell, aged)
         self._spread(cell, aged)
+        for target in aged if cell.fields else ():
+            self.homes[target.object].add(cell.fields[-1])
 
     def copy(self, to: Reference, source: Reference, type: Type) -> None:
         """Assigns a struct, or memory whose type is not known."""

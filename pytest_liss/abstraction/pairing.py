@@ -49,6 +49,8 @@ def match_conditions(graph: Graph) -> None:
 
     The second test cannot go past its unlock while the lock is held.
     """
+    if not any(action.verb in UNLOCKING for action in graph.actions()):
+        return
     taken: set[tuple[str, str]] = set()
     skips: dict[Action, tuple[str, str]] = {}
     for location, ways in _tests(graph):
@@ -97,7 +99,7 @@ def _tests(graph: Graph) -> list[tuple[str, list[tuple[Action, Action | None]]]]
 
 def _copy_states(graph: Graph, step: Callable[[Action, _Held], _Outcome]) -> None:
     old, parked = graph.edges, graph.parked
-    graph.edges, graph.parked = [[], []], set()
+    graph.clear()
     states: dict[tuple[int, _Held], int] = {(0, ()): 0}
     work = list(states)
     while work:

@@ -179,6 +179,15 @@ class Pointers:
                 for source in sources:
                     memory.copy(cell, source, flow.type)
 
+    def _as_declared(self, parameter: Register, targets: Targets) -> Targets:
+        """Without differences that the callee cannot see, which would only make more contexts."""
+        type = parameter.type
+        if type.kind == "number" and not type.wide:
+            return NOWHERE
+        if not type.pointee.record:
+            return targets
+        return frozenset([self.memory.as_struct(part, type.pointee.name) for part in targets])
+
     def _invoke(self, call: ir.Invoke, context: Context) -> Targets:
         arguments = [
             frozenset([self.memory.null]) if known(value) == 0 else self.targets(value, context)
@@ -203,13 +212,16 @@ class Pointers:
         for one in [*named, *([None] if unknown else [])]:
             function = self._library.callee(one, call)
             given = arguments * len(function.parameters) if call.api else arguments
-            for parameter, targets in zip(function.parameters, given, strict=False):
+            passed = tuple(
+                [self._as_declared(*pair) for pair in zip(function.parameters, given, strict=False)]
+            )
+            for parameter, targets in zip(function.parameters, passed, strict=False):
                 if not targets <= self._given.get(parameter, targets):
                     self._given[parameter] |= targets
                     self.memory.changes += 1
             for extra in given[len(function.parameters) :] if not call.api else ():
                 self.memory.store(self.memory.root(self._library.symbols.variadic), extra)
-            callees.append(self._analyse(function, tuple(given[: len(function.parameters)])))
+            callees.append(self._analyse(function, passed))
             result |= callees[-1].registers[function.result]
         context.callees[call] = callees
         return result

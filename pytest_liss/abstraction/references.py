@@ -41,8 +41,6 @@ class Reference:
         A cast may have moved the pointer out to a struct that holds this part, as `container_of`
         does, or in to a first member.
         """
-        if self.object.kind in ("function", "constant"):
-            return self
         for part in self.outwards():
             if field.struct and part.type.element.name == field.struct:
                 return part.child(field)
