@@ -96,7 +96,7 @@ class Expressions(Builder):
             else:
                 break
         if isinstance(inner, c_ast.BinaryOp) and inner.op in ("&&", "||"):
-            held = self._logical(inner, *((no, yes) if negated else (yes, no)))
+            held = self._logical(inner, no if negated else yes, yes if negated else no)
             return None if held is None else held != negated
         if self.is_nondet(inner):
             self.fork(ir.Branch(ANY, None), yes, no)
@@ -119,7 +119,7 @@ class Expressions(Builder):
 
     def _logical(self, node: Node, yes: ir.Node, no: ir.Node) -> bool | None:
         rest, decisive = ir.Node(), node.op == "||"
-        left = self.condition(node.left, *((yes, rest) if decisive else (rest, no)))
+        left = self.condition(node.left, yes if decisive else rest, rest if decisive else no)
         self.resume(rest)
         right = self.condition(node.right, yes, no)
         return decisive if decisive in (left, right) else None if left is None else right
@@ -192,7 +192,7 @@ class Expressions(Builder):
             self.fork(ir.Branch(value, test.coord), *starts)
             arms = (value, arms[1])
         else:
-            held = self.condition(test, *starts)
+            held = self.condition(test, starts[0], starts[1])
         values = []
         for start, arm in zip(starts, arms, strict=True):
             self.resume(start)

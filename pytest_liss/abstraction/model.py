@@ -194,6 +194,11 @@ class _Abstraction:
             locks.release_on_halt(task.graph)
         return locations
 
+    def _handed_out(self) -> set[str]:
+        """In real code, the functions whose address external code is given."""
+        handed = self.pointers.memory.handed if self.profile.real_code else ()
+        return {one.name for one in handed if one.kind == "function"}
+
     def _unreached(self) -> list[Object]:
         library = self.library
         return [one for one in library.own() if library.function(one) not in self.inliner.reached]
@@ -201,7 +206,8 @@ class _Abstraction:
     def _account(self, locations: Locations, threads: int) -> Coverage:
         remarks, library = self.remarks, self.library
         remarks.on_reading()
-        remarks.on_unparsed(self.effects.called | {entry.function for entry in self.plan.entries})
+        reached = self.effects.called | {entry.function for entry in self.plan.entries}
+        remarks.on_unparsed(reached | self._handed_out())
         remarks.on_ignoring(library, locations.ignoring)
         remarks.bounded += [
             f"recursion of `{name}` to depth {depth}"

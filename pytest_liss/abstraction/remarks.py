@@ -20,6 +20,7 @@ class Remarks:
         self.unparsed: list[str] = []
         self._unit = unit
         self._settings = settings
+        self._framework = bool(profile.framework)
         self._routine = profile.real_code
 
     def where(self, span: Span) -> str:
@@ -37,8 +38,8 @@ class Remarks:
             if not hidden.span.source.bundled:
                 names = ", ".join(hidden.names)
                 what = f"the code under the #if at {self.where(hidden.span)}"
-                reason = f"is left out, as nothing sets {names}"
-                self._note(what, None, reason, "Set it under `define`.")
+                reason = f"is left out, as `define` does not give {names}"
+                self._note(what, None, reason, "Give it a value there.")
 
     def _note(self, what: str, span: Span | None, reason: str, remedy: str) -> None:
         if self._routine:
@@ -52,7 +53,9 @@ class Remarks:
         own = {file.source for file in self._unit.files}
         for skipped in self._unit.skipped:
             what = f"`{skipped.name}`" if skipped.name else "a declaration"
-            if skipped.is_function and skipped.name in reached:
+            # A framework may call any function of the driver's own.
+            open_to_all = self._framework and skipped.span.source in own
+            if skipped.is_function and (skipped.name in reached or open_to_all):
                 self.unparsed.append(f"{what} could not be parsed ({self._fault(skipped)})")
             elif skipped.span.source in own:
                 self.warnings.append(

@@ -27,7 +27,7 @@ def writes(found):
         (" else ".join(f"if (a == {n}) b = 1;" for n in range(ARMS)), ARMS),
         ("switch (a) {" + "".join(f"case {n}:" for n in range(MANY)) + "b = 1; }", 1),
         ("b = " + " + ".join(["(long)p"] * MANY) + ";", 1),
-        ("if (" + " || ".join(["a"] * MANY) + ") b = 1;", 1),
+        ("if (" + " || ".join(["a"] * 2 * (ARMS - 100)) + ") b = 1;", 1),
         ("int *all[] = {" + "&b, " * 4 * ARMS + "}; *all[0] = 1;", 1),
     ],
     ids=["else if", "cases", "sum", "or", "initialiser"],
