@@ -36,3 +36,11 @@ drivers:
     expect: unsafe
   - file: examples/drivers/hot_unplug_fixed.c
     threads: *hot_unplug
+
+  - file: examples/drivers/pthread_log.c
+    expect: unsafe
+  - examples/drivers/pthread_log_fixed.c
+
+  - file: examples/drivers/freertos_adc.c
+    expect: unsafe
+  - examples/drivers/freertos_adc_fixed.c
