@@ -37,7 +37,7 @@ class Chooser:
             if step and step.op in ACCESSES:
                 self._guards.setdefault(step.target, set()).update(driver.flow.may[source])
 
-    def demands(self, fixes: Sequence[Exclude], reuse: bool) -> list[Demand]:
+    def demands(self, fixes: Sequence[Exclude], shunned: frozenset[str]) -> list[Demand]:
         demands = [self._demand(fix) for fix in fixes]
         classes: Classes[Hashable] = Classes()
         for demand in demands:
@@ -53,7 +53,7 @@ class Chooser:
             locations = [location for demand in group for location in demand.locations]
             name = self._driver.outline.unused(_name(group, locations), taken)
             taken.add(name)
-            near = sorted({lock for demand in group for lock in self._near(demand) if reuse})
+            near = sorted({lock for demand in group for lock in self._near(demand)} - shunned)
             locks: list[Lock] = [lock for each in near if (lock := self._fitting(each))]
             for new in new_locks(self._driver, name, locations):
                 locks.append(builtin.setdefault(new.name, new) if new.kind.builtin else new)

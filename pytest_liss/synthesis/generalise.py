@@ -53,6 +53,13 @@ class Constraint:
     #: For each step, the first of its thread since a switch point or a wait.
     blocks: list[int]
 
+    def spans_wait(self) -> bool:
+        return any(
+            thread == self.run[first].thread and step.op in WAITS
+            for first, last in self.stretches
+            for thread, step in self.run[first + 1 : last + 1]
+        )
+
     def block(self, index: int) -> list[int]:
         """The steps around this one that the cooperative scheduler takes in one go."""
         return [other for other, first in enumerate(self.blocks) if first == self.blocks[index]]
@@ -63,7 +70,10 @@ def generalise(violation: Violation, switch: str, budget: Budget) -> Constraint 
     run = violation.run
     on_cycle = [(a, b) for a, b in violation.cycle if run[a].step.op in ACCESSES]
     found = _Neighbourhood(run, on_cycle, switch, budget).core()
-    return found or _Neighbourhood(run, list(_conflicts(run)), switch, budget).core()
+    if found and not found.spans_wait():
+        return found
+    wider = _Neighbourhood(run, list(_conflicts(run)), switch, budget).core()
+    return found if found and (not wider or wider.spans_wait()) else wider
 
 
 def _conflicts(run: Sequence[Move]) -> Iterator[tuple[int, int]]:
@@ -117,7 +127,10 @@ class _Neighbourhood:
             for (a, b), joined in self._neighbours.items()
             if joined
         }
-        core = problem.minimal_core([list(meanings), list(orders), list(joints)])
+        # A lock across a wait is a last resort, so the core does without such joints if it can.
+        waits = [name for name, (_, b) in joints.items() if self._run[b].step.op in WAITS]
+        others = [name for name in joints if name not in waits]
+        core = problem.minimal_core([waits, list(meanings), list(orders), others])
         if core is None:
             return None
         firsts: dict[int, int] = {}  # of each stretch, by its last step

@@ -13,7 +13,17 @@ from collections.abc import Iterator
 from itertools import product
 
 from pytest_liss.budget import Budget
-from pytest_liss.program import ACQUIRES, FLAG_OPS, LOCK_OPS, WAITS, Automaton, Op, Program, Step
+from pytest_liss.program import (
+    ACQUIRES,
+    FLAG_OPS,
+    GUARDS,
+    LOCK_OPS,
+    WAITS,
+    Automaton,
+    Op,
+    Program,
+    Step,
+)
 from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.locksets import Discipline
 from pytest_liss.synthesis.refusal import RefusalError
@@ -24,6 +34,26 @@ _MOST_STATES = 100_000
 _Next = tuple[Step, int] | None
 #: Each thread's next step, the flags that are set, and (lock, owner, shared) for each lock held.
 _State = tuple[tuple[_Next, ...], frozenset[str], frozenset[tuple[str, int, bool]]]
+#: A thread, its next step and where that leads.
+_Move = tuple[int, Step, int]
+#: What a thread may yet do, and to which lock or flag.
+_Future = frozenset[tuple[Op, str]]
+
+_CLEARS = (Op.RESET, Op.WAIT_RESET)
+_DISTURBED_BY: dict[Op, tuple[Op, ...]] = {
+    **dict.fromkeys(ACQUIRES, (Op.LOCK, Op.TRYLOCK)),
+    **dict.fromkeys((Op.WAIT, Op.ASSUME), _CLEARS),
+    **dict.fromkeys((Op.WAIT_NOT, Op.ASSUME_NOT), (Op.NOTIFY,)),
+    Op.UNLOCK: (),
+    Op.NOTIFY: (*_CLEARS, Op.WAIT_NOT, Op.ASSUME_NOT),
+    Op.RESET: (Op.NOTIFY, Op.WAIT, Op.ASSUME, Op.WAIT_RESET),
+    Op.WAIT_RESET: (*_CLEARS, Op.NOTIFY, Op.WAIT, Op.ASSUME),
+}
+_ENABLED_BY: dict[Op, tuple[Op, ...]] = {
+    **dict.fromkeys(ACQUIRES, (Op.UNLOCK,)),
+    **dict.fromkeys((Op.WAIT, Op.ASSUME, Op.WAIT_RESET), (Op.NOTIFY,)),
+    **dict.fromkeys((Op.WAIT_NOT, Op.ASSUME_NOT), _CLEARS),
+}
 
 
 def rule_out_hangs(program: Program, locks: set[str], switch: str, budget: Budget) -> None:
@@ -43,6 +73,7 @@ class _Search:
             for thread in program.threads
             for lock in {step.target for step in thread.automaton.steps() if step.op in LOCK_OPS}
         )
+        self._futures: dict[_Next, _Future] = {}
         self._choices: dict[tuple[Automaton, int], list[_Next]] = {}
 
     def run(self) -> None:
@@ -80,6 +111,16 @@ class _Search:
             self._choices[automaton, state] = list(found)
         return self._choices[automaton, state]
 
+    def _future(self, thread: int, chosen: _Next) -> _Future:
+        if chosen is None:
+            return frozenset()
+        if chosen not in self._futures:
+            edges = self._program.threads[thread].automaton.edges
+            states = closure([chosen[1]], lambda state: (target for _, target in edges[state]))
+            steps = (chosen[0], *(step for state in states for step, _ in edges[state] if step))
+            self._futures[chosen] = frozenset((s.op, s.target) for s in steps if self._matters(s))
+        return self._futures[chosen]
+
     def _matters(self, step: Step) -> bool:
         return step.op in FLAG_OPS or (step.op in LOCK_OPS and self._users[step.target] > 1)
 
@@ -94,8 +135,12 @@ class _Search:
             if wanted and (frozen or _deadlocked(thread, state)):
                 name = self._program.threads[thread].name
                 raise RefusalError(f"{name} could then wait for ever for `{step.target}`")
-        # A release disables nothing, so it need not be tried in every order.
-        for thread, step, target in [m for m in enabled if m[1].op is Op.UNLOCK][:1] or enabled:
+        futures = [self._future(thread, chosen) for thread, chosen in enumerate(nexts)]
+        if not any((Op.LOCK, lock) in future for lock in self._locks for future in futures):
+            return
+        read = {target for future in futures for op, target in future if op in GUARDS}
+        flags &= read
+        for thread, step, target in _persistent(waiting, enabled, futures):
             now, held = flags, owners
             if step.op is Op.NOTIFY:
                 now = flags | {step.target}
@@ -107,6 +152,24 @@ class _Search:
                 held = frozenset(hold for hold in owners if hold[:2] != (step.target, thread))
             for chosen in self._choose(thread, target):
                 yield (*nexts[:thread], chosen, *nexts[thread + 1 :]), now, held
+
+
+def _persistent(waiting: list[_Move], enabled: list[_Move], futures: list[_Future]) -> list[_Move]:
+    """Enabled moves that nothing the other threads can do will disturb.
+
+    Trying only these still reaches every state in which nothing can move.
+    """
+    able = {move[0] for move in enabled}
+    rivals = {}
+    for thread, step, _ in waiting:
+        ops = (_DISTURBED_BY if thread in able else _ENABLED_BY)[step.op]
+        rivals[thread] = [
+            other
+            for other, future in enumerate(futures)
+            if any((op, step.target) in future for op in ops)
+        ]
+    groups = (closure([move[0]], rivals.__getitem__) for move in enabled)
+    return min(([m for m in enabled if m[0] in group] for group in groups), key=len, default=[])
 
 
 def _deadlocked(thread: int, state: _State) -> bool:

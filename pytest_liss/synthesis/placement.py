@@ -27,7 +27,16 @@ from pytest_liss.synthesis.locks import Existing, Lock
 from pytest_liss.synthesis.rules import Exclude
 from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.sites import Site, Where, site_of
-from pytest_liss.synthesis.smt import FALSE, Problem, Solution, all_of, any_of, implies, negate
+from pytest_liss.synthesis.smt import (
+    FALSE,
+    Problem,
+    Solution,
+    all_of,
+    any_of,
+    below,
+    implies,
+    negate,
+)
 from pytest_liss.synthesis.syntax import JUMPS, LABELS, Function
 
 _UNCOUNTED = (*JUMPS, *LABELS, c_ast.Compound, c_ast.EmptyStatement)
@@ -171,7 +180,7 @@ class _Hold:
             self._problem.require(negate(all_of([self.used, other.used])))
             return
         fits = self._lock.kind.level >= other._lock.kind.level
-        allowed = f"(< {other.rank} {self.rank})" if fits else FALSE
+        allowed = below(other.rank, self.rank) if fits else FALSE
         for edge, site in self._crossings:
             starts, ends = self._sites[site]
             both = all_of([other.at(edge.source), other.at(edge.target)])
@@ -255,7 +264,7 @@ class _Hold:
         elif not self._safety.may_take(edge):
             self._problem.require(negate(starts))
         for outer in sorted(flow.may[edge.source] - {name}):
-            nested = f"(< {self._placer.rank(outer)} {self.rank})"
+            nested = below(self._placer.rank(outer), self.rank)
             self._problem.require(implies(starts, nested))
             self._prefer(implies(ends, nested))
 
@@ -286,7 +295,7 @@ class _Hold:
     def _around(self, step: Step, held: str) -> None:
         """The rules for holding the lock across a wait, or a step on another lock."""
         if step.op in LOCK_OPS:
-            nested = implies(held, f"(< {self.rank} {self._placer.rank(step.target)})")
+            nested = implies(held, below(self.rank, self._placer.rank(step.target)))
             (self._problem.require if step.op is Op.LOCK else self._prefer)(nested)
         stalling = self._driver.discipline.stalling
         if step.op in WAITS or (step.op is Op.LOCK and step.target in stalling):

@@ -38,6 +38,10 @@ _MOST_ROUNDS, _MOST_ROUNDS_REAL = 200, 12
 #: For how many rounds each `placement` takes the narrowest fixes, before it takes wide ones.
 _EXACT_ROUNDS = {"few": 1, "short": 6}
 
+#: In a program of more steps than `_SMALL` a proof at a higher bound than this can take minutes,
+#: for the gate too. Another candidate is tried first.
+_EASY_BOUND, _SMALL = 1, 150
+
 _F = TypeVar("_F", Exclude, Reorder)
 
 _DEADLOCK = "a deadlock is mended by changing the order of the locks, which is a design decision"
@@ -168,7 +172,12 @@ class _Search:
         self._banned: set[Fix] = set()
         #: The fixes that need a lock held where its owner might wait for long.
         self._risky: set[Fix] = set()
-        self._reuse = True
+        #: The driver's own locks that an earlier candidate failed with.
+        self._shunned: frozenset[str] = frozenset()
+        self._bound = driver.settings.max_bound
+        if len(driver.flow.taking) > _SMALL and not driver.real_code:
+            self._bound = min(self._bound, _EASY_BOUND)
+        self._before_easing: tuple[dict[Fix, _Race], frozenset[str]] | None = None
         self._first_reason = ""
 
     def run(self, races: dict[int, _Race], others: bool) -> None:
@@ -185,6 +194,11 @@ class _Search:
                 checked = self._check(placement, moves)
             except RefusalError as refusal:
                 pending = self._take_back(placement, str(refusal))
+                continue
+            except ExhaustedError as error:
+                if error.key != "max_bound" or not self._ease_proof(placement):
+                    raise
+                pending = []
                 continue
             switch, budget = self._driver.model.switch, self._driver.budget
             pending = [
@@ -234,7 +248,7 @@ class _Search:
         return not (risky or self._risky) or self._placer([*self._taken, fix], True).feasible()
 
     def _placer(self, fixes: Sequence[Fix], risky: bool) -> Placer:
-        demands = self._chooser.demands(_only(Exclude, fixes), self._reuse)
+        demands = self._chooser.demands(_only(Exclude, fixes), self._shunned)
         return Placer(self._driver, demands, risky)
 
     def _check(self, placement: Placement, moves: Sequence[Postponement]) -> Checked:
@@ -242,7 +256,7 @@ class _Search:
         options = Options(
             switch=driver.model.switch,
             deadlocks=False,
-            max_bound=driver.settings.max_bound,
+            max_bound=self._bound,
             first_only=not driver.real_code,
             waived=self._waived,
             doubtful=self._doubtful,
@@ -260,13 +274,31 @@ class _Search:
         effort.protected = placement.protected
         return checked
 
+    def _ease_proof(self, placement: Placement) -> bool:
+        """Try once with larger regions and other locks, and then go back and raise the bound."""
+        if self._bound == self._driver.settings.max_bound:
+            return False
+        if self._before_easing is not None:
+            self._taken, self._shunned = self._before_easing
+            self._risky &= self._taken.keys()
+            self._bound = self._driver.settings.max_bound
+            return True
+        self._before_easing = dict(self._taken), self._shunned
+        self._shunned |= _reused(placement)
+        if not self._placer(list(self._taken), bool(self._risky)).feasible():
+            return self._ease_proof(placement)
+        for fix in _only(Exclude, self._taken):
+            whole = Exclude(fix.whole, fix.locations)
+            if fix.whole and whole not in self._taken and self._fits(whole, risky=False):
+                self._taken[whole] = self._taken[fix]
+        return True
+
     def _take_back(self, placement: Placement, reason: str) -> list[_Race]:
         """Undo the likeliest cause of a refusal, and return the races that this reopens."""
         suspects = [fix for fix in self._taken if fix in self._risky] or list(self._taken)
         fix = suspects[-1]
-        reused = any(isinstance(change.lock, Existing) for change in placement.changes)
-        if reused and self._reuse and isinstance(fix, Exclude) and not self._risky:
-            self._reuse = False
+        if _reused(placement) - self._shunned and isinstance(fix, Exclude) and not self._risky:
+            self._shunned |= _reused(placement)
             races, self._taken = list(dict.fromkeys(self._taken.values())), {}
             return races
         self._banned.add(fix)
@@ -283,6 +315,7 @@ class _Search:
         self._waived |= race.conflicts
         self._taken.clear()
         self._risky.clear()
+        self._before_easing = None
 
     def _caveat(self, checked: Checked, partial: bool) -> str:
         bounds = [*self._driver.model.bounded, *["two threads at a time"] * checked.pairs_only]
@@ -296,3 +329,7 @@ class _Search:
 
 def _only(kind: type[_F], fixes: Iterable[Fix]) -> list[_F]:
     return [fix for fix in fixes if isinstance(fix, kind)]
+
+
+def _reused(placement: Placement) -> frozenset[str]:
+    return frozenset(c.lock.name for c in placement.changes if isinstance(c.lock, Existing))

@@ -13,7 +13,7 @@ from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
 from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.idiom import matches
-from pytest_liss.synthesis.locks import Form, Lock
+from pytest_liss.synthesis.locks import Existing, Form, Lock
 from pytest_liss.synthesis.sites import Site, Where
 from pytest_liss.synthesis.syntax import Function, callee, own_nodes
 
@@ -66,6 +66,7 @@ class Safety:
         """Whether the function may release its caller's hold for a while, as around a yield."""
         entries = {thread.entry for thread in self._driver.model.program.threads}
         plain = not self._driver.real_code and function.name not in entries
+        plain &= not isinstance(self._lock, Existing)
         return plain and all(f in self._driver.contexts for f in self._callers(function))
 
     def _has_strangers(self, function: Function) -> bool:

@@ -133,7 +133,7 @@ class Layout:
         if isinstance(statement, c_ast.If) and statement.iffalse is None and whole:
             body = statement.iftrue.coord
             if body.opens and body.closes and not isinstance(statement.iftrue, LABELS):
-                self.openings[Site(Where.ELSE, statement)] = Opening(4, 4, 1)
+                self.openings[Site(Where.ELSE, statement)] = Opening(5, 5)
 
     # The skeleton
 

@@ -31,6 +31,10 @@ def implies(condition: str, term: str) -> str:
     return any_of([negate(condition), term])
 
 
+def below(rank: str, other: str) -> str:
+    return f"(< {rank} {other})"
+
+
 def _join(operator: str, terms: Iterable[str], neutral: str, absorbing: str) -> str:
     left = [term for term in dict.fromkeys(terms) if term != neutral]
     if absorbing in left:
@@ -73,6 +77,9 @@ class Problem:
     def optimum(self) -> Solution | None:
         context = z3.Context()  # of its own, so that earlier work cannot sway the answer
         optimiser = z3.Optimize(ctx=context)
+        optimiser.set(
+            "maxres.hill_climb", False
+        )  # with it, a large placement takes 3 times as long
         costs = [
             f"(assert-soft (not {term}) :weight {weight} :id cost{priority})"
             for priority in sorted(self._costs)
