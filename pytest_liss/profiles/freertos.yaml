@@ -111,3 +111,50 @@ api:
             "[xv]StreamBuffer*", "[xv]MessageBuffer*", "[xv]Port*", "port[A-Z]*", "task[A-Z]*",
             "config[A-Z]*", "trace[A-Z]*", "mt[A-Z]*", "os[A-Z]*", "ESP_LOG*", "__[DI][SM]B", __NOP,
             __WFI, __get_PRIMASK, "*NVIC_*", HAL_GetTick]
+
+patch:
+  locks:
+    critical:
+      level: 1
+      masks: interrupt
+      builtin: interrupts
+      lock: taskENTER_CRITICAL();
+      unlock: taskEXIT_CRITICAL();
+      taken_by: ["*ENTER_CRITICAL", vPortEnterCritical, "*DISABLE_INTERRUPTS", "__disable_i*", cli]
+      only_in: task
+      include: [task.h, freertos/task.h, cmsis_os.h]
+    critical_in_handler:
+      level: 1
+      masks: interrupt
+      builtin: nested interrupts
+      only_in: interrupt
+      include: [task.h, freertos/task.h, cmsis_os.h]
+      lock: "{saved} = taskENTER_CRITICAL_FROM_ISR();"
+      unlock: taskEXIT_CRITICAL_FROM_ISR({saved});
+      saved: UBaseType_t saved
+      taken_by: ["*ENTER_CRITICAL_*ISR", portSET_INTERRUPT_MASK_FROM_ISR]
+    mutex:
+      lock: xSemaphoreTake({lock}, portMAX_DELAY);
+      unlock: xSemaphoreGive({lock});
+      taken_by: [xSemaphoreTake]
+      type: SemaphoreHandle_t
+      declare: static SemaphoreHandle_t {name};
+      initialise: |-
+        {lock} = xSemaphoreCreateMutex();
+        configASSERT({lock});
+      initialised_by: ["xSemaphoreCreate*"]
+      include: [semphr.h, freertos/semphr.h, cmsis_os.h]
+    recursive_mutex:
+      lock: xSemaphoreTakeRecursive({lock}, portMAX_DELAY);
+      unlock: xSemaphoreGiveRecursive({lock});
+      taken_by: [xSemaphoreTakeRecursive]
+      initialised_by: ["xSemaphoreCreate*"]
+    scheduler:
+      level: 1
+      taken_by: [vTaskSuspendAll, osKernelLock]
+  calls:
+    quick: [memcpy, memset, memmove, memcmp, strlen, abs, "*FromISR", "pd[A-Z]*", configASSERT,
+            "__[DI][SM]B", __NOP, "*EXIT_CRITICAL*", "HAL_GPIO_*Pin", HAL_GetTick]
+    never: [vTaskDelete, vTaskStartScheduler, osKernelStart, osThreadExit]
+    frees: [free, vPortFree, "*Delete"]
+    starts: ["xTaskCreate*", "xTimerStart*", osThreadNew, vTaskStartScheduler]

@@ -56,3 +56,28 @@ api:
   - means: inert
     calls: ["pthread_*", "sem_*", "mtx_*", "cnd_*", "thrd_*", "tss_*", open, close, lseek, getpid,
             gettimeofday, clock_gettime, sysconf, getopt, sigemptyset, sigaddset, sigaction]
+
+patch:
+  locks:
+    mutex:
+      lock: pthread_mutex_lock({lock});
+      unlock: pthread_mutex_unlock({lock});
+      taken_by: ["pthread_mutex_*lock"]
+      argument: "&{name}"
+      type: pthread_mutex_t
+      declare: static pthread_mutex_t {name} = PTHREAD_MUTEX_INITIALIZER;
+      initialised_by: [pthread_mutex_init]
+      include: [pthread.h]
+    spinlock:
+      lock: pthread_spin_lock({lock});
+      unlock: pthread_spin_unlock({lock});
+      taken_by: ["pthread_spin_*lock"]
+      initialised_by: [pthread_spin_init]
+    c11:
+      lock: mtx_lock({lock});
+      unlock: mtx_unlock({lock});
+      taken_by: ["mtx_*lock"]
+      initialised_by: [mtx_init]
+  calls:
+    never: [pthread_exit, thrd_exit, pthread_cancel, longjmp, siglongjmp, fork]
+    frees: [free, "*_destroy"]

@@ -77,7 +77,7 @@ def check_patch(
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     rule_out_hangs(patched.program, touched, original.switch, budget)
 
-    added = set().union(*(paired.added for paired in pairs.values()))
+    added = set().union(*(paired.added | paired.instants for paired in pairs.values()))
     outcome = engine.verify(_joined(original.program, pairs), options, budget)
     steps = (step for violation in outcome.violations for _, step in violation.run)
     origins = {step: None if step in added else identity(step) for step in steps}
@@ -166,7 +166,7 @@ def _check_holds(paired: Paired, driver: Driver) -> _Touched:
 
 
 def _advance(holds: _Holds, step: Step | None, paired: Paired, switch: str) -> _Holds:
-    if step is None:
+    if step is None or step in paired.instants:
         return holds
     _, original, patched, owed = holds
     added, removed, name = step in paired.added, step in paired.removed, {step.target}

@@ -13,7 +13,7 @@ from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.locks import Existing, Lock
 from pytest_liss.synthesis.new_locks import new_locks
 from pytest_liss.synthesis.rules import Exclude
-from pytest_liss.synthesis.syntax import Function
+from pytest_liss.synthesis.syntax import Function, stack_of
 
 
 @dataclass
@@ -22,7 +22,8 @@ class Demand:
 
     fix: Exclude
     states: list[int]
-    functions: dict[Function, None]
+    #: With the offsets at which the regions pass through each.
+    functions: dict[Function, list[int]]
     locations: list[str]
     locks: list[Lock]
 
@@ -54,19 +55,29 @@ class Chooser:
             name = self._driver.outline.unused(_name(group, locations), taken)
             taken.add(name)
             near = sorted({lock for demand in group for lock in self._near(demand)} - shunned)
-            locks: list[Lock] = [lock for each in near if (lock := self._fitting(each))]
+            fitting = (self._fitting(each) for each in near)
+            locks: list[Lock] = [lock for lock in fitting if lock and not lock.kind.builtin]
             for new in new_locks(self._driver, name, locations):
                 locks.append(builtin.setdefault(new.name, new) if new.kind.builtin else new)
             for demand in group:
-                demand.locks = locks
+                demand.locks = [lock for lock in locks if self._excludes(lock, demand.fix)]
         return demands
 
     def _demand(self, fix: Exclude) -> Demand:
         flow, outline = self._driver.flow, self._driver.outline
         states = sorted({state for region in fix.regions for state in flow.cover(region)})
         edges = (e for region in fix.regions for name in region for e in flow.taking.get(name, ()))
-        functions = {f: None for edge in edges if edge.step for f in outline.stack(edge.step)}
+        functions: dict[Function, list[int]] = {}
+        for span in (span for edge in edges if edge.step for span in stack_of(edge.step)):
+            if function := outline.around(span):
+                functions.setdefault(function, []).append(span.start)
         return Demand(fix, states, functions, list(fix.locations), [])
+
+    def _excludes(self, lock: Lock, fix: Exclude) -> bool:
+        """A lock that only tasks take keeps handlers out, but not from each other."""
+        flow = self._driver.flow
+        contexts = [flow.context(state) for r in fix.regions for state in flow.cover(r)[:1]]
+        return lock.kind.only_in != "task" or contexts.count("interrupt") < 2
 
     def _near(self, demand: Demand) -> Iterator[str]:
         """The driver's locks that guard the fix's locations somewhere, or that its regions use."""

@@ -37,13 +37,17 @@ def compose(driver: Driver, placement: Placement, moves: Sequence[Postponement])
         if isinstance(lock, Declared) and users:
             if lock.setup:
                 line, function, statement = lock.setup
-                writer(function).add(Site(Where.BEFORE, statement), line)
+                for each in line.splitlines():
+                    writer(function).add(Site(Where.BEFORE, statement), each)
                 users.append(function)
             declarer.declare(lock, users, guarded)
+        elif lock.kind.builtin and all(step.implicit for step, _ in driver.uses.get(lock.name, ())):
+            for function in users:
+                declarer.include(style(function.source), lock.kind, function.node.coord.start)
     for function in dict.fromkeys(change.function for change in placement.changes):
         writer(function).change([c for c in placement.changes if c.function is function])
-    for each in writers.values():
-        each.write()
+    for edited in writers.values():
+        edited.write()
     for move in moves:
         move.write(style(move.function.source))
     return rewrite

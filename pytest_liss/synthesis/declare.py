@@ -57,7 +57,7 @@ class Declarer:
         what = ", ".join(dict.fromkeys(field for field in fields if field.isidentifier()))
         line = f"{lock.kind.type} {lock.identifier}; /* protects {what} */"
         style.before(start, [line], style.margin(start))
-        self._include(style, lock.kind, start)
+        self.include(style, lock.kind, start)
 
     def _variable(
         self, file: CFile, first: Node, kind: Kind, line: str, guarded: Sequence[str]
@@ -85,7 +85,7 @@ class Declarer:
                 ):
                     static = private and "static" in getattr(item, "storage", ())
                     style.after(end, ["static " * static + line], "")
-                    self._include(style, kind, end)
+                    self.include(style, kind, end)
                     return
         start = first.coord.start
         while _depth(style.code, start) > depth:
@@ -94,13 +94,13 @@ class Declarer:
         if private and own and all("static" in item.storage for item in own):
             line = f"static {line}"
         style.before(start, [*lines, line, *[""] * style.starts_line(start)], "")
-        self._include(style, kind, start)
+        self.include(style, kind, start)
 
     def _includes(self, style: Style, kind: Kind) -> list[Node]:
         includes = self._driver.marked.unit.includes
         return [each for each in includes if each.name in kind.include]
 
-    def _include(self, style: Style, kind: Kind, before: int) -> None:
+    def include(self, style: Style, kind: Kind, before: int) -> None:
         """Add the kind's header, in alphabetical order among those of its folder."""
         if not kind.include or self._includes(style, kind):
             return

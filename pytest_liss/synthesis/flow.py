@@ -80,6 +80,7 @@ class Flow:
             def passable(edge: Edge) -> bool:
                 step = edge.step
                 plain = step is None or step.op in MARKS or (step.op in EVENTS and not step.polling)
+                plain |= step is not None and step.implicit and step.op in (Op.TRYLOCK, Op.UNLOCK)
                 return edge in inner or (plain and edge not in ends)
 
             after = closure(

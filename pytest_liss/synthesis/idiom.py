@@ -28,7 +28,7 @@ class Kind:
     masks: str = "task"
     saved: str = ""
     stronger: str = ""
-    in_interrupt: str = ""
+    only_in: str = ""
     # For a lock that the patch brings.
     argument: str = "{name}"
     builtin: str = ""
@@ -75,8 +75,8 @@ class Idiom:
         }
         self.calls = _build(Calls, profile.patch.get("calls", {}), "calls")
         for kind in self.kinds.values():
-            others = {kind.stronger, kind.in_interrupt} - {"", *self.kinds}
-            if wrong := others or {kind.masks} - {*CONTEXTS}:
+            others = {kind.stronger} - {"", *self.kinds}
+            if wrong := others or {kind.masks, kind.only_in or "task"} - {*CONTEXTS}:
                 where = f"`patch.locks.{kind.name}` in the profile"
                 raise RefusalError(f"{where} names `{min(wrong)}`, which is not defined")
 

@@ -73,10 +73,8 @@ class Lock:
 
     def _spell(self, kind: Kind, function: Function, argument: str) -> Form | None:
         contexts = self.driver.contexts[function]
-        if kind.in_interrupt and "interrupt" in contexts:
-            if len(contexts) > 1:
-                return None
-            kind = self.driver.idiom.kinds[kind.in_interrupt]
+        if kind.only_in and contexts != {kind.only_in}:
+            return None
         lock, unlock = (text.replace("{lock}", argument) for text in (kind.lock, kind.unlock))
         hidden = {v.name for v in function.variables} & set(re.findall(r"(\w+)\(", lock + unlock))
         return Form(lock, unlock, saved=kind.saved) if lock and unlock and not hidden else None
@@ -96,6 +94,9 @@ class Existing(Lock):
     def fitting(cls, driver: Driver, name: str) -> Existing | None:
         """None if taking it at more places could keep a cooperative run from happening."""
         takes = [step for step, _ in driver.uses[name] if step.op in ACQUIRES]
+        builtin = next((kind for kind in driver.idiom.kinds.values() if kind.builtin == name), None)
+        if builtin:
+            return cls(driver, name, builtin)
         odd = any(step.shared or step.implicit or step.side is not Side.BOTH for step in takes)
         if odd or not takes or name in driver.discipline.lingering:
             return None
@@ -111,7 +112,7 @@ class Existing(Lock):
         """Outermost first, so a call of a wrapper comes before the statement in the wrapper."""
         found: dict[Node, LockStatement] = {}
         for step, _ in self.driver.uses[self.name]:
-            for span in stack_of(step):
+            for span in stack_of(step) if not step.implicit else ():
                 function = self.driver.outline.around(span)
                 statement = function and function.statement_at(span)
                 if function and statement not in found and self._only_locks(statement):
@@ -168,13 +169,13 @@ class Existing(Lock):
 
     def _form(self, function: Function) -> Form | None:
         contexts = self.driver.contexts[function]
-        if not all(self._may_interrupt(context) for context in contexts):
+        if not self.kind.builtin and not all(map(self._may_interrupt, contexts)):
             return None
         own = [each for each in self.statements if each.function is function]
         if form := self._copy(own, function):
             return form
         kind = self._kind_in(contexts)
-        if kind.level == 0:
+        if kind.level == 0 and not kind.builtin:
             for other in dict.fromkeys(each.function for each in self.statements):
                 theirs = [each for each in self.statements if each.function is other]
                 if form := self._copy(theirs, function):

@@ -31,7 +31,7 @@ class Position(NamedTuple):
         return switch == "sections" and step.op in ACQUIRES and self.closed
 
     def after(self, step: Step | None) -> Position:
-        if step is None or step.op not in LOCK_OPS:
+        if step is None or step.op not in LOCK_OPS or is_instant(step):
             yields = step is not None and step.op is Op.YIELD and self.closed
             return self._replace(closed=False) if yields else self
         lock = {step.target}
@@ -42,6 +42,11 @@ class Position(NamedTuple):
         if declared:
             return Position(self.held | lock, self.sections | lock, closed=False)
         return self._replace(held=self.held | lock)
+
+
+def is_instant(step: Step) -> bool:
+    """A profile's guard on one access, which keeps it out of other threads' critical sections."""
+    return step.op is Op.TRYLOCK and step.implicit and not step.shared
 
 
 def automata(program: Program) -> list[Automaton]:
@@ -95,9 +100,10 @@ class Discipline:
             lock: set(closure(inner, lambda other: self._inner.get(other, ())))
             for lock, inner in self._inner.items()
         }
-        cyclic = {lock for lock, below in self._below.items() if lock in below}
+        #: Locks that are taken in no one order already.
+        self.cyclic = {lock for lock, below in self._below.items() if lock in below}
         #: Locks that an owner might never release.
-        self.stalling = self._with_outer(stalling | cyclic)
+        self.stalling = self._with_outer(stalling | self.cyclic)
         #: Locks that may be held while the cooperative scheduler runs another thread.
         self.lingering = self._with_outer(self.stalling | switching)
 

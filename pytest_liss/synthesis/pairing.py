@@ -9,12 +9,13 @@ preemptive runs are those of the patched driver and its cooperative runs those o
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from pytest_liss.budget import Budget
 from pytest_liss.program import EVENTS, MARKS, Automaton, Op, Side, Step
 from pytest_liss.synthesis.graphs import closure
+from pytest_liss.synthesis.locksets import is_instant
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.rewrite import Identity, Rewrite, identity
 
@@ -27,6 +28,8 @@ class Paired:
     automaton: Automaton
     added: set[Step]
     removed: set[Step]
+    #: The guards on single accesses that each side has for itself.
+    instants: set[Step]
 
 
 class _Subsets:
@@ -76,7 +79,9 @@ def pair(
     was = {step: None if rewrite.removes(step) else identity(step) for step in old.steps()}
     now = {step: rewrite.original(step) for step in new.steps()}
     if None not in was.values() and None not in now.values() and _alike(old, was, new, now):
-        return Paired(old, set(), set())
+        return Paired(old, set(), set(), set())
+    instants = _instants(was) | _instants(now)
+    was, now = ({s: None if s in instants else n for s, n in each.items()} for each in (was, now))
     cut = {step for step in (*was, *now) if exempt(step)}
     common = [
         _Subsets(automaton, {s: None if s.op in MARKS else name for s, name in names.items()}, cut)
@@ -90,7 +95,20 @@ def pair(
             _require_moved(step, was)
     left = _Subsets(old, {s: removed.get(s) or _observed(s, was[s] and s) for s in was}, cut)
     right = _Subsets(new, {s: added.get(s) or _observed(s, now[s]) for s in now}, cut)
-    return Paired(_product(left, right, was, budget), set(added.values()), set(removed.values()))
+    return Paired(
+        _product(left, right, was, budget),
+        {copy for step, copy in added.items() if step not in instants},
+        {copy for step, copy in removed.items() if step not in instants},
+        {copy for step, copy in (added | removed).items() if step in instants},
+    )
+
+
+def _instants(steps: Collection[Step]) -> set[Step]:
+    """A profile's guards on single accesses. Which accesses need one depends on the patch."""
+    guarded = {(step.span, step.calls, step.target) for step in steps if is_instant(step)}
+    return {
+        step for step in steps if step.implicit and (step.span, step.calls, step.target) in guarded
+    }
 
 
 def _binds(step: Step) -> bool:

@@ -23,7 +23,7 @@ from pytest_liss.synthesis.choice import Demand
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
 from pytest_liss.synthesis.graphs import Classes
-from pytest_liss.synthesis.locks import Existing, Lock
+from pytest_liss.synthesis.locks import Lock
 from pytest_liss.synthesis.rules import Exclude
 from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.sites import Site, Where, site_of
@@ -39,6 +39,8 @@ from pytest_liss.synthesis.smt import (
 )
 from pytest_liss.synthesis.syntax import JUMPS, LABELS, Function
 
+#: How many statements away from a region its lock may be taken or released.
+_REACH = 150
 _UNCOUNTED = (*JUMPS, *LABELS, c_ast.Compound, c_ast.EmptyStatement)
 
 
@@ -81,12 +83,13 @@ class Placer:
         few = driver.settings.placement == "few"
         self.statement_cost = (_Cost.FIRST, 1) if few else (_Cost.SECOND, 50)
         self.length_cost = (_Cost.SECOND, 3) if few else (_Cost.FIRST, 1)
-        scopes: dict[Lock, dict[Function, None]] = {}
+        scopes: dict[Lock, dict[Function, list[int]]] = {}
         for demand in demands:
             for lock in demand.locks:
-                scopes.setdefault(lock, {}).update(demand.functions)
+                for function, offsets in demand.functions.items():
+                    scopes.setdefault(lock, {}).setdefault(function, []).extend(offsets)
         self._holds = {
-            lock: _Hold(self, f"k{number}", lock, list(functions))
+            lock: _Hold(self, f"k{number}", lock, functions)
             for number, (lock, functions) in enumerate(scopes.items())
         }
         self._chosen: dict[tuple[Exclude, Lock], str] = {}
@@ -134,7 +137,9 @@ class Placer:
 class _Hold:
     """One lock's variables and constraints."""
 
-    def __init__(self, placer: Placer, prefix: str, lock: Lock, functions: list[Function]) -> None:
+    def __init__(
+        self, placer: Placer, prefix: str, lock: Lock, functions: dict[Function, list[int]]
+    ) -> None:
         self._placer, self._prefix, self._lock = placer, prefix, lock
         self._driver, self._problem = placer.driver, placer.problem
         self._safety = Safety(placer.driver, lock)
@@ -146,8 +151,8 @@ class _Hold:
         self._homes: dict[Site, Function] = {}
         #: The statement that each of the driver's own removable steps stands in.
         self._removals: dict[Step, Site] = {}
-        for function in functions:
-            self._open(function)
+        for function, offsets in functions.items():
+            self._open(function, offsets)
         self._points: Classes[int] = Classes()
         self._crossings: list[tuple[Edge, Site]] = []
         for edge in self._driver.flow.edges:
@@ -192,15 +197,16 @@ class _Hold:
             return None
         return site_of(step) if step.op in MARKS else self._removals.get(step)
 
-    def _open(self, function: Function) -> None:
+    def _open(self, function: Function, offsets: list[int]) -> None:
         """Make variables for the function's sites, and balance it on all its paths."""
         form, problem = self._lock.form(function), self._problem
         if form is None:
             return
         layout = self._driver.layout(function)
         header = all(function.source is not file.source for file in self._driver.marked.unit.files)
+        near = function.near(offsets, _REACH)
         for site, opening in layout.openings.items():
-            if self._safety.admits(function, form, site):
+            if site.statement in near and self._safety.admits(function, form, site):
                 costs = (opening.lock, opening.unlock)
                 self._add(function, site, [cost is not None for cost in costs])
                 for name, cost in zip(self._sites[site], costs, strict=True):
@@ -265,7 +271,7 @@ class _Hold:
             self._problem.require(negate(starts))
         for outer in sorted(flow.may[edge.source] - {name}):
             nested = below(self._placer.rank(outer), self.rank)
-            self._problem.require(implies(starts, nested))
+            self._order(implies(starts, nested), outer)
             self._prefer(implies(ends, nested))
 
     def _confine(self) -> None:
@@ -296,13 +302,26 @@ class _Hold:
         """The rules for holding the lock across a wait, or a step on another lock."""
         if step.op in LOCK_OPS:
             nested = implies(held, below(self.rank, self._placer.rank(step.target)))
-            (self._problem.require if step.op is Op.LOCK else self._prefer)(nested)
+            if step.op is Op.LOCK:
+                self._order(nested, step.target)
+            else:
+                self._prefer(nested)
         stalling = self._driver.discipline.stalling
         if step.op in WAITS or (step.op is Op.LOCK and step.target in stalling):
-            if self._placer.risky and not isinstance(self._lock, Existing):
-                self._problem.charge(held, _Cost.RISK)
-            else:
-                self._problem.require(negate(held))
+            self._risk(held, 8 if step.op in WAITS else 1)
+
+    def _order(self, term: str, other: str) -> None:
+        """No rank fits a lock that the driver takes in no one order. The checks decide then."""
+        if other in self._driver.discipline.cyclic:
+            self._risk(negate(term), 1)
+        else:
+            self._problem.require(term)
+
+    def _risk(self, term: str, weight: int) -> None:
+        if self._placer.risky:
+            self._problem.charge(term, _Cost.RISK, weight)
+        else:
+            self._problem.require(negate(term))
 
     def _prefer(self, term: str) -> None:
         """Locks are released in the reverse of their order. Saved interrupt flags need that."""

@@ -44,7 +44,7 @@ _EASY_BOUND, _SMALL = 1, 150
 
 _F = TypeVar("_F", Exclude, Reorder)
 
-_DEADLOCK = "a deadlock is mended by changing the order of the locks, which is a design decision"
+_DEADLOCK = "in a deadlock, which lock to take first or where to release it is a design decision"
 _POLLING = (
     "the loop at line {} polls for another thread, so a lock around it would hang; "
     "put a yield in the loop"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -70,7 +71,9 @@ def assignments(node: Node) -> Iterator[tuple[Node, Node]]:
 
 def is_declaration(statement: Node) -> bool:
     declares = isinstance(statement, (c_ast.DeclList, nodes.MacroDecl))
-    return declares or bool(_DECLARING_MACRO.match(statement.coord.text))
+    return declares or bool(
+        _DECLARING_MACRO.match(statement.coord.source.text, statement.coord.start)
+    )
 
 
 def contains(outer: Span, inner: Span) -> bool:
@@ -119,16 +122,29 @@ class Function:
         found = None
         for statement in self.parents:
             if contains(statement.coord, span) and (
-                found is None or statement.coord.text != found.coord.text
+                found is None or not contains(statement.coord, found.coord)
             ):
                 found = statement
         return found
 
+    def near(self, offsets: Iterable[int], reach: int) -> set[Node]:
+        """The statements that are at most `reach` others away from one of the offsets."""
+        statements = list(self.parents)
+        starts = [statement.coord.start for statement in statements]
+        middles = {bisect.bisect(starts, offset) for offset in offsets}
+        found = {each for at in middles for each in statements[max(at - reach, 0) : at + reach]}
+        return found.union(self.node.body.block_items[:reach])
+
+    @cached_property
+    def _items(self) -> dict[Node, Node]:
+        items: dict[Node, Node] = {}
+        for statement, parent in self.parents.items():
+            items[statement] = items[parent] if isinstance(parent, LABELS) else statement
+        return items
+
     def item_of(self, statement: Node) -> Node:
         """The statement together with the labels in front of it."""
-        while isinstance(self.parents[statement], LABELS):
-            statement = self.parents[statement]
-        return statement
+        return self._items[statement]
 
     def in_block(self, statement: Node) -> bool:
         """Whether another statement can go beside it with no new braces."""
