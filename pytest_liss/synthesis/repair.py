@@ -224,6 +224,7 @@ class _Search:
             options = [fix for fix in race.options if fix not in (*self._taken, *self._banned)]
             if self._result.effort.iterations < _EXACT_ROUNDS[self._driver.settings.placement]:
                 options.sort(key=lambda fix: isinstance(fix, Exclude) and fix.wide)
+            options.sort(key=lambda fix: fix.waits if isinstance(fix, Exclude) else 0)
             attempts = [(fix, risky) for risky in (False, True) for fix in options]
             fix, risky = next((each for each in attempts if self._fits(*each)), (None, False))
             if fix is None:

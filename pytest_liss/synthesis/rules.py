@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from pytest_liss.program import ACCESSES, ACQUIRES, FLAG_OPS, Op, Step
+from pytest_liss.program import ACCESSES, ACQUIRES, FLAG_OPS, WAITS, Op, Step
 from pytest_liss.synthesis.flow import Region
 from pytest_liss.synthesis.generalise import NEEDS_SET, Constraint
 from pytest_liss.synthesis.rewrite import Identity
@@ -31,6 +31,10 @@ class Exclude:
     wide: bool = False
     #: The same regions, grown to all that their threads do between two switch points.
     whole: tuple[Region, ...] = field(default=(), compare=False)
+
+    @property
+    def waits(self) -> int:
+        return sum(step.op in WAITS for region in self.regions for step in region)
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,11 @@ def add_lock(constraint: Constraint, origin: Origin) -> Iterator[Fix]:
             for thread in dict.fromkeys(run[index].thread for index in intruders):
                 own = [index for index in intruders if run[index].thread == thread]
                 for start, end in [(own[0], own[-1]), *zip(own, own, strict=True)]:
-                    yield from _exclude(constraint, [(first, last), (start, end)], origin)
+                    for stretch in (
+                        _past_waits(constraint, first, last, start, end),
+                        (first, last),
+                    ):
+                        yield from _exclude(constraint, [stretch, (start, end)], origin)
 
 
 RULES = [add_reorder, add_lock2, add_lock]
@@ -132,6 +140,23 @@ def intruders_in(constraint: Constraint, first: int, last: int, sync: bool) -> l
         return [index for index in inside if any(index in pair for pair in constraint.orders)]
     found = [index for index in inside if index in constraint.synchronisation]
     return found or [index for index in inside if run[index].step.op in FLAG_OPS]
+
+
+def _past_waits(
+    constraint: Constraint, first: int, last: int, start: int, end: int
+) -> tuple[int, int]:
+    """The stretch from its first to its last access at fault, if that leaves out a wait.
+
+    It still reaches round the intrusion from `start` to `end`.
+    """
+    own = _indices(constraint, first, last)
+    matter = [index for index in own if any(index in pair for pair in constraint.orders)]
+    waits = [index for index in own if constraint.run[index].step.op in WAITS]
+    if matter and waits and waits[0] < matter[0] < start:
+        first = matter[0]
+    if matter and waits and waits[-1] > matter[-1] > end:
+        last = matter[-1]
+    return first, last
 
 
 def _indices(constraint: Constraint, first: int, last: int) -> list[int]:
