@@ -49,7 +49,7 @@ def _table(rows: Iterable[tuple[str, str]]) -> list[str]:
 
 def _concurrency(model: Model) -> list[str]:
     lines = ["Any two may run at once, unless the locks and flags below keep them apart."]
-    if any("is started by" in reason for reason in model.coverage.entries.values()):
+    if any(reason.startswith("started by") for reason in model.coverage.entries.values()):
         lines.append(
             "A thread runs only after the call that starts it, and before one that joins it."
         )

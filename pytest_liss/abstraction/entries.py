@@ -32,26 +32,26 @@ def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> 
     if settings.threads is not None:
         listed = Counter(settings.threads).items()
         return Plan(
-            [Entry(name, "is listed under `threads`", count) for name, count in listed],
+            [Entry(name, "listed under `threads`", count) for name, count in listed],
             {},
             contexts,
         )
     entries = [
-        Entry(name, f"has a name that matches `{glob}`")
+        Entry(name, f"its name matches `{glob}`")
         for name in dict.fromkeys(defined + unparsed)
         if (glob := _matches(name, profile.threads))
     ]
     if len(entries) > limits.THREADS.most:
         raise limits.THREADS.error(settings.file, None)
     if profile.real_code:
-        reason = "starts threads, and nothing here calls it"
+        reason = "it starts threads, and nothing here calls it"
         named = {entry.function for entry in entries}
         entries += [
             Entry(one.name, reason)
             for one in _starters(library)
             if one.name not in named and not (named and one.static)
         ]
-    entries += [Entry(name, "is an interrupt handler") for name in handlers]
+    entries += [Entry(name, "an interrupt handler") for name in handlers]
     return Plan(entries, {}, contexts)
 
 

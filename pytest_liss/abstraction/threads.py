@@ -95,7 +95,7 @@ class Tasks:
     def _instance(self, parent: Task, action: Action, context: Context, ordinal: int) -> Task:
         self._check_limit(len(self.all) + 1, action.frame)
         name, place = context.function.name, action.span
-        entry = Entry(name, f"is started by {action.api} at {place.source.path.name}:{place.line}")
+        entry = Entry(name, f"started by {action.api} at {place.source.path.name}:{place.line}")
         graph, frame = self._inliner.thread(context, name, action, ordinal)
         earlier = [one.origin for one in self.all if one.entry.function == name]
         if any(other and elements.are_distinct(action, other) for other in earlier):
