@@ -286,7 +286,8 @@ class Calls(Expressions):
         """A store, of one of the later arguments if the place can hold a pointer."""
         if place.register:
             self.forget(place.register)
-        if place.type.kind == "pointer" or place.type is UNKNOWN:
+        stores = verb == "update" or position in site.places or "store" in site.name
+        if stores and (place.type.kind == "pointer" or place.type is UNKNOWN):
             for value, type in site.values[position + 1 :]:
                 if type.kind == "pointer" and not place.register:
                     self.flow("store", place.address, value, place.type)

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 
 from pytest_liss.abstraction import ir, sections
 from pytest_liss.abstraction.effects import ACCESSES
+from pytest_liss.abstraction.entries import EXPORTED
 from pytest_liss.abstraction.graph import Action
 from pytest_liss.abstraction.threads import Task
 from pytest_liss.program import Access
+
+#: Names of functions that are called before, or after, all others.
+_LIFE = re.compile(
+    r"init|setup|create|new|open|start|stop|close|free|destroy|cleanup|exit|shutdown", re.I
+)
 
 
 class Doubts:
@@ -21,6 +28,8 @@ class Doubts:
             for name in task.names
             if task.origin and task.origin.api in guessed
         }
+        self._exported = {task.entry.function for task in tasks if task.entry.reason == EXPORTED}
+        self._outer = {task.entry.function for task in tasks if not task.parent} - handlers
         self._arrays: set[str] = set()
         stored: set[str] = set()
         writers: dict[str, set[str]] = defaultdict(set)
@@ -49,6 +58,11 @@ class Doubts:
                 return f"{caller}() is given {access.thread.entry}, and may run it at any time"
         if {one.thread.entry, other.thread.entry} <= self._handlers:
             return "one of the two handlers may have the priority to interrupt the other"
+        outer = sorted({one.thread.entry, other.thread.entry} & self._outer)
+        if self._exported.intersection(outer):
+            both = {one.thread.entry, other.thread.entry} <= self._outer
+            if any(map(_LIFE.search, outer)) or (both and not one.held | other.held):
+                return f"the callers of {' and '.join(outer)} may keep these accesses apart"
         arrays = [{lock.partition("[")[0] for lock in a.held if "[" in lock} for a in (one, other)]
         if arrays[0] & arrays[1] and one.target in self._arrays:
             locks = min(arrays[0] & arrays[1])

@@ -17,6 +17,8 @@ from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.settings import Settings
 
+EXPORTED = "other files can call it"
+
 
 def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> Plan:
     unparsed = [skipped.name for skipped in unit.skipped if skipped.is_function]
@@ -26,7 +28,7 @@ def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> 
         from pytest_liss.abstraction import framework
 
         return framework.plan(unit, profile, settings)
-    handlers = [one.name for one in library.own() if _is_handler(library, one, profile)]
+    handlers = _handlers(library, profile)
     handlers += [name for name in unparsed if _matches(name, profile.handlers)]
     contexts = dict.fromkeys(handlers, "interrupt")
     if settings.threads is not None:
@@ -44,13 +46,7 @@ def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> 
     if len(entries) > limits.THREADS.most:
         raise limits.THREADS.error(settings.file, None)
     if profile.real_code:
-        reason = "it starts threads, and nothing here calls it"
-        named = {entry.function for entry in entries}
-        entries += [
-            Entry(one.name, reason)
-            for one in _starters(library)
-            if one.name not in named and not (named and one.static)
-        ]
+        entries += _uncalled(library, {entry.function for entry in entries}, handlers)
     entries += [Entry(name, "an interrupt handler") for name in handlers]
     return Plan(entries, {}, contexts)
 
@@ -84,22 +80,42 @@ def _is_handler(library: Library, function: Object, profile: Profile) -> bool:
     return any(_matches(word, profile.handlers) for word in [function.name, *words])
 
 
-def _starters(library: Library) -> list[Object]:
-    """The outermost functions that start a thread, themselves or through others."""
-    functions = {function: library.function(function) for function in library.own()}
-    callers: dict[Object, list[Object]] = {function: [] for function in functions}
-    for function, lowered in functions.items():
-        for callee in lowered.mentions:
+def _callers(library: Library) -> dict[Object, list[Object]]:
+    """For each function of the driver's own, the others that name it."""
+    callers: dict[Object, list[Object]] = {function: [] for function in library.own()}
+    for function in callers:
+        for callee in library.function(function).mentions:
             if callee in callers and callee is not function:
                 callers[callee].append(function)
+    return callers
+
+
+def _handlers(library: Library, profile: Profile) -> list[str]:
+    """One that another handler calls is only its helper."""
+    found = [one for one in library.own() if _is_handler(library, one, profile)]
+    callers = _callers(library) if found else {}
+    return [one.name for one in found if not any(caller in found for caller in callers[one])]
+
+
+def _uncalled(library: Library, named: set[str], handlers: list[str]) -> list[Entry]:
+    """The outermost functions that start threads. With no `main`, all that other files can call."""
+    callers = _callers(library)
     work = [
         function
-        for function, lowered in functions.items()
-        if any(one.more != ("callback",) for one in lowered.spawns)
+        for function in callers
+        if any(one.more != ("callback",) for one in library.function(function).spawns)
     ]
     starting = set(work)
     while work:
         found = [caller for caller in callers[work.pop()] if caller not in starting]
         starting.update(found)
         work += found
-    return [function for function in functions if function in starting and not callers[function]]
+    entries = []
+    for function, some in callers.items():
+        if some or function.name in named or function.name in handlers:
+            continue
+        if function in starting and not (named and function.static):
+            entries.append(Entry(function.name, "it starts threads, and nothing here calls it"))
+        elif not function.static and "main" not in named and "app_main" not in named:
+            entries.append(Entry(function.name, EXPORTED, 2))
+    return entries

@@ -121,7 +121,7 @@ class _Walk:
             elif isinstance(node, ir.Effect):
                 if node.verb == "expire" or self._actions(visit.frame, node):
                     break
-            elif type(node) is not ir.Node:
+            elif type(node) not in (ir.Node, ir.Jump):
                 break
             node = node.next[0]
         return node, facts

@@ -136,6 +136,12 @@ class Node:
     index: int = field(default=-1, init=False)
 
 
+class Jump(Node):
+    """A `return`, `goto`, `break` or `continue`."""
+
+    __slots__ = ()
+
+
 @dataclass(eq=False, slots=True)
 class Assign(Node):
     register: Register
@@ -158,6 +164,15 @@ class Effect(Node):
     ignored: bool = False
 
 
+class Choice(NamedTuple):
+    """A test that only decides whether, or which, lock is taken or released."""
+
+    #: Its text, less what depends on the function that it is in.
+    condition: str
+    negated: bool
+    releases: bool
+
+
 @dataclass(eq=False, slots=True)
 class Branch(Node):
     """Goes to `next[i]` by `ways[i]`. With no span the way taken is not an event."""
@@ -167,6 +182,7 @@ class Branch(Node):
     ways: tuple[str, ...] = ("true", "false")
     #: For a switch, the value of each case.
     cases: tuple[Known, ...] | None = None
+    chooses: Choice | None = None
 
 
 @dataclass(eq=False, slots=True)

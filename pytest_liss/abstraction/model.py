@@ -186,7 +186,7 @@ class _Abstraction:
             from pytest_liss.abstraction import interrupts
 
             interrupts.exclude(tasks, handlers, profile.exclusive)
-        if not verbs.isdisjoint({"spawn", "join", "start"}):
+        if not profile.framework:
             self.tasks.order()
         for task in tasks:
             if task.entry.function == "main" and profile.real_code:

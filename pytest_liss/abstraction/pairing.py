@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.graph import Action, Graph
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
@@ -47,54 +48,28 @@ def holding(action: Action, held: frozenset[str]) -> frozenset[str]:
 def match_conditions(graph: Graph) -> None:
     """In `if (d->shared) lock(l); ... if (d->shared) unlock(l);` both tests go the same way.
 
-    The second test cannot go past its unlock while the lock is held.
+    This holds for an `if` that does nothing else, so no access is lost with the other way.
     """
-    if not any(action.verb in UNLOCKING for action in graph.actions()):
-        return
-    taken: set[tuple[str, str]] = set()
-    skips: dict[Action, tuple[str, str]] = {}
-    for location, ways in _tests(graph):
-        for (_, first), (other, second) in (ways, ways[::-1]):
-            if first and not (second and second.target == first.target):
-                if first.verb in LOCKING:
-                    taken.add((location, first.target))
-                else:
-                    skips[other] = (location, first.target)
-    locks = {lock for location, lock in skips.values() if (location, lock) in taken}
+    tests = {
+        one: one.node.chooses
+        for one in graph.actions()
+        if isinstance(one.node, ir.Branch) and one.node.chooses
+    }
+    matched = {test.condition for test in tests.values() if test.releases}
 
-    def step(action: Action, held: _Held) -> _Outcome:
-        if action in skips and skips[action] in taken and skips[action][1] in held:
-            return None
-        return action, tuple(sorted(holding(action, frozenset(held)) & locks))
+    def step(action: Action, known: _Held) -> _Outcome:
+        test = tests.get(action)
+        if not test or test.condition not in matched:
+            return action, known
+        holds = (action.target == "true") != test.negated
+        this, other = (f"{way} {test.condition}" for way in (holds, not holds))
+        rest = tuple(fact for fact in known if fact not in (this, other))
+        if test.releases:
+            return None if other in known else (action, rest)
+        return action, tuple(sorted((*rest, this)))
 
-    if locks:
+    if matched:
         _copy_states(graph, step)
-
-
-def _tests(graph: Graph) -> list[tuple[str, list[tuple[Action, Action | None]]]]:
-    """Each two-way test of a location: its ways, with the lock or unlock that each begins with."""
-
-    def ahead(state: int, passed: tuple[str, ...]) -> list[tuple[Action | None, int]]:
-        for _ in range(16):
-            out = graph.edges[state]
-            if len(out) != 1 or (out[0][0] and out[0][0].verb not in ("enter", "leave", *passed)):
-                break
-            state = out[0][1]
-        return graph.edges[state]
-
-    found = []
-    for _, read, target in graph.labelled():
-        out = ahead(target, ()) if read.verb == "read" else []
-        ways = []
-        for branch, state in out:
-            if len(out) == 2 and branch and branch.verb == "branch":
-                first = next((one for one, _ in ahead(state, ("read",))), None)
-                ways.append(
-                    (branch, first if first and first.verb in LOCKING | UNLOCKING else None)
-                )
-        if len(ways) == 2:
-            found.append((read.target, ways))
-    return found
 
 
 def _copy_states(graph: Graph, step: Callable[[Action, _Held], _Outcome]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from pytest_liss.abstraction.vocabulary import Vocabulary
 from pytest_liss.budget import Budget
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.settings import Settings
+
+_LISS_THREAD = re.compile(r"\bvoid\s+(thread\w*|\w*thread)\s*\(")
 
 
 def read(
@@ -47,5 +50,8 @@ def read(
     )
     unit, vocabulary = parse(told or "liss")
     found = profiles.detect(include.name for include in unit.includes) or told
-    found = found or profiles.detect_by_calls(file.source.text for file in unit.files) or "liss"
+    if not found:
+        text = "\n".join(file.source.text for file in unit.files)
+        modelled = settings.threads or settings.api or _LISS_THREAD.search(text)
+        found = profiles.detect_by_calls(text, loosely=not modelled) or "liss"
     return (unit, vocabulary) if found == vocabulary.profile.name else parse(found)

@@ -11,6 +11,7 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.builder import Place, Shared, known
 from pytest_liss.abstraction.calls import Site
+from pytest_liss.abstraction.choices import mark_choices
 from pytest_liss.abstraction.ctype import UNKNOWN
 from pytest_liss.abstraction.declarations import Declarations
 from pytest_liss.abstraction.ir import ANY, Object, Register
@@ -22,6 +23,7 @@ from pytest_liss.frontend.source import Span
 from pytest_liss.profiles import meaning
 
 T = TypeVar("T")
+_SHORT = 80  # nodes, more than which an `if` that only locks does not have
 #: Emits what happens when a scope is left.
 _Cleanup = Callable[[], object]
 
@@ -92,7 +94,7 @@ class Statements(Declarations):
 
     def _jump(self, node: Node, target: _Target | None) -> None:
         self._mark("leave", node)
-        self._jumps.append((self.emit(ir.Node()), list(self._guards), target))
+        self._jumps.append((self.emit(ir.Jump()), list(self._guards), target))
         self.resume(ir.Node())
 
     def _release(self, guards: list[_Cleanup]) -> None:
@@ -157,6 +159,7 @@ class Statements(Declarations):
 
     def _lower_If(self, node: Node) -> None:
         yes, no, end = ir.Node(), ir.Node(), ir.Node()
+        first = len(self.function.nodes)
         self.condition(node.cond, yes, no)
         self.resume(yes)
         self.statement(node.iftrue)
@@ -167,6 +170,8 @@ class Statements(Declarations):
         else:
             self.statement(node.iffalse)
         self.emit(end)
+        if end.index - first < _SHORT:
+            mark_choices(self.function.nodes[first : yes.index], self.function.nodes[yes.index :])
 
     def _lower_While(self, node: Node) -> None:
         self._loop(node, self.emit(ir.Node()), node.cond)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from pytest_liss import limits
 from pytest_liss.abstraction import elements, ir
+from pytest_liss.abstraction.entries import EXPORTED
 from pytest_liss.abstraction.frames import Frame
 from pytest_liss.abstraction.graph import Action, Graph, Ways
 from pytest_liss.abstraction.inlining import Inliner
@@ -57,8 +58,10 @@ class Tasks:
         self.bounded: dict[str, None] = {}
         self._inliner = inliner
         self._listed = listed
+        self._entries: set[str] = set()
 
     def start(self, entries: list[tuple[Entry, Context]]) -> None:
+        self._entries = {entry.function for entry, _ in entries}
         for entry, context in entries:
             self.all.append(Task(entry, *self._inliner.thread(context, entry.function)))
         for task in self.all:  # which grows meanwhile
@@ -82,6 +85,8 @@ class Tasks:
             name = context.function.name
             if _lineage(parent).count(name) > 1:
                 self.bounded[f"two generations of `{name}`, which starts itself"] = None
+            elif _kind(action) == "callback" and name in self._entries:
+                continue
             elif self._listed is None or name in self._listed:
                 first = self._instance(parent, action, context, 0)
                 first.siblings = self._count(first, parent, action)
@@ -159,7 +164,7 @@ class Tasks:
             if scheduled and task not in scheduled:
                 before.append(task.action("assume", _SCHEDULER))
             after = [task.action("notify", _ended(task))] if task in joined else []
-            if before:
+            if before or task.entry.reason == EXPORTED:
                 task.graph.wrap(before, after, optional=True)
 
     def _link(self, task: Task, children: list[Task], joined: set[Task]) -> None:

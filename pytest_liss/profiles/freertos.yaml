@@ -2,7 +2,8 @@
 version: 1
 extends: [libc.yaml]
 threads: [main, app_main, vApplicationIdleHook]
-handlers: ["*_IRQHandler", "*IntHandler", "*InterruptHandler", "*_isr", "*_ISR", ISR, interrupt,
+handlers: ["*_IRQHandler", "*IntHandler", "*InterruptHandler", "*_isr", "*_isr_handler",
+           "*_ISR", ISR, interrupt,
            signal, SysTick_Handler, vApplicationTickHook, "HAL_*CpltCallback", "HAL_*EXTI*Callback",
            "HAL_*ElapsedCallback"]
 assume_defined: ["INCLUDE_*", "configUSE_*", "configSUPPORT_*"]

@@ -27,6 +27,7 @@ _CALLS = {
     "linux": "MODULE_LICENSE",
     "pthread": "pthread_create",
 }
+_KERNEL_CALLS = "spin_lock\\w*|mutex_lock|k[mz]alloc|kfree"
 _KERNEL_FOLDERS = ("linux/", "asm/", "drm/", "media/", "sound/", "scsi/")
 
 
@@ -91,17 +92,12 @@ def detect(includes: Iterable[str]) -> str | None:
     return "linux" if any(name.startswith(_KERNEL_FOLDERS) for name in names) else None
 
 
-def detect_by_calls(texts: Iterable[str]) -> str | None:
-    """For files that include nothing telling, such as preprocessed ones."""
-    text = "\n".join(texts)
-    return next(
-        (
-            name
-            for name, calls in _CALLS.items()
-            if re.search(rf"^[^/*\n]*\b({calls}) *\(", text, re.M)
-        ),
-        None,
-    )
+def detect_by_calls(text: str, *, loosely: bool) -> str | None:
+    """For files that include nothing telling. `loosely` counts calls that a model may make too."""
+    for name, calls in [*_CALLS.items(), *[("linux", _KERNEL_CALLS)] * loosely]:
+        if re.search(rf"^[^/*\n]*\b({calls}) *\(", text, re.MULTILINE):
+            return name
+    return None
 
 
 def load(name: str) -> Profile:
