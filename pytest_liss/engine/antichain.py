@@ -39,20 +39,18 @@ class Inclusion(Generic[Note]):
         self,
         edges: Sequence[Sequence[tuple[int, int, Note]]],
         final: set[int],
-        upcoming: Sequence[int],
         closure: Closure,
         budget: Budget,
         most: float = math.inf,
     ) -> None:
         """A starts at state 0, and each of its states leads to a `final` one.
 
-        Its edges are (symbol or 0, target, a note for the caller). `upcoming` holds, for each
-        state, at least the symbols that can be read before any that they depend on.
+        Its edges are (symbol or 0, target, a note for the caller).
         """
         self.tuples = 0
         self._edges = edges
         self._final = final
-        self._upcoming = upcoming
+        self._upcoming = _upcoming(edges, closure.dependent, budget)
         self._closure = closure
         self._budget = budget
         self._most = most
@@ -82,8 +80,8 @@ class Inclusion(Generic[Note]):
             ):
                 yield _notes(here), here.state
 
-    def raise_bound(self) -> None:
-        self._closure.raise_bound()
+    def raise_bound(self, bound: int) -> None:
+        self._closure.raise_bound(bound)
         self._frontier = deque(t for t in self._frontier if not t.dirty)
         for chain in self._antichain.values():
             chain[:] = [t for t in chain if not t.dirty]
@@ -97,15 +95,11 @@ class Inclusion(Generic[Note]):
         symbol, state, note = edge
         others, cut = parent.others, 0
         if symbol:
-            step, awaited = self._closure.step, self._closure.awaited
-            found: set[int] = set()
-            for other in others:
-                targets, overflow = step(other, symbol)
-                found.update(targets)
-                cut |= overflow
+            found, cut = self._closure.step(others, symbol)
+            awaited = self._closure.awaited
             # A state that awaits a symbol which cannot come will never accept.
             never = ~self._upcoming[state]
-            others = frozenset([other for other in found if not awaited(other) & never])
+            others = frozenset([other for other in found if not awaited[other] & never])
         dirty = parent.dirty or bool(cut)
         chain = self._antichain.setdefault(state, [])
         subsumed = False
@@ -124,6 +118,26 @@ class Inclusion(Generic[Note]):
         chain[:] = [*(old for old in chain if not old.displaced), new]
         self._frontier.append(new)
         self.tuples += 1
+
+
+def _upcoming(
+    edges: Sequence[Sequence[tuple[int, int, Note]]], dependent: Sequence[int], budget: Budget
+) -> list[int]:
+    """For each state of A, the symbols that it can read before any that they depend on."""
+    found = [sum({1 << symbol for symbol, _, _ in out}) for out in edges]
+    sources: list[list[tuple[int, int]]] = [[] for _ in edges]
+    for state, out in enumerate(edges):
+        for symbol, target, _ in out:
+            sources[target].append((state, ~dependent[symbol] if symbol else -1))
+    stale = dict.fromkeys(range(len(edges)))
+    while stale:
+        budget.tick()
+        target, _ = stale.popitem()
+        for state, passing in sources[target]:
+            if more := found[target] & passing & ~found[state]:
+                found[state] |= more
+                stale[state] = None
+    return found
 
 
 def _notes(last: _Tuple[Note]) -> list[Note]:

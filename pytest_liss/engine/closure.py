@@ -7,7 +7,7 @@ symbols that it is independent of.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 from pytest_liss.engine.graph import Numbering
@@ -27,37 +27,40 @@ class Closure:
     def __init__(self, specification: Specification, dependent: Sequence[int]) -> None:
         """`dependent[a]` is the mask of the symbols that `a` cannot pass, itself included."""
         self._specification = specification
-        self._dependent = dependent
+        self.dependent = dependent
         #: Triples of B's state, the early buffer and the late one. The start is number 0.
         self.states = Numbering((0, (), ()))
-        self._steps: dict[tuple[int, int], tuple[list[int], int]] = {}
-        self._fronts: dict[int, int] = {}
+        #: For each state, the mask of the early symbols that no other early one must come before.
+        self.awaited = [0]
+        self._steps: list[dict[int, tuple[list[int], int]]] = [{} for _ in dependent]
         self.bound = 0
 
-    def raise_bound(self) -> None:
-        self.bound += 1
-        self._steps = {key: step for key, step in self._steps.items() if not step[1]}
+    def raise_bound(self, bound: int) -> None:
+        self.bound = bound
+        self._steps = [{n: step for n, step in row.items() if not step[1]} for row in self._steps]
 
     def accepts(self, number: int) -> bool:
         state, early, late = self.states.order[number]
         return not early and not late and self._specification.accepts(state)
 
-    def awaited(self, number: int) -> int:
-        """The mask of the early symbols that no other early one must come before."""
-        if number not in self._fronts:
-            front = behind = 0
-            for symbol in self.states.order[number][1]:
-                front |= 1 << symbol & ~behind
-                behind |= self._dependent[symbol]
-            self._fronts[number] = front
-        return self._fronts[number]
-
-    def step(self, number: int, symbol: int) -> tuple[list[int], int]:
+    def step(self, numbers: Iterable[int], symbol: int) -> tuple[set[int], int]:
         """The successors within the bound, and the mask of B's symbols that would overflow it."""
-        known = self._steps.get((number, symbol))
-        if known is None:
-            self._steps[number, symbol] = known = self._step(number, symbol)
-        return known
+        known = self._steps[symbol]
+        found: set[int] = set()
+        overflow = 0
+        for number in numbers:
+            if number not in known:
+                known[number] = self._step(number, symbol)
+            targets, cut = known[number]
+            found.update(targets)
+            overflow |= cut
+        for _, early, _ in self.states.order[len(self.awaited) :]:
+            front = behind = 0
+            for other in early:
+                front |= 1 << other & ~behind
+                behind |= self.dependent[other]
+            self.awaited.append(front)
+        return found, overflow
 
     def _step(self, number: int, read: int) -> tuple[list[int], int]:
         state, early, late = self.states.order[number]
@@ -77,7 +80,7 @@ class Closure:
 
     def _match(self, waiting: Buffer, symbol: int, own: Buffer) -> tuple[Buffer, Buffer] | None:
         """Cancel `symbol` against the other side's buffer, or else add it to its own side's."""
-        dependent = self._dependent[symbol]
+        dependent = self.dependent[symbol]
         for index, other in enumerate(waiting):
             if other == symbol:
                 return waiting[:index] + waiting[index + 1 :], own

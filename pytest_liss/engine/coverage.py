@@ -63,7 +63,7 @@ def _used(system: System) -> list[Act]:
     persistent = Persistent(system)
     if not system.subject.program.modelled:
         with suppress(OutOfReachError):
-            runs = explore(system, persistent.steps, _MOST_STATES)
+            runs = explore(system, persistent, _MOST_STATES)
             return [act for out in runs.edges for act, _ in out]
     possible = 0
     for future in persistent.futures(0, system.places(0), system.slots).values():

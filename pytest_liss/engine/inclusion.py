@@ -10,7 +10,7 @@ from pytest_liss.engine.antichain import Inclusion
 from pytest_liss.engine.closure import Closure
 from pytest_liss.engine.cooperative import Cooperative
 from pytest_liss.engine.exact import Exact
-from pytest_liss.engine.graph import Graph, Label, Numbering, bits, gather
+from pytest_liss.engine.graph import Graph, Label, Numbering, bits
 from pytest_liss.engine.minimise import minimise
 from pytest_liss.engine.outcome import Reduction
 from pytest_liss.engine.persistent import Persistent
@@ -18,7 +18,7 @@ from pytest_liss.engine.preemptive import Preemptive, explore
 from pytest_liss.engine.slicing import needed
 from pytest_liss.engine.subject import Subject, Taken
 from pytest_liss.engine.symmetry import ordered_system
-from pytest_liss.engine.system import Act, System
+from pytest_liss.engine.system import Act
 from pytest_liss.engine.unfolding import Unfolding
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.program import EVENTS, Step
@@ -33,16 +33,14 @@ def counterexample(
     """A complete run of `threads` that equals no cooperative one. None is a proof."""
     alphabet = _Alphabet(subject, threads)
     system = ordered_system(subject, threads, alphabet.graphs)
-    persistent = Persistent(system, alphabet.data)
     reduced = subject.uses(Reduction.PERSISTENT)
-    runs = explore(system, persistent.steps if reduced else persistent.enabled, most)
+    runs = explore(system, Persistent(system, alphabet.data) if reduced else None, most)
     if 0 not in runs.to_end:
         return None
     specification = Cooperative(subject, threads, alphabet.graphs, alphabet.symbol)
     closure = Closure(specification, alphabet.dependent())
     final = {number for number, distance in runs.to_end.items() if not distance}
-    upcoming = alphabet.upcoming(system, runs)
-    inclusion = Inclusion(alphabet.edges(runs), final, upcoming, closure, subject.budget, most)
+    inclusion = Inclusion(alphabet.edges(runs), final, closure, subject.budget, most)
     spurious = count(1)
     undecided = False
     try:
@@ -53,7 +51,9 @@ def counterexample(
             if not exact.cooperative(exact.orders()):
                 return run, exact
             if closure.bound < subject.options.max_bound:
-                inclusion.raise_bound()
+                # Each rise does the dirty work again, so a high bound rises by more than one.
+                higher = closure.bound + max(1, closure.bound // 2)
+                inclusion.raise_bound(min(higher, subject.options.max_bound))
             else:
                 undecided = True
                 if next(spurious) > _PATIENCE:
@@ -147,15 +147,3 @@ class _Alphabet:
                 row.append((self.symbol(first.slot, first.label), target, tuple(acts)))
             found.append(row)
         return found
-
-    def upcoming(self, system: System, runs: Preemptive) -> list[int]:
-        """For each state, the symbols that can be some thread's next."""
-        tables = []
-        for slot, graph in enumerate(self.graphs):
-            silent = [[to for e, to in out if not isinstance(e, Step)] for out in graph.edges]
-            own = [sum({1 << self.symbol(slot, e) for e, _ in out}) & ~1 for out in graph.edges]
-            tables.append(gather(silent, own))
-        return [
-            sum(map(list.__getitem__, tables, system.places(state))) if number in runs.to_end else 0
-            for number, state in enumerate(runs.states)
-        ]

@@ -98,14 +98,12 @@ class Persistent:
         """What others must do, as in a future, before `act` can be taken."""
         return act.need & ~state | (act.effect.bar & state) << self.width
 
-    def enabled(self, state: int) -> list[Act]:
-        """Every step that can be taken: no reduction."""
-        system = self.system
-        rows = (system.acts[slot][place] for slot, place in enumerate(system.places(state)))
-        return [act for row in rows for act in row if state & act.test == act.need]
+    def passes(self, act: Act, other: Act) -> bool:
+        """Whether `act`, if it can be taken before `other`, may as well be."""
+        return act.slot != other.slot and not self._fears[act] & self._does[other]
 
     def steps(self, state: int) -> list[Act]:
-        """The steps of a small persistent set."""
+        """The steps of a small persistent set. Those of threads in mid-block come first."""
         system = self.system
         places = system.places(state)
         ready: dict[int, list[Act]] = {}
@@ -146,7 +144,7 @@ class Persistent:
                     break
                 members.append(joins)
                 count += bool(ready[joins])
-        return [act for slot in best for act in ready[slot]]
+        return [act for slot in busy + resting if slot in best for act in ready[slot]]
 
 
 def _joiner(

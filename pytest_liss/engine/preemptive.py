@@ -1,12 +1,18 @@
-"""The preemptive automaton: the reduced product, less the states from which no run completes."""
+"""The preemptive automaton: the reduced product, less the states from which no run completes.
+
+Besides persistent sets it uses sleep sets. Where a state has several steps, a run that could as
+well begin with an earlier one is left to that one. So in the later step's branch the earlier step
+sleeps, and is not taken, until something happens that it could not have come before. The runs that
+remain preempt only where it matters, which keeps the bound k low.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from pytest_liss.engine.graph import Numbering, distances, reverse
+from pytest_liss.engine.persistent import Persistent
 from pytest_liss.engine.subject import OutOfReachError
 from pytest_liss.engine.system import Act, System
 
@@ -28,20 +34,31 @@ class Preemptive:
         return acts
 
 
-def explore(
-    system: System, steps: Callable[[int], list[Act]], most: float = math.inf
-) -> Preemptive:
-    states = Numbering(0)
+def explore(system: System, persistent: Persistent | None, most: float = math.inf) -> Preemptive:
+    """Without `persistent`, nothing is reduced."""
+    nodes = Numbering((0, frozenset()))
+    steps: dict[int, list[Act]] = {}
     edges: list[list[tuple[Act, int]]] = []
     ends = []
-    for number, state in enumerate(states.order):
+    for number, (state, asleep) in enumerate(nodes.order):
         system.budget.tick()
         if number > most:
             raise OutOfReachError
-        edges.append([(act, states[state & act.keep | act.add]) for act in steps(state)])
-        if not edges[-1] and system.complete(state):
+        if state not in steps:
+            steps[state] = persistent.steps(state) if persistent else system.enabled(state)
+        earlier = list(asleep)
+        out = []
+        for act in steps[state]:
+            if act not in asleep:
+                sleeping = frozenset(
+                    [a for a in earlier if persistent and persistent.passes(a, act)]
+                )
+                out.append((act, nodes[state & act.keep | act.add, sleeping]))
+                earlier.append(act)
+        edges.append(out)
+        if not out and system.complete(state):
             ends.append(number)
     system.subject.states += len(edges)
     to_end = distances(reverse([[to for _, to in out] for out in edges]), ends)
     live = [[edge for edge in out if edge[1] in to_end] for out in edges]
-    return Preemptive(states.order, live, to_end)
+    return Preemptive([state for state, _ in nodes.order], live, to_end)

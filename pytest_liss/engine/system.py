@@ -79,6 +79,10 @@ class System:
             (state & mask) >> shift for mask, shift in zip(self.masks, self.shifts, strict=True)
         ]
 
+    def enabled(self, state: int) -> list[Act]:
+        rows = (self.acts[slot][place] for slot, place in enumerate(self.places(state)))
+        return [act for row in rows for act in row if state & act.test == act.need]
+
     def done(self, state: int, slot: int) -> bool:
         return self.place(state, slot) in self.graphs[slot].final
 

@@ -41,15 +41,14 @@ def closure_of(*words, independent="ab", bound=0):
         for one in range(4)
     ]
     closure = Closure(Words(*words), dependent)
-    for _ in range(bound):
-        closure.raise_bound()
+    closure.raise_bound(bound)
     return closure
 
 
 def accepted(closure, word):
     states = {0}
     for letter in word:
-        states = {to for state in states for to in closure.step(state, LETTERS.index(letter))[0]}
+        states = closure.step(states, LETTERS.index(letter))[0]
     return any(map(closure.accepts, states))
 
 
@@ -73,12 +72,12 @@ def missing(words, specification, independent="ab"):
     ]
     closure = closure_of(*specification, independent=independent)
     final = set(filter(automaton.accepts, numbers))
-    inclusion = Inclusion(edges, final, [-1] * len(edges), closure, Budget(10))
+    inclusion = Inclusion(edges, final, closure, Budget(10))
     for path, state in inclusion.counterexamples():
         word = "".join(path) + min(automaton.rests(state), key=len)
         if not equal_words(word, independent) & set(specification):
             return word, closure.bound
-        inclusion.raise_bound()
+        inclusion.raise_bound(closure.bound + 1)
     return None, closure.bound
 
 
@@ -86,14 +85,14 @@ def test_the_papers_example_of_bound_one():
     closure = closure_of("ab", "b", bound=1)
     words = ("".join(word) for length in range(4) for word in product("ab", repeat=length))
     assert {word for word in words if accepted(closure, word)} == {"ab", "ba", "b"}
-    after_b = {closure.states.order[state][1:] for state in closure.step(0, B)[0]}
+    after_b = {closure.states.order[state][1:] for state in closure.step([0], B)[0]}
     assert after_b == {((), ()), ((A,), (B,))}
 
 
 def test_bound_zero_reorders_nothing_and_tells_of_the_overflow():
     closure = closure_of("ab")
     assert not accepted(closure, "ba")
-    assert closure.step(0, B) == ([], 1 << A)
+    assert closure.step([0], B) == (set(), 1 << A)
 
 
 def test_acceptance_needs_empty_buffers():
