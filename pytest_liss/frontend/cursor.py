@@ -1,7 +1,9 @@
 """The parser's place among the tokens, put under pycparser's own parser.
 
-The parser is a chain of subclasses: this one, then `Guesses`, `Declarations`, `Expressions`,
-`Statements` and `Parser`. Methods that are named `_parse_*` override or call pycparser's.
+The parser is a chain of subclasses: this one, then `Guesses`, `Types`, `Declarations`,
+`Expressions`, `Statements` and `Parser`. Methods named `_parse_*` are pycparser's, or override
+them. It builds declarations and keeps the scopes. Its statements and expressions are replaced,
+because its coordinates have no end.
 """
 
 from __future__ import annotations

@@ -48,7 +48,9 @@ class Files:
                 source = replace(source, text=text, data=source.encode(text))
             source.bundled = real.is_relative_to(_PACKAGE)
             self.sources[path] = self._by_real_path[real] = source
-        return self._by_real_path[real]
+        source = self._by_real_path[real]
+        self._inputs[str(path)] = self._inputs[str(source.path)]
+        return source
 
     def find(self, name: str, beside: Path | None, unless: Path | None = None) -> Path | str:
         """The header `name`, or why it may not be read. It is looked for first in `beside`."""
@@ -72,10 +74,10 @@ class Files:
                         reason = "lies outside the project and the `include` folders"
                     elif os.path.isfile(path):
                         return path
-                    elif os.path.exists(path):
-                        reason = "is not a regular file"
                     else:
                         self._inputs.setdefault(str(path), None)
+                        if os.path.exists(path):
+                            reason = "is not a regular file"
         return reason
 
     def _allowed(self, path: Path) -> bool:

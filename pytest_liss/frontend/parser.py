@@ -7,9 +7,9 @@ from dataclasses import replace
 from pycparser import c_ast
 
 from pytest_liss.frontend.cursor import CLOSING, OPENING, UnreadableError
-from pytest_liss.frontend.declarations import Specifiers
 from pytest_liss.frontend.guesses import SPECIFIERS
 from pytest_liss.frontend.nodes import Asm, MacroFunction, Node
+from pytest_liss.frontend.specifiers import Specifiers
 from pytest_liss.frontend.statements import Statements
 from pytest_liss.frontend.unit import Skipped
 
@@ -236,11 +236,10 @@ class Parser(Statements):
             index = self.after_group(index) if is_group else index + 1
         is_function = index < self.at and self.kinds[index] == "LBRACE" and self._opens_body(index)
         named = [call for call in calls if self.has_parameters(call)] or calls or words[::-1]
-        mentions = frozenset(t.value for t in self.tokens[start : self.at] if t.type == "ID")
         name = self.tokens[named[0]].value if named else ""
         if start <= self._header[1]:
             name, is_function = self._header[0], True
-        return Skipped(name, is_function, self.span(start), error.token.span, str(error), mentions)
+        return Skipped(name, is_function, self.span(start), error.token.span, str(error))
 
 
 def _int(name: Node) -> Node:

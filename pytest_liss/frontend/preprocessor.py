@@ -71,7 +71,6 @@ class Preprocessor:
     ) -> None:
         self._files = files
         self._unit = unit
-        self._keep = keep
         self._assumed = assume_defined
         self._nowhere = Token("ID", "", Source(Path("define"), "", bundled=True), 0, 0, False)
         self._expander = Expander(keep, budget, self._nowhere)
@@ -157,8 +156,6 @@ class Preprocessor:
             raise token.error(f"`#{word}` has no name after it", "Name the macro.")
         if word == "define":
             self._macros[name] = Macro(rest[len(name) :], token)
-            if not token.source.bundled and name in self._keep:
-                self._unit.kept[name] = token.span
         elif word == "undef":
             self._macros.pop(name, None)
             self._undefined.add(name)

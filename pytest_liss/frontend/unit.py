@@ -30,8 +30,6 @@ class Skipped:
     #: The token at which parsing failed, and why.
     fault: Span
     message: str
-    #: Every name in it. A function that is among them may be an entry point that was missed.
-    mentions: frozenset[str]
 
     def error(self) -> InputError:
         """For when nothing can be checked without it."""
@@ -83,5 +81,3 @@ class Unit:
     hidden: list[Hidden] = field(default_factory=list)
     #: The `#error` directives that were reached. Reading goes on after one.
     errors: list[Span] = field(default_factory=list)
-    #: The names in `keep` that the user's files define as macros, with each definition.
-    kept: dict[str, Span] = field(default_factory=dict)

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from pytest_liss import frontend
@@ -128,7 +128,7 @@ PROGRAMS = st.builds(
 def test_macros_expand_as_in_gcc(program):
     command = ["gcc", "-E", "-P", "-undef", "-nostdinc", "-w", "-x", "c", "-"]
     gcc = subprocess.run(command, input=program, capture_output=True, text=True, check=False)
-    if gcc.returncode == 0:
-        # Spaces inside a string made by `#` bear on no verdict.
-        ours, theirs = ([t.replace(" ", "") for t in preprocess(x)] for x in (program, gcc.stdout))
-        assert ours == theirs
+    assume(gcc.returncode == 0)
+    # Spaces inside a string made by `#` bear on no verdict.
+    ours, theirs = ([t.replace(" ", "") for t in preprocess(x)] for x in (program, gcc.stdout))
+    assert ours == theirs

@@ -70,6 +70,15 @@ def test_inputs_hold_what_was_read_and_what_was_missed_even_on_an_error(tmp_path
     }
 
 
+def test_inputs_hold_a_second_name_of_a_file_and_a_name_that_is_no_file(tmp_path):
+    write(tmp_path, {"a.h": "", "folder.h/x": ""})
+    (tmp_path / "b.h").symlink_to("a.h")
+    inputs = {}
+    parse(tmp_path, '#include "a.h"\n#include "b.h"\n#include "folder.h"', inputs=inputs)
+    assert inputs[str(tmp_path / "b.h")] == hashlib.sha256(b"").hexdigest()
+    assert inputs[str(tmp_path / "folder.h")] is None
+
+
 def test_an_overlay_replaces_a_header(tmp_path):
     write(tmp_path, {"a.h": "int old;"})
     assert names(parse(tmp_path, '#include "a.h"', overlay={tmp_path / "a.h": "int new;"})) == [

@@ -167,7 +167,6 @@ def test_a_fault_says_where_and_why(tmp_path):
     (skipped,) = parse(tmp_path, "int a;\nT table = {\n  open, = };").skipped
     assert (skipped.name, skipped.is_function, skipped.fault.line) == ("table", False, 3)
     assert skipped.message == "expected an expression, found `=`"
-    assert "open" in skipped.mentions
 
 
 def test_a_file_that_holds_no_c_is_an_error(tmp_path):
