@@ -25,6 +25,13 @@ try:
 except errors.InputError as error:
     print(error)
 """
+CHECK = """
+import pathlib, sys
+from pytest_liss import check, settings
+base = pathlib.Path(sys.argv[1])
+driver = settings.Settings(name="", file=base / "driver.c", base=base, project=base)
+print(check.check(driver).verdict)
+"""
 MANY = 30_000
 
 
@@ -133,3 +140,18 @@ def test_the_manual_lists_every_limit_with_its_value():
         else (name.lower().replace("_", " "), f"{value:,}")
         for name, value in stated.items()
     )
+
+
+@pytest.mark.parametrize("link", ["if (g == 1) g = 2; else ", "g || ", "g && ", "g ? 1 : ", "g + "])
+def test_later_layers_take_the_longest_chain(tmp_path, link):
+    """In a process of its own, since recursion that uses the C stack would end it."""
+    links = limits.CHAIN.most // 2 if "if" in link else limits.CHAIN.most - 10
+    (tmp_path / "driver.c").write_text(f"void thread(int g) {{ {link * links} g; }}")
+    run = subprocess.run(
+        [sys.executable, "-c", CHECK, tmp_path],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert run.stdout == "safe\n"
