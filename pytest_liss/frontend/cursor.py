@@ -66,6 +66,8 @@ class Cursor(CParser):  # type: ignore[misc]
         for index, kind in enumerate(self.kinds):
             if kind in OPENING:
                 open_.append(index)
+                if kind == "LBRACKET" == self.kinds[index + 1]:  # C23's `[[attribute]]`
+                    self.tokens[index].type = self.kinds[index] = "ATTRIBUTE"
             elif kind in CLOSING and open_:
                 partners[open_.pop()] = index
         return partners
@@ -76,6 +78,8 @@ class Cursor(CParser):  # type: ignore[misc]
 
     def after_word(self, index: int) -> int:
         """The index beyond the token at `index` and any arguments that it has."""
+        if self.kinds[index] == "ATTRIBUTE" and index in self._partners:
+            return self.after_group(index)
         return self.after_group(index + 1) if self.kinds[index + 1] == "LPAREN" else index + 1
 
     def starts_line(self, index: int) -> bool:

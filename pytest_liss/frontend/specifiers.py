@@ -24,15 +24,17 @@ class Types(Guesses):
         #: The attributes that have been passed and belong to no declaration yet.
         self.noted: list[Node] = []
 
-    def note_attribute(self, with_arguments: bool = True) -> None:
+    def note_attribute(self) -> None:
         """Take `__attribute__((a, b(c)))`, or an annotation such as `__free(kfree)`."""
         start = self.at
         word = self.tokens[start].value
-        bare = word == "__extension__" or not with_arguments or self.kinds[start + 2] == "TIMES"
+        bare = word == "__extension__" or self.kinds[start + 2] == "TIMES"
         end = self.at = start + 1 if bare else self.after_word(start)
         index = start
         if word.startswith("__attribute"):
             index, end = start + 3, end - 2
+        elif word == "[":
+            index, end = start + 2, end - 2
         while index < end:
             after = min(self.after_word(index), end)
             inside = spelling(self.tokens[index + 2 : after - 1]) if after > index + 1 else None
