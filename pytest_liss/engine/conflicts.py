@@ -37,6 +37,9 @@ class Conflicts:
         self._holding: dict[int, int] = defaultdict(int)
         self._guarded: dict[int, int] = {}
         self._certain: dict[int, int] = {}
+        self._in: dict[str, int] = defaultdict(int)
+        self._doubts: dict[tuple[int, int], str | None] = {}
+        self._named: dict[str, list[tuple[int, int]]] = defaultdict(list)
         self._all: list[int] = []
 
     def site(self, thread: Thread, step: Step, held: int) -> int:
@@ -49,6 +52,7 @@ class Conflicts:
             self.sites.append(Site(access, held))
             self._of_automaton[thread.automaton] |= 1 << number
             self._at[step.target] |= 1 << number
+            self._in[step.function] |= 1 << number
             self._holding[held] |= 1 << number
         self.sites[number].steps.add(step)
         return number
@@ -81,9 +85,12 @@ class Conflicts:
         return bool(self.clash[number] & ~self.guarded(number))
 
     def doubt(self, one: int, other: int) -> str | None:
-        doubt = self._program.doubt
-        one, other = sorted((one, other))
-        return doubt(self.sites[one].access, self.sites[other].access) if doubt else None
+        if not self._program.doubt:
+            return None
+        pair = (one, other) if one < other else (other, one)
+        if pair not in self._doubts:
+            self._doubts[pair] = self._program.doubt(*(self.sites[n].access for n in pair))
+        return self._doubts[pair]
 
     def certain(self, number: int) -> int:
         """The part of its `clash` that rests on no guess."""
@@ -104,15 +111,16 @@ class Conflicts:
         return f"{first.target}: {functions}{notes}"
 
     def _pairs(self, key: str) -> list[tuple[int, int]]:
-        target, _, functions = key.rpartition(": ")
-        named = functions.split()
-        here = [n for n in bits(self._at.get(target, 0)) if self.sites[n].access.function in named]
-        return [
-            (one, other)
-            for one in here
-            for other in here
-            if one <= other and self._all[one] >> other & 1 and self.key(one, other) == key
-        ]
+        if key not in self._named:
+            target, _, rest = key.rpartition(": ")
+            first, _, second = rest.partition(" (")[0].partition(" / ")
+            here = self._at.get(target, 0)
+            for one in bits(here & self._in.get(first, 0)):
+                self._budget.tick()
+                for other in bits(self._all[one] & self._in.get(second, 0)):
+                    if (first != second or one <= other) and self.key(one, other) == key:
+                        self._named[key].append((one, other))
+        return self._named[key]
 
     def weight(self, key: str) -> int:
         """How many pairs of accesses the key stands for. A new one makes a known finding new."""

@@ -7,7 +7,7 @@ Either way, a step that is named is truly on no complete run.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from pytest_liss.engine.graph import Graph, Label, Numbering, distances, reverse
@@ -16,17 +16,53 @@ from pytest_liss.engine.outcome import Move
 from pytest_liss.engine.persistent import Persistent
 from pytest_liss.engine.preemptive import explore
 from pytest_liss.engine.primitives import Sync
-from pytest_liss.engine.subject import OutOfReachError, Subject
-from pytest_liss.engine.system import Act, System
+from pytest_liss.engine.subject import OutOfReachError, Subject, sync_view
+from pytest_liss.engine.system import System
 from pytest_liss.engine.unfolding import Unfolding, View
 from pytest_liss.program import FLAG_OPS, GUARDS, LOCK_OPS, MARKS, Step
 
 _MOST_STATES = 2000
 
+_Covered = dict[Unfolding, set[Step | None]]
+
 
 def unchecked(subject: Subject, threads: Sequence[int]) -> list[Move]:
     first = {subject.unfoldings[thread]: thread for thread in reversed(threads)}
-    locks = 0 if subject.program.modelled else _binding_locks(subject, list(first))
+    covered = None
+    if not subject.program.modelled:
+        with suppress(OutOfReachError):
+            covered = _exactly(subject, threads, list(first))
+    covered = covered or _roughly(subject, threads)
+    return [
+        Move(thread, step)
+        for unfolding, thread in reversed(first.items())
+        for step in unfolding.automaton.steps()
+        if step not in covered[unfolding] and step.op not in MARKS
+    ]
+
+
+def _roughly(subject: Subject, threads: Sequence[int]) -> _Covered:
+    system = System(subject, threads, [subject.graph(thread, sync_view) for thread in threads])
+    possible = 0
+    for future in Persistent(system).futures(0, system.places(0), system.slots).values():
+        possible |= future
+    covered: _Covered = {}
+    for thread in threads:
+        unfolding = subject.unfoldings[thread]
+        edges = [
+            [
+                (step, to)
+                for label, step, to in out
+                if not subject.effect(label, thread).need & ~possible
+            ]
+            for out in unfolding.edges
+        ]
+        covered[unfolding] = _on_the_way(edges, unfolding.final)
+    return covered
+
+
+def _exactly(subject: Subject, threads: Sequence[int], unfoldings: list[Unfolding]) -> _Covered:
+    locks = _binding_locks(subject, unfoldings)
 
     def view(label: Label, step: Step | None) -> Label:
         if not isinstance(label, Sync) or not label.pre:
@@ -35,18 +71,14 @@ def unchecked(subject: Subject, threads: Sequence[int]) -> list[Move]:
         return label if binds or label.op in FLAG_OPS else None
 
     graphs = {}
-    for unfolding in first:
+    for unfolding in unfoldings:
         graph = unfolding.seen_by(view)
         graph.held = [0] * len(graph.held)
         graphs[unfolding] = minimise(graph, subject.budget)
     system = System(subject, threads, [graphs[subject.unfoldings[thread]] for thread in threads])
-    used = {(system.graphs[act.slot], act.source, act.label) for act in _used(system)}
-    found = []
-    for unfolding, thread in reversed(first.items()):
-        covered = _covered(subject, unfolding, view, graphs[unfolding], used)
-        missed = (s for s in unfolding.automaton.steps() if s not in covered and s.op not in MARKS)
-        found += [Move(thread, step) for step in missed]
-    return found
+    runs = explore(system, Persistent(system), _MOST_STATES)
+    used = {(system.graphs[a.slot], a.source, a.label) for out in runs.edges for a, _ in out}
+    return {u: _following(subject, u, view, graphs[u], used) for u in unfoldings}
 
 
 def _binding_locks(subject: Subject, unfoldings: list[Unfolding]) -> int:
@@ -59,21 +91,7 @@ def _binding_locks(subject: Subject, unfoldings: list[Unfolding]) -> int:
     return subject.primitives.own_bits(held)
 
 
-def _used(system: System) -> list[Act]:
-    persistent = Persistent(system)
-    if not system.subject.program.modelled:
-        with suppress(OutOfReachError):
-            runs = explore(system, persistent, _MOST_STATES)
-            return [act for out in runs.edges for act, _ in out]
-    possible = 0
-    for future in persistent.futures(0, system.places(0), system.slots).values():
-        possible |= future & persistent.low
-    return [
-        act for table in system.acts for row in table for act in row if not act.need & ~possible
-    ]
-
-
-def _covered(
+def _following(
     subject: Subject,
     unfolding: Unfolding,
     view: View,
@@ -100,5 +118,12 @@ def _covered(
         for number, (state, place) in enumerate(nodes.order)
         if state in unfolding.final and (place in graph.final or None in onward[place])
     ]
-    live = distances(reverse([[to for _, to in out] for out in edges]), ends)
-    return {step for out in edges for step, to in out if to in live}
+    return _on_the_way(edges, ends)
+
+
+def _on_the_way(
+    edges: list[list[tuple[Step | None, int]]], ends: Iterable[int]
+) -> set[Step | None]:
+    links = [[to for _, to in out] for out in edges]
+    live = distances(reverse(links), ends)
+    return {step for state in distances(links, [0]) for step, to in edges[state] if to in live}

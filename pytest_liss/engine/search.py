@@ -107,7 +107,9 @@ class Search:
         alike: dict[object, dict[object, Violation]] = {}
 
         def wanted(pair: Pair) -> bool:
-            return self._key(pair) not in self._found and bool(conflicts.doubt(*pair)) == guesses
+            return self._key(pair) not in self._found and (
+                not guesses or bool(conflicts.doubt(*pair))
+            )
 
         for candidate in shallow.candidates(clash, wanted):
             pairs = shallow.conflicts(candidate)

@@ -15,10 +15,14 @@ from pytest_liss.engine.subject import Subject
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.program import Program
 
+#: More violations that fail the gate than this would only be slow to find and to read.
+_PLENTY = 40
+
 
 def verify(program: Program, options: Options, budget: Budget) -> Outcome:
     outcome = Outcome()
     subject = None
+    failing = 0
     try:
         budget.phase = "preparing the threads"
         subject = Subject(program, options, budget)
@@ -26,6 +30,10 @@ def verify(program: Program, options: Options, budget: Budget) -> Outcome:
         for violation in _violations(subject, outcome):
             outcome.violations.append(violation)
             if options.first_only and violation.doubt is None:
+                break
+            failing += not (violation.doubt or violation.held_by(options.known))
+            if failing >= _PLENTY and not options.exhaustive:
+                outcome.cut_short = True
                 break
     except ExhaustedError as error:
         # Its traceback would keep every state of the search alive.
