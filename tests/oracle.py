@@ -208,3 +208,15 @@ def replay(program, violation, switch="blocked"):
         close(thread)
         assert places[thread] & (each.automaton.ended | each.automaton.parked), "it is not complete"
     assert trace not in runs(program, switch, only=trace), "a cooperative run equals it"
+
+
+def starved(program):
+    """(thread, lock) where it can be left waiting for the lock, with no thread able to move."""
+    found = set()
+    for world in _worlds(program, [World((0,) * len(program.threads))]):
+        waiting = {n: place[0] for n, place in enumerate(world.places) if isinstance(place, tuple)}
+        done = sum(place in (ENDED, PARKED) for place in world.places)
+        stuck = not any(_do(world, n, step) or step.op is Op.TRYLOCK for n, step in waiting.items())
+        if stuck and done + len(waiting) == len(world.places):
+            found |= {(n, step.target) for n, step in waiting.items() if step.op is Op.LOCK}
+    return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
@@ -38,7 +38,10 @@ class Chooser:
             if step and step.op in ACCESSES:
                 self._guards.setdefault(step.target, set()).update(driver.flow.may[source])
 
-    def demands(self, fixes: Sequence[Exclude], shunned: frozenset[str]) -> list[Demand]:
+    def demands(
+        self, fixes: Sequence[Exclude], shunned: frozenset[str], hard: Container[object]
+    ) -> list[Demand]:
+        """A `hard` fix may also have a lock to itself, and reach into its helpers' other callers."""
         demands = [self._demand(fix) for fix in fixes]
         classes: Classes[Hashable] = Classes()
         for demand in demands:
@@ -61,12 +64,30 @@ class Chooser:
                 locks.append(builtin.setdefault(new.name, new) if new.kind.builtin else new)
             for demand in group:
                 demand.locks = [lock for lock in locks if self._excludes(lock, demand.fix)]
+        for demand in demands:
+            if demand.fix in hard and not self._driver.real_code:
+                name = self._driver.outline.unused(_name([demand], demand.locations), taken)
+                taken.add(name)
+                for own in new_locks(self._driver, name, demand.locations):
+                    own.price += 1
+                    demand.locks.append(own)
+                self._add_callers(demand)
         return demands
+
+    def _add_callers(self, demand: Demand) -> None:
+        driver, helpers = self._driver, set(demand.functions)
+        for edges in driver.flow.entering.values():
+            for step in (edge.step for edge in edges if edge.step):
+                if driver.outline.around(step.span) in helpers:
+                    for call in step.calls:
+                        if caller := driver.outline.around(call.span):
+                            demand.functions.setdefault(caller, []).append(call.span.start)
 
     def _demand(self, fix: Exclude) -> Demand:
         flow, outline = self._driver.flow, self._driver.outline
         states = sorted({state for region in fix.regions for state in flow.cover(region)})
-        edges = (e for region in fix.regions for name in region for e in flow.taking.get(name, ()))
+        inside = set(states)
+        edges = (edge for state in states for edge in flow.out[state] if edge.target in inside)
         functions: dict[Function, list[int]] = {}
         for span in (span for edge in edges if edge.step for span in stack_of(edge.step)):
             if function := outline.around(span):

@@ -8,7 +8,6 @@ stay there for good. One that fails an `assume` makes the run no run.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
@@ -58,21 +57,20 @@ _ENABLED_BY: dict[Op, tuple[Op, ...]] = {
 
 def rule_out_hangs(program: Program, locks: set[str], switch: str, budget: Budget) -> None:
     """Raises RefusalError unless each wait for one of `locks` is sure to end."""
-    if doubtful := locks & Discipline(program, switch, budget).stalling:
-        _Search(program, doubtful, budget).run()
+    discipline = Discipline(program, switch, budget)
+    if doubtful := (locks & discipline.stalling) - discipline.private:
+        _Search(program, doubtful, discipline.private, budget).run()
 
 
 class _Search:
-    def __init__(self, program: Program, locks: set[str], budget: Budget) -> None:
+    def __init__(
+        self, program: Program, locks: set[str], private: set[str], budget: Budget
+    ) -> None:
         self._program = program
         self._locks = locks
         self._budget = budget
         self._states = 0
-        self._users = Counter(
-            lock
-            for thread in program.threads
-            for lock in {step.target for step in thread.automaton.steps() if step.op in LOCK_OPS}
-        )
+        self._private = private
         self._futures: dict[_Next, _Future] = {}
         self._choices: dict[tuple[Automaton, int], list[_Next]] = {}
 
@@ -122,7 +120,7 @@ class _Search:
         return self._futures[chosen]
 
     def _matters(self, step: Step) -> bool:
-        return step.op in FLAG_OPS or (step.op in LOCK_OPS and self._users[step.target] > 1)
+        return step.op in FLAG_OPS or (step.op in LOCK_OPS and step.target not in self._private)
 
     def _successors(self, state: _State) -> Iterator[_State]:
         self._count()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from pytest_liss.budget import Budget
@@ -77,6 +78,12 @@ class Discipline:
 
     def __init__(self, program: Program, switch: str, budget: Budget) -> None:
         self.positions = {each: positions(each, budget) for each in automata(program)}
+        taken = (
+            {step.target for step in thread.automaton.steps() if step.op in LOCK_OPS}
+            for thread in program.threads
+        )
+        #: Locks that only one thread uses, so that it never waits for them.
+        self.private = {lock for lock, users in Counter(chain(*taken)).items() if users == 1}
         #: For each lock, those that a thread may wait for while it holds that one.
         self._inner: defaultdict[str, set[str]] = defaultdict(set)
         stalling: set[str] = set()

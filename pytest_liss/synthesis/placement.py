@@ -312,7 +312,9 @@ class _Hold:
 
     def _order(self, term: str, other: str) -> None:
         """No rank fits a lock that the driver takes in no one order. The checks decide then."""
-        if other in self._driver.discipline.cyclic:
+        if other in self._driver.discipline.private and not self._driver.real_code:
+            self._prefer(term)
+        elif other in self._driver.discipline.cyclic:
             self._risk(negate(term), 1)
         else:
             self._problem.require(term)

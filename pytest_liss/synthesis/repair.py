@@ -249,7 +249,9 @@ class _Search:
         return not (risky or self._risky) or self._placer([*self._taken, fix], True).feasible()
 
     def _placer(self, fixes: Sequence[Fix], risky: bool) -> Placer:
-        demands = self._chooser.demands(_only(Exclude, fixes), self._shunned)
+        """With `risky` the last fix counts as a risky one, if it is not yet taken."""
+        hard = self._risky | (set(fixes) - self._taken.keys()) if risky else set()
+        demands = self._chooser.demands(_only(Exclude, fixes), self._shunned, hard)
         return Placer(self._driver, demands, risky)
 
     def _check(self, placement: Placement, moves: Sequence[Postponement]) -> Checked:
