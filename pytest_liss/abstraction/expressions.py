@@ -233,12 +233,14 @@ class Expressions(Builder):
         return new, place.type
 
     def christen(self, value: Value, place: Place) -> None:
-        """Names the memory that a call returned after the place that first takes its address."""
+        """Gives the memory that a call returned the name and type of the first pointer to it."""
         for source in value.values if isinstance(value, Register) and not value.name else [value]:
             source = source.left if isinstance(source, Calculation) else source
             if not isinstance(source, ir.Address) or not source.object.name.endswith("()"):
                 continue
             found = source.object
+            if found.kind == "heap" and place.type.pointee.members:
+                found.type = place.type.pointee
             if found.kind == "heap" or self.vocabulary.profile.real_code:
                 if place.register:
                     found.name = f"*{self.function.name}::{place.register.name}"
@@ -252,9 +254,12 @@ class Expressions(Builder):
         type = self.types.read(node.to_type, self.scope)
         value, before = self.value(node.expr)
         if type.kind == "pointer" and before.kind == "number" and known(value) != 0:
-            fixed = known(value)
-            name = f"*{fixed:#x}" if isinstance(fixed, int) else f"*({type.pointee.name} *)"
-            return ir.Forged(value, Object("outside", name)), type
+            if isinstance(fixed := known(value), int):
+                found = self.symbols.linked(f"*{fixed:#x}")
+                found.type = found.type if found.declared else type.pointee
+                found.declared = True
+                return ir.Forged(value, found), type
+            return ir.Forged(value, Object("outside", f"*({type.pointee.name} *)")), type
         if isinstance(value, Constant):
             return Constant(numbers.convert(value.known, type)), type
         return Calculation("?", value, ANY) if _changes_sign(before, type) else value, type

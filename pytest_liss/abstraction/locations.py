@@ -55,7 +55,7 @@ class Locations:
             struct
             for object, structs in self._used_as.items()
             for struct in structs
-            if object.kind == "outside"
+            if object.kind == "outside" or (len(structs) > 1 and not object.type.record)
         }
         self._used_as.pop(memory.elsewhere.object, None)
         for object, structs in memory.used_as.items():
@@ -136,13 +136,7 @@ class Locations:
 
     def _leaves(self, part: Reference, type: Type) -> list[str]:
         object = part.object
-        type = (
-            type.element
-            if type.element.record
-            else part.type.element
-            if part.type is not UNKNOWN
-            else type
-        )
+        type = type.element if type.element.record or part.type is UNKNOWN else part.type.element
         if type.members:
             names = [self._location(leaf) for leaf in self._memory.leaves(part, type)]
             return list(dict.fromkeys(names))
@@ -246,6 +240,9 @@ class Locations:
 
     def _holder(self, object: Object, struct: str) -> str:
         """An allocation goes by its type, unless the driver tells several of that type apart."""
+        holder = self._memory.holders.get(object)
+        if not struct and holder and not holder.fields and not holder.object.declared:
+            return f"*{holder.object.name}"  # a macro for a device's registers, such as `GPIOA`
         several = (
             object.kind == "heap" and struct not in self._loose and len(self._sites[struct]) > 1
         )

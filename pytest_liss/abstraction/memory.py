@@ -84,7 +84,7 @@ class Memory:
         if young.kind != "heap" or not young.origin:
             return part
         if young not in self.aged:
-            self.aged[young] = Object("heap", young.name)
+            self.aged[young] = Object("heap", young.name, young.type)
         return part.within(self.root(self.aged[young]))
 
     def escaped(self, object: Object) -> bool:
@@ -98,8 +98,8 @@ class Memory:
         outside = cell.object.kind == "outside"
         for part in [cell] if cell.root is self.elsewhere else cell.outwards():
             found |= self._cells.get(part, NOWHERE)
-        if cell.fields and self.escaped(cell.object):
-            table = self._from_anywhere if outside else self._from_outside
+        if cell.fields and (self.escaped(cell.object) or _is_untyped(cell.object)):
+            table = self._from_anywhere if _is_untyped(cell.object) else self._from_outside
             found |= table.get(_key(cell.fields[-1]), NOWHERE)
         open_to_others = outside and cell.fields and cell.fields[-1].foreign
         if guess and (not found or not cell.object.defined or open_to_others):
@@ -163,7 +163,7 @@ class Memory:
             self.reach(self.shared, targets)
         if holder in self.handed:
             self.reach(self.handed, targets)
-        if cell.fields and self.escaped(holder):
+        if cell.fields and (self.escaped(holder) or _is_untyped(holder)):
             self._grow(self._from_anywhere, _key(cell.fields[-1]), targets)
 
     def _grow(self, table: dict[K, Targets], key: K, targets: Targets) -> None:
@@ -187,6 +187,11 @@ class Memory:
             self.holders[made] = cell
             self._stand_ins[cell] = frozenset([self.root(made)])
         return self._stand_ins[cell]
+
+
+def _is_untyped(object: Object) -> bool:
+    """Two paths in such memory may lead to one place, if a pointer is cast to a first member."""
+    return object.kind == "outside" or (object.kind == "heap" and not object.type.record)
 
 
 def _key(field: Field) -> object:

@@ -104,7 +104,8 @@ class Pointers:
             )
         if isinstance(value, ir.Forged):
             found = self.targets(value.number, context)
-            return found if found or not self._guessing else frozenset([memory.root(value.object)])
+            sure = self._guessing or value.object.kind == "global"
+            return found if found or not sure else frozenset([memory.root(value.object)])
         return NOWHERE
 
     def _unknown(self, register: Register, context: Context, origin: str) -> Targets:

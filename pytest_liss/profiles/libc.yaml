@@ -28,8 +28,8 @@ api:
   - {means: read($1) write($3), calls: [sscanf]}
   - {means: write($3), calls: [fscanf]}
   - {means: read($1) write($1) call($4), calls: [qsort]}
-  - {means: halt, calls: [exit, _exit, _Exit, quick_exit, err, errx]}
-  - {means: abort, calls: [abort, __assert_fail, __builtin_unreachable, __builtin_trap]}
+  - {means: halt, calls: [exit, _exit, _Exit, quick_exit, err, errx, abort, __assert_fail]}
+  - {means: abort, calls: [__builtin_unreachable, __builtin_trap]}
   # The library locks its streams itself. Their order is not taken to matter.
   - means: inert
     calls: [assert, printf, fprintf, vprintf, vfprintf, perror, putchar, putc, fputc, fflush, fopen,
