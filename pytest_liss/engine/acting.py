@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from pytest_liss.engine.completion import complete
-from pytest_liss.engine.graph import Label
+from pytest_liss.engine.graph import Label, distances, reverse
 from pytest_liss.engine.routes import Routes
 from pytest_liss.engine.shapes import Places, Window
 from pytest_liss.engine.subject import OutOfReachError
@@ -58,9 +58,10 @@ class Play:
         self._candidate = c
         self._state = 0
 
-    def run(self, first: int, stops: set[int]) -> tuple[int, int, int, int] | None:
+    def run(self, first: int, stops: set[int], early: bool) -> tuple[int, int, int, int] | None:
         """Thread `first` sets out first, and the victim pauses at one of `stops`.
 
+        An intruder that is first goes up to its touch, or if `early`, only past the victim's locks.
         Returns the numbers in `acts` of the opening's two steps and the closing's.
         """
         c = self._candidate
@@ -77,7 +78,7 @@ class Play:
         beyond = window.later_at if crosses else window.in_block_at
 
         def ready(slot: int, state: int) -> bool:
-            leads = slot == first == meeting.leader and meeting.flags is not None
+            leads = slot == first == meeting.leader and meeting.flags is not None and not early
             return not leads or state & all_flags in (meeting.flags or ())
 
         def enters(act: Act) -> bool:
@@ -87,6 +88,10 @@ class Play:
         if first == intruder:
             table = self._routes.system.acts[intruder]
             starts = {place for place in window.places if any(map(enters, table[place]))}
+            if early:
+                links = [[a.target for a in row if a.source in window.places] for row in table]
+                held = self._routes.system.graphs[intruder].held
+                starts = {place for place in distances(reverse(links), starts) if not held[place]}
             if 0 not in starts or not ready(intruder, 0):
                 self._leg(
                     intruder, leading, lambda a, to: a.target in starts and ready(intruder, to)
@@ -138,5 +143,5 @@ class Play:
         self.acts += [act for act in route[0] if act.label is not None]
         self._state = route[1]
         last = len(self.acts) - 1
-        own = (n for n in range(last - 1, start - 1, -1) if self.acts[n].slot == slot)
+        own = (n for n in range(last, start - 1, -1) if self.acts[n].slot == slot)
         return next((n for n in own if via and via(self.acts[n])), last), last

@@ -209,10 +209,11 @@ class Shallow:
         meeting, system = candidate.meeting, self._system
         victim = self._shapes[meeting.victim]
         stops = victim.stops(meeting.pauses, candidate.held, candidate.closing[1])
-        for first in (meeting.leader, meeting.victim + meeting.intruder - meeting.leader):
+        follower = meeting.victim + meeting.intruder - meeting.leader
+        for first, early in ((meeting.leader, False), (follower, False), (meeting.intruder, True)):
             play = Play(self._routes, self._touch, candidate)
             with suppress(OutOfReachError):
-                if at := play.run(first, stops):
+                if at := play.run(first, stops, early):
                     run, index = self._subject.lift(
                         system.threads, system.moves(play.acts), self._view
                     )

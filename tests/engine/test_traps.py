@@ -168,3 +168,25 @@ def test_a_finding_that_needs_a_guess_does_not_hide_one_that_needs_none():
         (None, ["y: t0 / t1"]),
         ("a guess", ["x: t0 / t1 (guess)"]),
     ]
+
+
+@pytest.mark.parametrize(
+    "threads",
+    [
+        ["r x; lock l; unlock l; yield; r x; r x", "w x"],
+        ["lock m; r x; w x; unlock m", "lock m; unlock m; yield; w x"],
+        [
+            "lock l; unlock l; yield; lock m; r x; w x; unlock m",
+            "lock m; unlock m; yield; lock l; w x; unlock l",
+        ],
+        ["wait c; r x; w x", "notify c; yield; w x"],
+        ["notify c; w x", "assume c; r x"],
+        ["w x; reset c", [("either", "assume c; r x", "")], "notify c"],
+    ],
+)
+def test_pairs_are_found_among_too_many_threads_for_the_full_check(threads):
+    subject = program(
+        *threads, *(f"lock l; r x; unlock l; w mine{n}" for n in range(8)), modelled=True
+    )
+    found = outcome(subject, deadlocks=False).violations
+    assert "x: t0 / t1" in {key for violation in found for key in violation.conflicts}
