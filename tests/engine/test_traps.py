@@ -181,7 +181,7 @@ def test_a_finding_that_needs_a_guess_does_not_hide_one_that_needs_none():
         ],
         ["wait c; r x; w x", "notify c; yield; w x"],
         ["notify c; w x", "assume c; r x"],
-        ["w x; reset c", [("either", "assume c; r x", "")], "notify c"],
+        ["notify c; yield; w x; reset c", [("either", "assume c; r x", "")]],
     ],
 )
 def test_pairs_are_found_among_too_many_threads_for_the_full_check(threads):
