@@ -44,3 +44,15 @@ drivers:
   - file: examples/drivers/freertos_adc.c
     expect: unsafe
   - examples/drivers/freertos_adc_fixed.c
+
+  - file: examples/drivers/linux_fan.c
+    expect: unsafe
+  - examples/drivers/linux_fan_fixed.c
+
+  - file: examples/drivers/linux_button.c
+    expect: unsafe
+  - examples/drivers/linux_button_fixed.c
+
+  - file: examples/drivers/linux_pulses.c
+    expect: unsafe
+  - examples/drivers/linux_pulses_fixed.c

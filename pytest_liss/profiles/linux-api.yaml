@@ -210,11 +210,14 @@ api:
             "print_hex_dump*", "trace_*", "BUG_ON", "*_BUG_ON", "BUILD_BUG*", "lockdep_*",
             "might_*", seq_printf, seq_puts, seq_putc]
 
+  - {means: inert, calls: ["*_init", "INIT_*", "init_*", "*_destroy", "sg_*", virt_to_phys]}
+  - {means: poll, calls: ["kthread_should_*"]}
+
   # Calls that touch none of the driver's own data, or that lock what they touch themselves.
   - means: pure
-    calls: ["*_init", "INIT_*", "init_*", "*_destroy", reinit_completion, "*_is_locked",
+    calls: [reinit_completion, "*_is_locked",
             "*_wait_queue", "prepare_to_wait*", finish_wait, poll_wait,
-            "*set_current_state", "*signal_pending", "kthread_should_*", "rcu_read_*lock*",
+            "*set_current_state", "*signal_pending", "rcu_read_*lock*",
             "local_irq_*", "local_bh_*", "preempt_*", "smp_*mb*", "dma_[rw]mb", mb, rmb, wmb, barrier,
             cpu_relax, "[num]delay", "*_drvdata", "*_drvdata_*", "*_clientdata", "*_intfdata",
             "*_adapdata", "*_subdevdata", "*_platdata", "*_get_data", "*_priv", "to_*", "from_*",
@@ -225,7 +228,7 @@ api:
             "*s*printf", "sysfs_emit*", sysfs_streq, strlen, strnlen, put_user, capable, dev_name,
             "of_*", "fwnode_*", "device_property_*", "platform_get_*", "resource_size", "*ioremap*",
             iounmap, "clk_*", "devm_clk_*", "*regulator_*", "*reset_control_*", "*gpiod_*",
-            "pm_runtime_*", "dma_*", "sg_*", "pci_*", "skb_*", "*kfree_skb*", "*alloc_skb*",
+            "pm_runtime_*", "dma_*", "pci_*", "skb_*", "*kfree_skb*", "*alloc_skb*",
             "netif_*", "eth_*", "kfifo_*", "ida_*", "xa_*", "input_report_*", input_sync,
             "i2c_smbus_*", "i2c_master_*", i2c_transfer, i2c_check_functionality, "spi_sync*",
             "usb_*pipe", usb_control_msg, usb_bulk_msg, "usb_*_urb", "debugfs_*", get_device,

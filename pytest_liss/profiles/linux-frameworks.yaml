@@ -51,6 +51,7 @@ framework:
       stops: [free_irq, devm_free_irq, pci_free_irq, disable_irq, unbind_from_irqhandler]
       resumes: [enable_irq]
       together: IRQF_ONESHOT
+      dormant: [IRQF_NO_AUTOEN, IRQ_NOAUTOEN]
       callbacks:
         - {in: ["request_threaded_irq($3)"], runs: single, context: task}
         - {in: ["devm_request_threaded_irq($4)"], handle: 2, runs: single, context: task}
@@ -257,7 +258,9 @@ framework:
       starts: [register_framebuffer]
       stops: [unregister_framebuffer]
       callbacks:
-        - {in: ["fb_ops.fb_open", "fb_ops.fb_release", "fb_ops.fb_ioctl", "fb_ops.fb_check_var",
+        - {in: ["fb_ops.fb_open"], phase: open, runs: single, context: task, holds: [fb_info_lock]}
+        - {in: ["fb_ops.fb_release"], phase: close, runs: single, context: task, holds: [fb_info_lock]}
+        - {in: ["fb_ops.fb_ioctl", "fb_ops.fb_check_var",
                 "fb_ops.fb_set_par", "fb_ops.fb_blank", "fb_ops.fb_pan_display", "fb_ops.fb_setcolreg",
                 "fb_ops.fb_setcmap"], runs: single, context: task, holds: [fb_info_lock]}
         - {in: ["fb_ops.*"], runs: unknown}
@@ -337,7 +340,8 @@ framework:
   immediate: ["*for_each*", "*_find_*", "*walk*", "*iterate*", "*poll_timeout*", sort, list_sort,
               bsearch, "kref_put*", single_open, uart_console_write, comedi_timeout,
               pcmcia_loop_config, "smp_call_function*", "on_each_cpu*", rhashtable_free_and_destroy,
-              free_irq, "*remove*", "*unregister*", "devres_release", "devm_release_action"]
+              free_irq, "*remove*", "*unregister*", "devres_release", "devm_release_action",
+              "*TRACE_EVENT*", "DEFINE_EVENT*", "DECLARE_EVENT*", "*_iter", stop_machine]
   # Macros that only name a function.
   exports: ["EXPORT_*SYMBOL*"]
   transparent: [__exit_p, pm_ptr, pm_sleep_ptr]
@@ -352,13 +356,20 @@ framework:
   users: ["schedule_*work", "queue_*work", mod_delayed_work, mod_timer, "tasklet_*schedule",
           "hrtimer_start*", "wake_up*", skb_queue_tail, skb_dequeue]
 
-  # What a function's name tells of it, where no table does.
+  # What a function's name tells of it, where no table does. The name is matched with `_` added at
+  # both ends, so that `*_init_*` finds the word anywhere.
   names:
-    probe: ["*_probe", "*_probe_*", "*_init", "*_init_*", "init_*", "*_attach", "*_setup", "*_create"]
-    release: ["*_remove", "*_exit", "*_fini", "*_deinit", "*_uninit", "*_cleanup", "*_destroy",
-              "*_detach", "*_teardown", "*_shutdown", "*_release"]
-    sleep: ["*_suspend", "*_resume"]
-    locked: ["__*", "*_locked", "*_nolock", "*_unlocked"]
+    locked: ["___*", "*_locked_", "*_nolock_", "*_lck_", "*_unlocked_"]
+    probe: ["*_probe_*", "*_init_*", "*_initiali[sz]e_*", "*_attach_*", "*_setup_*", "*_install_*",
+            "*_detect_*"]
+    unload: ["*_exit_*", "*_fini_*", "*_deinit_*", "*_uninit_*", "*_cleanup_*", "*_destroy_*",
+             "*_uninstall_*", "*_teardown_*"]
+    release: ["*_remove_", "*_detach_", "*_shutdown_", "*_release_"]
+    sleep: ["*_suspend_", "*_resume_"]
+
+  # Calls that take a lock which may sleep, and those that take a semaphore.
+  sleeping: ["*mutex_*", "down*"]
+  semaphores: [down, down_interruptible, down_killable, down_timeout, down_trylock]
 
   # Accesses by which the author shows that a race is meant.
   marked: [READ_ONCE, WRITE_ONCE, data_race, "atomic*", "refcount_*", "kref_*", test_bit, set_bit,

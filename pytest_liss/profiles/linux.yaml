@@ -32,6 +32,7 @@ private:
   - struct scatterlist
   - struct firmware
   - struct ktermios
+  - struct serial_struct
   - struct rtc_time
   - struct rtc_wkalrm
   - struct timespec64
@@ -51,6 +52,17 @@ private:
   - struct v4l2_streamparm
   - struct v4l2_tuner
   - struct v4l2_subdev_format
+  - struct v4l2_subdev_frame_interval
+  - struct v4l2_frequency
+  - struct v4l2_vbi_format
+  - struct v4l2_dbg_register
+  - struct can*_frame
+  - union acpi_object
+  - struct mmc_request
+  - struct mmc_command
+  - struct mmc_data
+  - struct spi_mem_op
+  - struct vm_fault
   - struct v4l2_subdev_selection
   - struct v4l2_subdev_*_enum
   - union power_supply_propval

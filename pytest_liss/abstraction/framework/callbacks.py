@@ -28,6 +28,10 @@ class Callback:
     holds: tuple[str, ...] = ()
     #: Other files call it by name, so nothing is known of its callers.
     public: bool = False
+    #: Its registration does not start it.
+    dormant: bool = False
+    #: It is static, and nothing in the driver's files names it.
+    unused: bool = False
     #: Where the role is unknown, the phase that its name suggests, or `locked`.
     hint: str = ""
 
@@ -37,10 +41,10 @@ class Callback:
 
 
 class Finder:
-    def __init__(self, unit: Unit, catalogue: Catalogue) -> None:
+    def __init__(self, unit: Unit, catalogue: Catalogue, references: References) -> None:
         self._catalogue = catalogue
         self._files = [file.source for file in unit.files]
-        self._references = References(unit, catalogue.transparent)
+        self._references = references
         self._static = {
             declaration.name
             for file in unit.files
@@ -76,7 +80,7 @@ class Finder:
         if roles:
             site = roles[0][1]
             callback.reason = _reason(site)
-            callback.hint = catalogue.hint(f"_{site.member}") or callback.hint
+            callback.hint = catalogue.hint(site.member) or callback.hint
             return callback
         used = bool(sites) or references.calls(function)
         # The rest of a driver that is given as several files is taken to be among them.
@@ -90,7 +94,8 @@ class Finder:
         # Most such functions are named by a macro that pastes tokens, as DEVICE_ATTR_RW does.
         callback.role = catalogue.role(f"{function}()")
         callback.reason = "nothing here calls it"
-        if callback.role is not UNKNOWN:
+        callback.unused = callback.role is UNKNOWN
+        if not callback.unused:
             callback.reason, callback.hint = f"named as {callback.role.family.name} expects", ""
             callback.holds = callback.role.holds
         return callback
@@ -113,8 +118,13 @@ class Finder:
             if any(handle(node) == role.family.together for node in walk(call)):
                 holds.append(f"the line requested at line {call.coord.line}")
         handles = frozenset(_handle(site, role) for site in sites) - {"", function}
-        definition = self._references.functions[function]
-        return Callback(function, definition, role, _reason(site), sites, handles, tuple(holds))
+        functions = self._references.functions
+        callback = Callback(function, functions[function], role, _reason(site), sites, handles)
+        callback.holds = tuple(holds)
+        if role.family.dormant and site.within:
+            names = map(handle, walk(functions[site.within]))
+            callback.dormant = any(name in role.family.dormant for name in names)
+        return callback
 
 
 def _in_c_file(definition: Node) -> bool:

@@ -13,18 +13,18 @@ from pytest_liss.profiles import Profile
 
 #: Phases that make a device, before any of its callbacks can run.
 SETUP = ("load", "probe")
-#: Phases that take it apart.
-TEARDOWN = ("remove", "unload", "release")
+#: Phases in which it is in use.
+RUNNING = ("run", "open", "close")
 
 _CHOICES = {
-    "phase": (*SETUP, "run", "open", "close", "sleep", *TEARDOWN),
+    "phase": (*SETUP, *RUNNING, "sleep", "remove", "unload", "release"),
     "runs": ("single", "twice", "unknown"),
     "context": ("task", "softirq", "interrupt", "atomic"),
 }
-_CALLS = ("starts", "arms", "stops", "resumes")
+_CALLS = ("starts", "arms", "stops", "resumes", "dormant")
 _LISTS = (
     *("immediate", "exports", "transparent", "asserts", "constructors", "users"),
-    *("marked", "frees", "statistics"),
+    *("marked", "frees", "statistics", "sleeping", "semaphores"),
 )
 
 
@@ -58,6 +58,8 @@ class Family:
     #: Calls that wait for a run to end and prevent the next, and calls that undo those.
     stops: Globs = field(default_factory=Globs)
     resumes: Globs = field(default_factory=Globs)
+    #: Flags with which a registration starts nothing yet.
+    dormant: Globs = field(default_factory=Globs)
     #: A flag with which the functions of one registration never overlap.
     together: str = ""
 
@@ -99,6 +101,8 @@ class Catalogue:
         self.marked = lists["marked"]
         self.frees = lists["frees"]
         self.statistics = lists["statistics"]
+        self.sleeping = lists["sleeping"]
+        self.semaphores = lists["semaphores"]
         names = self._mapping("names", keys.get("names", {}), (*_CHOICES["phase"], "locked"))
         self._hints = {key: Globs(self._names(key, globs)) for key, globs in names.items()}
 
@@ -107,7 +111,8 @@ class Catalogue:
 
     def hint(self, function: str) -> str:
         """The phase that a function's name suggests, `locked`, or nothing."""
-        return next((hint for hint, globs in self._hints.items() if function in globs), "")
+        words = f"_{function}_"
+        return next((hint for hint, globs in self._hints.items() if words in globs), "")
 
     def _add(self, name: str, value: object) -> None:
         keys = self._mapping(name, value, (*_CALLS, "source", "together", "callbacks"))

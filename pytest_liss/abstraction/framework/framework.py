@@ -8,31 +8,43 @@ from collections.abc import Mapping, Sequence
 from pytest_liss.abstraction.framework import constructors, paths
 from pytest_liss.abstraction.framework.callbacks import Callback, Finder
 from pytest_liss.abstraction.framework.catalogue import UNKNOWN, Catalogue
-from pytest_liss.abstraction.framework.doubt import Doubt
+from pytest_liss.abstraction.framework.doubt import Doubt, Shapes
 from pytest_liss.abstraction.framework.explain import explain
+from pytest_liss.abstraction.framework.habits import Habits
 from pytest_liss.abstraction.framework.lifetimes import Lifetimes
-from pytest_liss.abstraction.framework.locking import Locking
+from pytest_liss.abstraction.framework.references import References
 from pytest_liss.abstraction.plan import Entry, Location, Plan, Sync
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
+from pytest_liss.profiles.meaning import verbs
 from pytest_liss.program import WAITS, Automaton, Op, Program, Step, Thread
 from pytest_liss.settings import Settings
 
 
 def plan(unit: Unit, profile: Profile, settings: Settings) -> FrameworkPlan:
     catalogue = Catalogue(profile)
-    finder = Finder(unit, catalogue)
+    references = References(unit, catalogue.transparent)
+    finder = Finder(unit, catalogue, references)
     if settings.threads is None:
         found = {callback: 1 + (callback.role.runs == "twice") for callback in finder.all()}
     else:
         found = {finder.named(name): count for name, count in Counter(settings.threads).items()}
-    return FrameworkPlan(catalogue, found)
+    allocations = {
+        made
+        for call, results in references.results.items()
+        if "alloc" in verbs(profile.api.meaning(call) or ())
+        for made in results
+    }
+    return FrameworkPlan(catalogue, found, Shapes(allocations, references.pointers()))
 
 
 class FrameworkPlan(Plan):
-    def __init__(self, catalogue: Catalogue, instances: Mapping[Callback, int]) -> None:
+    def __init__(
+        self, catalogue: Catalogue, instances: Mapping[Callback, int], shapes: Shapes
+    ) -> None:
+        self._shapes = shapes
         self._catalogue = catalogue
         self.callbacks = {callback.function: callback for callback in instances}
         self._lifetimes = Lifetimes(self.callbacks)
@@ -63,10 +75,14 @@ class FrameworkPlan(Plan):
             bodies[entry] = self._lifetimes.settle(entry, paths.without(body, unwanted))
         bodies = constructors.keep_late(bodies, self._lifetimes, self._catalogue)
         automata = {entry: self._enclose(entry, body) for entry, body in bodies.items()}
-        locking = Locking(automata, self.callbacks)
+        habits = Habits(automata)
+        doubt = Doubt(
+            self._catalogue, self.callbacks, self._lifetimes, habits, locations, self._shapes
+        )
         return Program(
             [Thread(thread.name, thread.entry, automata[thread.entry]) for thread in threads],
-            doubt=Doubt(self._catalogue, self.callbacks, self._lifetimes, locking, locations),
+            doubt=doubt.race,
+            deadlock_doubt=doubt.deadlock,
             modelled=True,
         )
 

@@ -84,7 +84,7 @@ class Lifetimes:
                     yield Sync(wait, group.lock, shared=not group.tables)
                     continue
                 yield Sync(Op.UNLOCK, group.lock)
-                if starts:
+                if starts and not any(one.dormant for one in group.members.values()):
                     group.starters.setdefault(entry, name)
                     yield Sync(Op.NOTIFY, group.flag(entry))
 

@@ -66,6 +66,8 @@ class References:
         self._flows: defaultdict[Holder, list[Holder]] = defaultdict(list)
         self._sites: defaultdict[Holder, list[Site]] = defaultdict(list)
         self._called: set[Holder] = set()
+        #: For each external call, the structs that its result is used as, and in which functions.
+        self.results: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
         self._within = ""
         for item in items:
             self._within = item.decl.name if isinstance(item, c_ast.FuncDef) else ""
@@ -81,6 +83,13 @@ class References:
 
     def sites(self, function: str) -> list[Site]:
         return [site for holder in self._holders(function) for site in self._sites.get(holder, ())]
+
+    def pointers(self) -> set[str]:
+        """The globals and the members, as `struct.member`, that are declared as pointers."""
+        named = {name: type for (scope, name), type in self._types.items() if not scope}
+        for struct, members in self.structs.items():
+            named |= {f"{struct}.{member}": type for member, type in members.items()}
+        return {name for name, type in named.items() if isinstance(type, c_ast.PtrDecl)}
 
     def _holders(self, function: str) -> list[Holder]:
         found = [("", function)]
@@ -99,16 +108,23 @@ class References:
             self._initialise(node.init, "?", None)
         elif kind is c_ast.Assignment:
             self._assign(node.lvalue, node.rvalue)
+            if isinstance(node.rvalue, c_ast.FuncCall):
+                self._result(node.rvalue, self._tag_of(node.lvalue))
         elif kind is c_ast.Decl and node.name and node.name not in self.functions:
             holder = (self._within, node.name)
             self._types.setdefault(holder, node.type)
             self._initialise(node.init, self._tag(node.type), holder)
+            if isinstance(node.init, c_ast.FuncCall):
+                self._result(node.init, self._tag(node.type))
         elif kind is c_ast.CompoundLiteral:
             self._initialise(node.init, self._tag(node.type), None)
         elif kind is c_ast.Return and node.expr:
             self._hand_over(node.expr, Site(f"the result of {self._within}", None, self._within))
         elif kind in (c_ast.Struct, c_ast.Union) and node.decls:
             self._tag(node)
+
+    def _result(self, call: Node, struct: str) -> None:
+        self.results[handle(call.name)].add((struct, self._within))
 
     def _pass(self, callee: str, call: Node) -> None:
         if callee in self._transparent:
