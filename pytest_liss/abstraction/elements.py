@@ -11,6 +11,8 @@ from pytest_liss.abstraction.effects import ACCESSES
 from pytest_liss.abstraction.frames import Frame
 from pytest_liss.abstraction.graph import Action, Graph
 
+_MOST_VALUES = 64
+
 
 def are_distinct(one: Action, other: Action) -> bool:
     """Whether two creations, or two rounds of one, pass different elements."""
@@ -46,6 +48,38 @@ def drop_preparation(graph: Graph, spawn: Action) -> None:
         if inner.element(part)[1] == array
     }
     graph.rewrite(lambda action: [[]] if action in early else None)
+
+
+def is_element(access: Action) -> bool:
+    in_array = any(part.type.kind == "array" for one in access.targets for part in one.outwards())
+    return in_array or any(isinstance(value, ir.Calculation) for _, value in _spine(access))
+
+
+def follows_argument(access: Action) -> bool:
+    """Whether the address is computed from the argument that the thread was started with."""
+    *_, first = access.frame.outwards()
+    work = _spine(access)[:1]
+    seen: set[tuple[Frame, ir.Value]] = set()
+    while work and len(seen) < _MOST_VALUES:
+        frame, value = pair = work.pop()
+        if [*frame.outwards()][-1] is not first:
+            return True
+        if pair not in seen:
+            seen.add(pair)
+            registers = [part for part in ir.operands(value) if isinstance(part, ir.Register)]
+            work += [source for one in registers for source in frame.sources(one)]
+    return False
+
+
+def given(first: Frame) -> object:
+    """Equal for two threads whose arguments are not known to differ."""
+    if not first.caller or not first.call:
+        return None
+    value = first.call.arguments[0]
+    spine = list(first.caller.spine(value))
+    indices = [one.constant(part.right) for one, part in spine if isinstance(part, ir.Calculation)]
+    known = first.caller.constant(value)
+    return (first.caller.element(value)[1], indices) if known is None else known
 
 
 def _argument(spawn: Action) -> tuple[Frame, ir.Value]:

@@ -249,6 +249,8 @@ class Expressions(Builder):
                 elif isinstance(place.address, ir.Member):
                     field = place.address.field
                     found.name = f"*{field.struct or '?'}.{field.name}"
+                    if found.kind == "heap" and not self.vocabulary.profile.framework:
+                        found.name = self.symbols.unique(found.name)
 
     def _Cast(self, node: Node) -> Typed:
         type = self.types.read(node.to_type, self.scope)

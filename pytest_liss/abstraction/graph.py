@@ -104,8 +104,8 @@ class Graph:
             )
         return self._actions
 
-    def clear(self) -> None:
-        self.edges, self.parked, self._actions = [[], []], set(), None
+    def become(self, other: Graph) -> None:
+        self.edges, self.parked, self._actions = other.edges, other.parked, None
 
     def labelled(self) -> list[tuple[int, Action, int]]:
         return [

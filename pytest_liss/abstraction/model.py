@@ -106,7 +106,9 @@ class _Abstraction:
         program = self.plan.finish(threads, described)
         if self.profile.real_code and not self.profile.framework:
             program.modelled = True
-            program.doubt = Doubts(self.tasks.all, {*self.plan.contexts}, self.effects.guessed)
+            program.doubt = Doubts(
+                self.tasks.all, self.plan.contexts, self.effects.guessed, self.profile.exclusive
+            )
         coverage = self._account(locations, len(threads))
         return Model(
             program=program,

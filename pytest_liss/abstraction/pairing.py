@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.graph import Action, Graph
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
+_MOST_GROWTH = 5000  # states
 _DEEPEST = 3  # levels of one lock that are counted
 _Held = tuple[str, ...]
 #: An edge's new action and what is held after it, or None if it cannot be taken.
@@ -19,18 +21,16 @@ def count_nested(graph: Graph) -> None:
     counted = {action.target for action in graph.actions() if action.verb.endswith("_nested")}
     retaken = _retaken(graph, counted) if counted else counted
 
-    def step(action: Action, held: _Held) -> _Outcome:
-        lock, after = action.target, list(held)
-        if lock in retaken and action.verb in LOCKING:
-            after += [lock] * (held.count(lock) < _DEEPEST)
-            return None if lock in held else action, tuple(sorted(after))
-        if lock in held and action.verb in UNLOCKING:
-            after.remove(lock)
-            return None if lock in after else action, tuple(after)
-        return action, held
+    for lock in sorted(retaken):
+        _copy_states(graph, functools.partial(_count, lock))
 
-    if retaken:
-        _copy_states(graph, step)
+
+def _count(lock: str, action: Action, held: _Held) -> _Outcome:
+    if action.target == lock and action.verb in LOCKING:
+        return None if held else action, (lock, *held)[:_DEEPEST]
+    if action.target == lock and action.verb in UNLOCKING:
+        return None if held[1:] else action, held[1:]
+    return action, held
 
 
 def _retaken(graph: Graph, locks: set[str]) -> set[str]:
@@ -73,19 +73,22 @@ def match_conditions(graph: Graph) -> None:
 
 
 def _copy_states(graph: Graph, step: Callable[[Action, _Held], _Outcome]) -> None:
-    old, parked = graph.edges, graph.parked
-    graph.clear()
+    """Leaves the graph as it is, with more runs, if it would grow too much."""
+    copy = Graph(graph.tick)
     states: dict[tuple[int, _Held], int] = {(0, ()): 0}
     work = list(states)
     while work:
         graph.tick()
+        if len(states) > len(graph.edges) + _MOST_GROWTH:
+            return
         source, held = key = work.pop()
-        if source in parked:
-            graph.parked.add(states[key])
-        for action, target in old[source]:
+        if source in graph.parked:
+            copy.parked.add(states[key])
+        for action, target in graph.edges[source]:
             if outcome := step(action, held) if action else (None, held):
                 following = (target, outcome[1])
                 if following not in states:
-                    states[following] = 1 if target == 1 else graph.state()
+                    states[following] = 1 if target == 1 else copy.state()
                     work.append(following)
-                graph.edges[states[key]].append((outcome[0], states[following]))
+                copy.edges[states[key]].append((outcome[0], states[following]))
+    graph.become(copy)

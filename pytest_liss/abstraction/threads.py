@@ -20,7 +20,7 @@ from pytest_liss.abstraction.plan import Entry
 from pytest_liss.abstraction.pointers import Context
 
 _TAKING = ("lock", "lock_nested", "take")
-_TIMERS = "the timer task"
+TIMERS = "the timer task"
 _SCHEDULER = "the scheduler has started"
 
 
@@ -107,7 +107,7 @@ class Tasks:
             elements.drop_own(graph, frame)
         self.all.append(task := Task(entry, graph, frame, parent, action, ordinal=ordinal))
         if _kind(action) == "timer":
-            task.serve(_TIMERS, "lock")
+            task.serve(TIMERS, "lock")
         return task
 
     @staticmethod

@@ -41,7 +41,7 @@ class Case(NamedTuple):
             text = self.path.read_text()
             self.path.write_text(text.replace(start + self.expected, f"{start}{actual}\n", 1))
         else:
-            assert actual == self.expected.strip()
+            assert actual == self.expected.strip(), actual
 
 
 def cases(*names):
