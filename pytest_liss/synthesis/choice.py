@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
 from pytest_liss.synthesis.driver import Driver
+from pytest_liss.synthesis.flow import Region
 from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.locks import Existing, Lock
 from pytest_liss.synthesis.new_locks import new_locks
@@ -41,7 +42,7 @@ class Chooser:
     def demands(
         self, fixes: Sequence[Exclude], shunned: frozenset[str], hard: Container[object]
     ) -> list[Demand]:
-        """A `hard` fix may also have a lock to itself, and reach into its helpers' other callers."""
+        """A `hard` fix may have a lock to itself, and reach into its helpers' other callers."""
         demands = [self._demand(fix) for fix in fixes]
         classes: Classes[Hashable] = Classes()
         for demand in demands:
@@ -73,6 +74,12 @@ class Chooser:
                     demand.locks.append(own)
                 self._add_callers(demand)
         return demands
+
+    def coverable(self, region: Region) -> bool:
+        """False if no lock can be held throughout, as it reaches outside the thread's function."""
+        flow = self._driver.flow
+        ends = (edge.step for end in (0, -1) for edge in flow.taking.get(region[end], ()))
+        return bool(flow.cover(region)) and not any(s and s.implicit and not s.node for s in ends)
 
     def _add_callers(self, demand: Demand) -> None:
         driver, helpers = self._driver, set(demand.functions)

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
 from pytest_liss.abstraction import Model, abstract
 from pytest_liss.budget import Budget
-from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import ACQUIRES, LOCK_OPS, MARKS, Op, Step
 from pytest_liss.settings import Settings
 from pytest_liss.synthesis.diff import inside
 from pytest_liss.synthesis.flow import Flow
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.idiom import Idiom
 from pytest_liss.synthesis.locksets import Discipline
 from pytest_liss.synthesis.sites import Layout
-from pytest_liss.synthesis.syntax import Function, Outline, callee
+from pytest_liss.synthesis.syntax import Function, Outline
 
 
 class Driver:
@@ -37,10 +35,7 @@ class Driver:
         self.outline = Outline(self.marked.unit)
         self.discipline = Discipline(self.marked.program, model.switch, budget)
         self.flow = Flow(self.marked, self.discipline)
-        #: For each function looked at, whether unchecked code that takes locks calls it.
-        self.strangers: dict[Function, bool] = {}
         self._layouts: dict[Function, Layout] = {}
-        self._reach: dict[Function, list[Node]] = {}
 
     def layout(self, function: Function) -> Layout:
         if function not in self._layouts:
@@ -89,26 +84,3 @@ class Driver:
             lock: max((level(step) for step, _ in uses if step.op in ACQUIRES), default=0)
             for lock, uses in self.uses.items()
         }
-
-    def external_calls(self, nodes: Iterable[Node]) -> list[Node]:
-        """The calls out of the driver that these nodes make, also through its own functions."""
-        found = []
-        for node in nodes:
-            if (name := callee(node)) is not None:
-                inner = self.outline.named.get(name)
-                found += [node] if inner is None else self._calls_under(inner)
-        return found
-
-    def callees(self, function: Function) -> list[Function]:
-        named = self.outline.named
-        return [named[name] for name in sorted(function.names) if name in named]
-
-    def _calls_under(self, function: Function) -> list[Node]:
-        if function not in self._reach:
-            self._reach[function] = [
-                node
-                for inner in closure([function], self.callees)
-                for node in walk(inner.node.body)
-                if (name := callee(node)) is not None and name not in self.outline.named
-            ]
-        return self._reach[function]

@@ -26,6 +26,8 @@ class Edge(NamedTuple):
 class Flow:
     def __init__(self, model: Model, discipline: Discipline) -> None:
         self.edges: list[Edge] = []
+        #: Each thread's edges, with the statements that they pass.
+        self.threads: list[tuple[list[Edge], set[object]]] = []
         #: For each state, the positions in which it is reached.
         self.positions: list[list[Position]] = []
         #: Where a thread starts, and where it may stay for good.
@@ -34,11 +36,13 @@ class Flow:
         entries = {thread.automaton: thread.entry for thread in model.program.threads}
         for automaton, entry in entries.items():
             base, reached = len(self.positions), discipline.positions[automaton]
-            self.edges += [
+            edges = [
                 Edge(base + source, step, base + target)
                 for source, step, target in edges_of(automaton)
                 if reached[source]
             ]
+            self.edges += edges
+            self.threads.append((edges, {edge.step.node for edge in edges if edge.step}))
             self.positions += reached
             self.rests += [base + state for state in (0, *automaton.ended, *automaton.parked)]
             self._contexts += [model.contexts.get(entry, "task")] * len(reached)

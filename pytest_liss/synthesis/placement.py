@@ -23,7 +23,7 @@ from pytest_liss.synthesis.choice import Demand
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
 from pytest_liss.synthesis.graphs import Classes
-from pytest_liss.synthesis.locks import Lock
+from pytest_liss.synthesis.locks import Form, Lock
 from pytest_liss.synthesis.rules import Exclude
 from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.sites import Site, Where, site_of
@@ -73,9 +73,12 @@ class Placement:
 
 
 class Placer:
-    def __init__(self, driver: Driver, demands: Sequence[Demand], risky: bool) -> None:
+    def __init__(
+        self, driver: Driver, safety: Safety, demands: Sequence[Demand], risky: bool
+    ) -> None:
         """With `risky`, a lock may be held where its owner might wait for long."""
         self.driver = driver
+        self.safety = safety
         self.risky = risky
         self.problem = Problem(driver.budget)
         self._demands = demands
@@ -142,7 +145,7 @@ class _Hold:
     ) -> None:
         self._placer, self._prefix, self._lock = placer, prefix, lock
         self._driver, self._problem = placer.driver, placer.problem
-        self._safety = Safety(placer.driver, lock)
+        self._safety = placer.safety
         self.rank = placer.rank(lock.name)
         self.used = self._problem.boolean(f"{prefix}used")
         self._problem.charge(self.used, _Cost.CHOICE, lock.price)
@@ -155,8 +158,17 @@ class _Hold:
             self._open(function, offsets)
         self._points: Classes[int] = Classes()
         self._crossings: list[tuple[Edge, Site]] = []
-        for edge in self._driver.flow.edges:
-            if (site := self._site(edge.step)) in self._sites:
+        flow = self._driver.flow
+        statements = {site.statement for site in self._sites}
+        #: The edges of the threads that pass a site. In the others the patch never holds the lock.
+        self._edges: list[Edge] = []
+        for edges, passed in flow.threads:
+            self._edges += [] if statements.isdisjoint(passed) else edges
+        self._reached = {state for edge in self._edges for state in (edge.source, edge.target)}
+        for edge in self._edges:
+            step = edge.step
+            near = step is not None and (step.node in statements or step in self._removals)
+            if near and (site := self._site(step)) in self._sites:
                 self._crossings.append((edge, site))
             else:
                 self._points.join(edge.source, edge.target)
@@ -166,6 +178,8 @@ class _Hold:
         self._confine()
 
     def at(self, state: int) -> str:
+        if state not in self._reached:
+            return FALSE
         return self._problem.boolean(f"{self._prefix}p{self._points.find(state)}")
 
     def changes(self, solution: Solution) -> list[Change]:
@@ -221,7 +235,7 @@ class _Hold:
             for edge in (edge for enter in entering for edge in self._driver.flow.within(enter)):
                 if edge.step and edge.step.op in LOCK_OPS:
                     self._removals.setdefault(edge.step, site)
-        self._balance(function, form.indirect)
+        self._balance(function, form)
 
     def _add(self, function: Function, site: Site, possible: list[bool]) -> None:
         name = f"{self._prefix}s{len(self._sites)}"
@@ -232,7 +246,7 @@ class _Hold:
         self._problem.require(implies(any_of([starts, ends]), self.used))
         self._sites[site], self._homes[site] = (starts, ends), function
 
-    def _balance(self, function: Function, indirect: bool) -> None:
+    def _balance(self, function: Function, form: Form) -> None:
         layout, points = self._driver.layout(function), Classes[int]()
         for source, site, target in layout.edges:
             if site not in self._sites:
@@ -245,13 +259,13 @@ class _Hold:
         for source, site, target in layout.edges:
             if site in self._sites:
                 self._toggle(at(source), at(target), site)
-        if self._safety.may_borrow(function):
+        if self._safety.may_borrow(self._lock, function):
             self._problem.charge(at(layout.entry), _Cost.FIRST, 4)
         else:
             self._problem.require(negate(at(layout.entry)))
-        for statement, point in layout.inside.items():
+        for statement, point in layout.inside.items() if self._driver.real_code else ():
             removable = Site(Where.ITSELF, statement) in self._sites
-            if not removable and not self._safety.may_hold(statement, indirect):
+            if not removable and not self._safety.may_hold(self._lock, form, statement):
                 self._problem.require(negate(at(point)))
 
     def _toggle(self, before: str, after: str, site: Site) -> None:
@@ -267,7 +281,7 @@ class _Hold:
             # Removed, an `unlock` hands the lock over, and a `lock` takes it back.
             if name not in flow.must[edge.source]:
                 self._problem.require(negate(starts))
-        elif not self._safety.may_take(edge):
+        elif not self._safety.may_take(self._lock, edge):
             self._problem.require(negate(starts))
         for outer in sorted(flow.may[edge.source] - {name}):
             nested = below(self._placer.rank(outer), self.rank)
@@ -278,8 +292,11 @@ class _Hold:
         """Say where the lock cannot be held, and what it costs to hold it."""
         driver, problem, name = self._driver, self._problem, self._lock.name
         flow = driver.flow
-        free = [*flow.rests, *(state for state, may in enumerate(flow.may) if name in may)]
-        for source, step, target in flow.edges:
+        free = [
+            *flow.rests,
+            *(edge.source for edge in self._edges if name in flow.may[edge.source]),
+        ]
+        for source, step, target in self._edges:
             if step is None:
                 continue
             if step.op is Op.ENTER:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,13 +28,16 @@ from pytest_liss.synthesis.placement import Placement, Placer
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.rewrite import Identity, identity
 from pytest_liss.synthesis.rules import Exclude, Fix, Reorder, infer
+from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.signals import Postponement, postponements
 from pytest_liss.synthesis.sites import Where
 from pytest_liss.synthesis.words import in_words, summary
 
 #: How many candidates are checked at most. Real code gets fewer: a repair that takes more is too
 #: large to be a maintainer's, and each check of it is slow.
-_MOST_ROUNDS, _MOST_ROUNDS_REAL = 200, 12
+_MOST_ROUNDS, _MOST_ROUNDS_REAL = 200, 8
+#: In real code: how many fixes are tried for a place, and how many findings are worked on.
+_MOST_TRIES_REAL, _MOST_FINDINGS_REAL = 24, 12
 
 #: For how many rounds each `placement` takes the narrowest fixes, before it takes wide ones.
 _EXACT_ROUNDS = {"few": 1, "short": 6}
@@ -97,9 +101,11 @@ def repair(
     result = Repair()
     budget.phase = "looking for a patch"
     try:
-        races = {}
+        races: dict[int, _Race] = {}
         for index, violation in enumerate(violations):
-            if violation.kind != "deadlock":
+            if model.profile.real_code and len(races) == _MOST_FINDINGS_REAL:
+                waived = waived.union(violation.conflicts)
+            elif violation.kind != "deadlock":
                 constraint = generalise(violation, model.switch, budget)
                 races[index] = _Race.of(violation, constraint, identity)
                 result.constraints[index] = (
@@ -134,6 +140,7 @@ class _Race:
     conflicts: frozenset[str]
     #: What to say if none of them works.
     reason: str
+    locations: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -143,9 +150,10 @@ class _Race:
         origin: Callable[[Step], Identity | None],
     ) -> _Race:
         run, conflicts = violation.run, frozenset(violation.conflicts)
+        locations = frozenset(run[earlier].step.target for earlier, _ in violation.cycle)
         line = run[violation.preemption or 0].step.span.line
         if constraint is None:
-            return cls([], conflicts, f"no rule matches the race at line {line}")
+            return cls([], conflicts, f"no rule matches the race at line {line}", locations)
         stretches = (
             step
             for first, last in constraint.stretches
@@ -154,7 +162,7 @@ class _Race:
         )
         polling = next((step for step in stretches if step.polling), None)
         reason = _POLLING.format(polling.span.line) if polling else _NO_PLACE.format(line)
-        return cls(infer(constraint, origin), conflicts, reason)
+        return cls(infer(constraint, origin), conflicts, reason, locations)
 
 
 class _Search:
@@ -165,9 +173,12 @@ class _Search:
     ) -> None:
         self._driver = driver
         self._chooser = Chooser(driver)
+        self._safety = Safety(driver)
+        self._tries = _MOST_TRIES_REAL if driver.real_code else math.inf
         self._result = result
         self._doubtful = doubtful
         self._waived = waived
+        self._abandoned: set[str] = set()
         self._taken: dict[Fix, _Race] = {}
         self._banned: set[Fix] = set()
         #: The fixes that need a lock held where its owner might wait for long.
@@ -181,13 +192,15 @@ class _Search:
         self._first_reason = ""
 
     def run(self, races: dict[int, _Race], others: bool) -> None:
-        pending = list(races.values())
+        pending = [race for race in races.values() if not race.conflicts & self._waived]
+        if not pending:
+            raise RefusalError("the driver has too many findings for a small patch to mend any")
         for _ in range(_MOST_ROUNDS_REAL if self._driver.real_code else _MOST_ROUNDS):
             while hopeless := self._take_fixes(pending):
-                self._give_up(hopeless)
-                pending = [race for race in races.values() if not race.conflicts & self._waived]
-                if not pending:
+                self._give_up(hopeless, [*races.values(), *pending])
+                if all(race.conflicts & self._waived for race in races.values()):
                     raise RefusalError(self._first_reason)
+                pending = [race for race in pending if not race.conflicts & self._waived]
             placement = self._placer(list(self._taken), bool(self._risky)).best()
             moves = postponements(self._driver, _only(Reorder, self._taken)) or []
             try:
@@ -219,13 +232,16 @@ class _Search:
         """Returns the first race for which no fix can be placed."""
         fresh: set[Fix] = set()
         for race in races:
-            if fresh.intersection(race.options):
+            if race in self._taken.values() or fresh.intersection(race.options):
                 continue
+            if race.locations & self._abandoned:
+                return race
             options = [fix for fix in race.options if fix not in (*self._taken, *self._banned)]
             if self._result.effort.iterations < _EXACT_ROUNDS[self._driver.settings.placement]:
                 options.sort(key=lambda fix: isinstance(fix, Exclude) and fix.wide)
             options.sort(key=lambda fix: fix.waits if isinstance(fix, Exclude) else 0)
-            attempts = [(fix, risky) for risky in (False, True) for fix in options]
+            ways = [False] if self._driver.real_code else [False, True]
+            attempts = [(fix, risky) for risky in ways for fix in options]
             fix, risky = next((each for each in attempts if self._fits(*each)), (None, False))
             if fix is None:
                 return race
@@ -241,8 +257,9 @@ class _Search:
         if isinstance(fix, Reorder):
             moved = _only(Reorder, [*self._taken, fix])
             return not risky and postponements(self._driver, moved) is not None
-        if not all(self._driver.flow.cover(region) for region in fix.regions):
+        if self._tries <= 0 or not all(self._chooser.coverable(region) for region in fix.regions):
             return False
+        self._tries -= 1
         safe = [other for other in self._taken if other not in self._risky]
         if not risky and not self._placer([*safe, fix], risky=False).feasible():
             return False
@@ -252,7 +269,7 @@ class _Search:
         """With `risky` the last fix counts as a risky one, if it is not yet taken."""
         hard = self._risky | (set(fixes) - self._taken.keys()) if risky else set()
         demands = self._chooser.demands(_only(Exclude, fixes), self._shunned, hard)
-        return Placer(self._driver, demands, risky)
+        return Placer(self._driver, self._safety, demands, risky)
 
     def _check(self, placement: Placement, moves: Sequence[Postponement]) -> Checked:
         driver, effort = self._driver, self._result.effort
@@ -261,6 +278,7 @@ class _Search:
             deadlocks=False,
             max_bound=self._bound,
             first_only=not driver.real_code,
+            exhaustive=driver.real_code,
             waived=self._waived,
             doubtful=self._doubtful,
             coverage=False,
@@ -310,14 +328,20 @@ class _Search:
         race.reason = f"the best candidate failed its checks: {reason}"
         return [race]
 
-    def _give_up(self, race: _Race) -> None:
-        """Leave this race as it is, and start afresh on the others."""
+    def _give_up(self, race: _Race, others: Iterable[_Race]) -> None:
+        """Leave this race as it is, and with it the others on its locations.
+
+        A lock that guards a location against only some of its races would mislead.
+        """
         self._first_reason = self._first_reason or race.reason
         if race.conflicts <= self._waived:
             raise RefusalError(self._first_reason)
-        self._waived |= race.conflicts
-        self._taken.clear()
-        self._risky.clear()
+        self._abandoned |= race.locations
+        for other in (race, *others, *self._taken.values()):
+            if other is race or other.locations & self._abandoned:
+                self._waived |= other.conflicts
+        self._taken = {f: r for f, r in self._taken.items() if not r.conflicts & self._waived}
+        self._risky &= self._taken.keys()
         self._before_easing = None
 
     def _caveat(self, checked: Checked, partial: bool) -> str:

@@ -6,8 +6,12 @@ driver back, or that an object is gone once it is freed. These rules do, from th
 
 from __future__ import annotations
 
+import functools
+from typing import NamedTuple
+
 from pycparser import c_ast
 
+from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
@@ -18,70 +22,91 @@ from pytest_liss.synthesis.sites import Site, Where
 from pytest_liss.synthesis.syntax import Function, callee, own_nodes
 
 
+class _Tolerance(NamedTuple):
+    """What some code can stand."""
+
+    #: The highest level of lock that may be held around it; -1 for none.
+    level: float = float("inf")
+    frees: bool = False
+
+
 class Safety:
-    def __init__(self, driver: Driver, lock: Lock) -> None:
+    def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._lock = lock
         self._calls = driver.idiom.calls
+        self._of_statement = functools.cache(self._statement_tolerance)
+        self._of_function = functools.cache(self._function_tolerance)
+        self._atomic = functools.cache(self._may_be_atomic)
+        self._callers = functools.cache(self._all_callers)
+        self._has_strangers = functools.cache(self._called_by_strangers)
 
     def admits(self, function: Function, form: Form, site: Site) -> bool:
-        """Whether the lock's statements can be written at the site."""
+        """Whether a lock's statements can be written at the site."""
         span = site.statement.coord
         offset = span.end if site.where is Where.AFTER else span.start
         return form.extent[0] <= offset <= form.extent[1] and not self._has_strangers(function)
 
-    def may_take(self, edge: Edge) -> bool:
+    def may_take(self, lock: Lock, edge: Edge) -> bool:
         """Whether a thread may wait for the lock, in the lock's own way, at this mark."""
-        driver, level = self._driver, self._lock.kind.level
-        if edge.source in self._lock.too_early:
+        driver, level = self._driver, lock.kind.level
+        if edge.source in lock.too_early:
             return False
         if any(driver.levels[outer] > level for outer in driver.flow.may[edge.source]):
             return False
-        if level > 0:
+        if level > 0 or not driver.real_code:
             return True
         assert edge.step is not None
-        names = (name for function in driver.outline.stack(edge.step) for name in function.names)
-        atomic = self._calls.atomic and any(matches(name, self._calls.atomic) for name in names)
+        atomic = any(self._atomic(function) for function in driver.outline.stack(edge.step))
         return driver.flow.context(edge.source) == "task" and not atomic
 
-    def may_hold(self, statement: Node, indirect: bool) -> bool:
+    def may_hold(self, lock: Lock, form: Form, statement: Node) -> bool:
         """Whether the lock may be held while the statement, or its condition, is evaluated."""
-        driver, parts = self._driver, list(own_nodes(statement))
-        if not driver.real_code:
-            return True
-        if statement not in driver.reached and any(
-            callee(part) in driver.outline.named for part in parts
-        ):
-            return False
-        for call in driver.external_calls(parts):
-            name = callee(call) or ""
-            if driver.idiom.highest_level(name) < self._lock.kind.level:
-                return False
-            whole = any(isinstance(argument, c_ast.ID) for argument in call.args or ())
-            if indirect and whole and matches(name, self._calls.frees):
-                return False
-        return True
+        level, frees = self._of_statement(statement)
+        return lock.kind.level <= level and not (form.indirect and frees)
 
-    def may_borrow(self, function: Function) -> bool:
+    def may_borrow(self, lock: Lock, function: Function) -> bool:
         """Whether the function may release its caller's hold for a while, as around a yield."""
-        entries = {thread.entry for thread in self._driver.model.program.threads}
-        plain = not self._driver.real_code and function.name not in entries
-        plain &= not isinstance(self._lock, Existing)
-        return plain and all(f in self._driver.contexts for f in self._callers(function))
+        driver = self._driver
+        entry = any(thread.entry == function.name for thread in driver.model.program.threads)
+        if entry or driver.real_code or isinstance(lock, Existing):
+            return False
+        return all(caller in driver.contexts for caller in self._callers(function))
 
-    def _has_strangers(self, function: Function) -> bool:
+    def _statement_tolerance(self, statement: Node) -> _Tolerance:
+        driver, parts = self._driver, list(own_nodes(statement))
+        named = driver.outline.named
+        inner = [named[name] for part in parts if (name := callee(part)) in named]
+        if inner and statement not in driver.reached:
+            return _Tolerance(-1)  # the checks would not see what it locks
+        reached = closure(inner, lambda f: (named[name] for name in f.names if name in named))
+        found = [self._tolerance(parts), *map(self._of_function, reached)]
+        return _Tolerance(min(each.level for each in found), any(each.frees for each in found))
+
+    def _function_tolerance(self, function: Function) -> _Tolerance:
+        return self._tolerance(list(walk(function.node.body)))
+
+    def _tolerance(self, parts: list[Node]) -> _Tolerance:
+        level, frees = _Tolerance()
+        for part in parts:
+            name = callee(part)
+            if name is not None and name not in self._driver.outline.named:
+                level = min(level, self._driver.idiom.highest_level(name))
+                whole = any(isinstance(argument, c_ast.ID) for argument in part.args or ())
+                frees |= whole and matches(name, self._calls.frees)
+        return _Tolerance(level, frees)
+
+    def _may_be_atomic(self, function: Function) -> bool:
+        return any(matches(name, self._calls.atomic) for name in (function.name, *function.names))
+
+    def _called_by_strangers(self, function: Function) -> bool:
         """Whether code that no thread reaches calls the function, perhaps with a lock held."""
         driver = self._driver
-        if not driver.real_code:
-            return False
-        if function not in driver.strangers:
-            unchecked = [f for f in self._callers(function) if f not in driver.contexts]
-            names = {name for caller in unchecked for name in caller.names}
-            driver.strangers[function] = any(
-                driver.idiom.kind_of(name) or matches(name, self._calls.atomic) for name in names
-            )
-        return driver.strangers[function]
+        return driver.real_code and any(
+            self._atomic(caller) or any(map(driver.idiom.kind_of, caller.names))
+            for caller in self._callers(function)
+            if caller not in driver.contexts
+        )
 
-    def _callers(self, function: Function) -> list[Function]:
+    def _all_callers(self, function: Function) -> list[Function]:
         functions = self._driver.outline.functions
         return list(closure([function], lambda f: (g for g in functions if f.name in g.names)))

@@ -16,6 +16,7 @@ from pytest_liss.frontend import nodes, walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import ACCESSES, MARKS, WAITS, Op, Step
 from pytest_liss.synthesis.driver import Driver
+from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.idiom import matches
 from pytest_liss.synthesis.rewrite import Rewrite
 from pytest_liss.synthesis.rules import Reorder
@@ -218,7 +219,11 @@ def _unwinds(driver: Driver, move: Postponement) -> bool:
     if not driver.real_code:
         return not jumps
     calls = driver.idiom.calls
-    names = [callee(call) or "" for call in driver.external_calls(parts)]
+    named = driver.outline.named
+    inner = [named[name] for part in parts if (name := callee(part)) in named]
+    for function in closure(inner, lambda f: (named[name] for name in f.names if name in named)):
+        parts += walk(function.node.body)
+    names = [name for part in parts if (name := callee(part)) is not None and name not in named]
     if not all(isinstance(jump, c_ast.Return) for jump in jumps):
         return False
     if move.failure is None and not jumps:

@@ -70,7 +70,7 @@ class Problem:
             self._costs[priority][term] += weight
 
     def satisfiable(self) -> bool:
-        solver = z3.SimpleSolver(ctx=z3.Context())
+        solver = z3.SimpleSolver()  # a yes or no cannot be swayed by earlier work
         solver.from_string(self._script())
         return self._satisfiable(solver)
 
