@@ -117,7 +117,7 @@ class Finder:
         for call in (site.node for site in sites if site.node and role.family.together):
             if any(handle(node) == role.family.together for node in walk(call)):
                 holds.append(f"the line requested at line {call.coord.line}")
-        handles = frozenset(_handle(site, role) for site in sites) - {"", function}
+        handles = frozenset(_handle(site, role) for site in sites) - {""}
         functions = self._references.functions
         callback = Callback(function, functions[function], role, _reason(site), sites, handles)
         callback.holds = tuple(holds)

@@ -1,0 +1,102 @@
+"""Which races fail the gate, and what the warnings say that they rest on."""
+
+import pytest
+
+LOCKED = "mutex_lock(&p->lock); %s; mutex_unlock(&p->lock)"
+WRITER = LOCKED % "p->count = 0; p->limit = 0"
+
+
+def functions(table="unheard_of_ops", **bodies):
+    text = "".join(
+        f"static int {name}(struct priv *p) {{ {code}; }}\n" for name, code in bodies.items()
+    )
+    return text + f"static struct {table} ops = {{ {', '.join(f'.{f} = {f}' for f in bodies)} }};"
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "p->count++",
+        "return p->count + p->limit",
+        "if (p->count) return 1; " + LOCKED % "p->count++",
+        "spin_lock(&p->spin); p->count++; spin_unlock(&p->spin)",
+    ],
+)
+def test_skipping_a_lock_that_the_rest_keep_to_is_an_error(driver, code):
+    assert driver.verdict(functions(clear=WRITER, go=code)) == "unsafe"
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        LOCKED % "p->count++",
+        "guard(mutex)(&p->lock); p->count++",
+        "scoped_guard(mutex, &p->lock) p->count++",
+        "if (mutex_lock_interruptible(&p->lock)) return -EINTR; p->count++; mutex_unlock(&p->lock)",
+        "if (!mutex_trylock(&p->lock)) return -EBUSY; p->count++; mutex_unlock(&p->lock)",
+        LOCKED % "p->count++" + "; " + LOCKED % "p->limit++",
+        'dev_dbg(dev, "%d %d", p->count, p->limit)',
+        "return p->count",
+        "return data_race(p->count) + data_race(p->limit)",
+    ],
+)
+def test_correct_locking_is_safe(driver, code):
+    assert driver.verdict(functions(clear=WRITER, go=code)) == "safe"
+
+
+@pytest.mark.parametrize(
+    ("bodies", "guess"),
+    [
+        ({"go": "p->count++", "back": "p->count--"}, "may serialise it"),
+        ({"clear": WRITER, "go_locked": "p->count++"}, "its caller holds the lock"),
+        ({"clear": WRITER, "hw_init": "p->count++"}, "set up or taken down"),
+        ({"clear": WRITER, "go": "return READ_ONCE(p->count) + READ_ONCE(p->limit)"}, "may race"),
+        ({"clear": WRITER, "go": LOCKED % "" + "; return p->count + p->limit"}, "just released"),
+        ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "does not keep to"),
+        ({"clear": LOCKED % "p->rx_packets = 0", "go": "p->rx_packets++"}, "a statistic"),
+        ({"go": "p->count++", "clear": LOCKED % "go(p)"}, "all its callers may hold it"),
+        ({"clear": WRITER, "go": "kfree(p)"}, "a reference count"),
+    ],
+)
+def test_a_race_that_rests_on_a_guess_is_a_warning_that_names_it(driver, bodies, guess):
+    result = driver.check(functions(**bodies))
+    assert result.verdict == "suspect"
+    assert any(guess in finding.advice for finding in result.findings)
+
+
+@pytest.mark.parametrize(
+    ("code", "verdict"),
+    [
+        ("p->count++", "unsafe"),
+        ("if (p->gone) return 0; p->gone = 1", "unsafe"),
+        ("atomic_inc(&p->users)", "safe"),
+        ("struct priv *own = kzalloc(sizeof(*own), 0); own->count++; kfree(own)", "safe"),
+        ("writel(readl(p->buffer + 4) | 1, p->buffer + 4)", "suspect"),
+        (LOCKED % "p->limit++" + "; p->count++", "unsafe"),
+        (LOCKED % "p->limit++" + "; p->count = 1; use(p->count)", "suspect"),
+    ],
+)
+def test_a_callback_that_is_known_to_overlap_with_itself(driver, code, verdict):
+    assert driver.verdict(functions("file_operations", write=code)) == verdict
+
+
+def test_open_must_expect_the_device_to_be_unplugged(driver):
+    def text(guard):
+        opening = functions("fb_ops", fb_open=guard % "if (!p->gone) p->count++")
+        removal = guard % "p->gone = 1; if (!p->count) drop()"
+        return opening + functions("usb_driver", disconnect=removal).replace(" ops ", " d ")
+
+    assert driver.verdict(text("%s")) == "unsafe"
+    assert driver.verdict(text(LOCKED)) == "safe"
+
+
+def test_readers_of_a_lock_do_not_exclude_each_other(driver):
+    text = functions("file_operations", write="down_%s(&p->sem); p->count++; up_%s(&p->sem)")
+    assert driver.verdict(text % ("write", "write")) == "safe"
+    assert driver.verdict(text % ("read", "read")) == "unsafe"
+
+
+def test_opposite_lock_orders_are_a_deadlock(driver):
+    spun = "spin_lock(&p->spin); %s; spin_unlock(&p->spin)"
+    result = driver.check(functions(go=LOCKED % (spun % ""), back=spun % (LOCKED % "")))
+    assert (result.verdict, result.findings[0].kind) == ("unsafe", "deadlock")
