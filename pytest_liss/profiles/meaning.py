@@ -69,7 +69,7 @@ _ON_ARGUMENTS = (
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: The most operands that each verb takes.
-_VERBS = {
+VERBS = {
     **dict.fromkeys(BARE, 0),
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
     "semaphore": 3,
@@ -120,14 +120,14 @@ def _outcome(text: str) -> Outcome:
 
 def _effect(word: str, listed: str | None) -> Effect:
     verb = _SYNONYMS.get(word, word)
-    if verb not in _VERBS:
+    if verb not in VERBS:
         import difflib
 
-        nearest = difflib.get_close_matches(word, sorted(_VERBS), 1, 0)[0]
+        nearest = difflib.get_close_matches(word, sorted(VERBS), 1, 0)[0]
         raise ValueError(f"`{word}` is not a meaning; the nearest is `{nearest}`")
     operands = tuple(_operand(part.strip()) for part in listed.split(",")) if listed else ()
-    if len(operands) > _VERBS[verb]:
-        raise ValueError(f"`{word}` takes {_VERBS[verb] or 'no'} operand(s), not {len(operands)}")
+    if len(operands) > VERBS[verb]:
+        raise ValueError(f"`{word}` takes {VERBS[verb] or 'no'} operand(s), not {len(operands)}")
     if verb in _NEED_ARGUMENTS and any(isinstance(operand, str) for operand in operands):
         raise ValueError(f"`{word}` applies to an argument, as in `{word}($1)`")
     return Effect(verb, operands)
