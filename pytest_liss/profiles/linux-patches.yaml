@@ -1,6 +1,7 @@
 # How a patch takes a lock in a Linux driver. Part of the `linux` profile; see docs/patches.md.
 version: 1
 patch:
+  declarations_first: true
   locks:
     mutex:
       lock: mutex_lock({lock});

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Container, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
+from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS, WAITS, Op
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Region
 from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.locks import Existing, Lock
-from pytest_liss.synthesis.new_locks import new_locks
+from pytest_liss.synthesis.new_locks import NewLocks
 from pytest_liss.synthesis.rules import Exclude
+from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.syntax import Function, stack_of
 
 
@@ -25,107 +27,115 @@ class Demand:
     states: list[int]
     #: With the offsets at which the regions pass through each.
     functions: dict[Function, list[int]]
-    locations: list[str]
     locks: list[Lock]
 
 
 class Chooser:
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Driver, safety: Safety) -> None:
         self._driver = driver
-        self._existing: dict[str, Existing | None] = {}
+        self._safety = safety
+        self._new = NewLocks(driver)
+        self._fitting = functools.cache(functools.partial(Existing.fitting, driver))
+        self._demand = functools.cache(self._bare_demand)
         #: The locks under which each location is accessed somewhere.
         self._guards: dict[str, set[str]] = {}
+        #: The functions in which a thread may lock, wait or yield.
+        self._pausing: set[Function] = set()
         for source, step, _ in driver.flow.edges:
             if step and step.op in ACCESSES:
                 self._guards.setdefault(step.target, set()).update(driver.flow.may[source])
+            elif step and (step.op in LOCK_OPS or step.op in WAITS or step.op is Op.YIELD):
+                self._pausing.update(driver.outline.stack(step))
 
     def demands(
         self, fixes: Sequence[Exclude], shunned: frozenset[str], hard: Container[object]
     ) -> list[Demand]:
         """A `hard` fix may have a lock to itself, and reach into its helpers' other callers."""
-        demands = [self._demand(fix) for fix in fixes]
-        classes: Classes[Hashable] = Classes()
-        for demand in demands:
-            places = (step.stack[-1] for region in demand.fix.regions for step in region)
-            for token in (*demand.states, *demand.locations, *places):
-                classes.join(demand.fix, token)
-        groups: dict[Hashable, list[Demand]] = {}
-        for demand in demands:
-            groups.setdefault(classes.find(demand.fix), []).append(demand)
+        demands = [replace(self._demand(fix)) for fix in fixes]
         taken: set[str] = set()
-        builtin: dict[str, Lock] = {}
-        for group in groups.values():
-            locations = [location for demand in group for location in demand.locations]
-            name = self._driver.outline.unused(_name(group, locations), taken)
-            taken.add(name)
+        for group in _groups(demands):
             near = sorted({lock for demand in group for lock in self._near(demand)} - shunned)
             fitting = (self._fitting(each) for each in near)
             locks: list[Lock] = [lock for lock in fitting if lock and not lock.kind.builtin]
-            for new in new_locks(self._driver, name, locations):
-                locks.append(builtin.setdefault(new.name, new) if new.kind.builtin else new)
+            locks += self._fresh(group, taken)
             for demand in group:
-                demand.locks = [lock for lock in locks if self._excludes(lock, demand.fix)]
+                demand.locks = [lock for lock in locks if self._safety.suits(lock, demand.fix)]
         for demand in demands:
-            if demand.fix in hard and not self._driver.real_code:
-                name = self._driver.outline.unused(_name([demand], demand.locations), taken)
-                taken.add(name)
-                for own in new_locks(self._driver, name, demand.locations):
-                    own.price += 1
-                    demand.locks.append(own)
-                self._add_callers(demand)
+            if demand.fix in hard:
+                demand.locks += [
+                    replace(x, price=x.price + 1) for x in self._fresh([demand], taken)
+                ]
+                demand.functions = self._with_callers(demand.functions)
         return demands
 
-    def coverable(self, region: Region) -> bool:
-        """False if no lock can be held throughout, as it reaches outside the thread's function."""
-        flow = self._driver.flow
-        ends = (edge.step for end in (0, -1) for edge in flow.taking.get(region[end], ()))
-        return bool(flow.cover(region)) and not any(s and s.implicit and not s.node for s in ends)
+    def _fresh(self, group: list[Demand], taken: set[str]) -> list[Lock]:
+        locations = [location for demand in group for location in demand.fix.locations]
+        name = self._driver.outline.unused(_name(group, locations), taken)
+        taken.add(name)
+        return self._new.named(name, locations)
 
-    def _add_callers(self, demand: Demand) -> None:
-        driver, helpers = self._driver, set(demand.functions)
-        for edges in driver.flow.entering.values():
-            for step in (edge.step for edge in edges if edge.step):
-                if driver.outline.around(step.span) in helpers:
-                    for call in step.calls:
-                        if caller := driver.outline.around(call.span):
-                            demand.functions.setdefault(caller, []).append(call.span.start)
-
-    def _demand(self, fix: Exclude) -> Demand:
-        flow, outline = self._driver.flow, self._driver.outline
-        states = sorted({state for region in fix.regions for state in flow.cover(region)})
-        inside = set(states)
-        edges = (edge for state in states for edge in flow.out[state] if edge.target in inside)
+    def _bare_demand(self, fix: Exclude) -> Demand:
         functions: dict[Function, list[int]] = {}
-        for span in (span for edge in edges if edge.step for span in stack_of(edge.step)):
-            if function := outline.around(span):
-                functions.setdefault(function, []).append(span.start)
-        return Demand(fix, states, functions, list(fix.locations), [])
+        for region in fix.regions:
+            for function, offset in self._passes(region):
+                functions.setdefault(function, []).append(offset)
+        states = {state for region in fix.regions for state in self._driver.flow.cover(region)}
+        return Demand(fix, sorted(states), functions, [])
 
-    def _excludes(self, lock: Lock, fix: Exclude) -> bool:
-        """A lock that only tasks take keeps handlers out, but not from each other."""
-        flow = self._driver.flow
-        contexts = [flow.context(state) for r in fix.regions for state in flow.cover(r)[:1]]
-        return lock.kind.only_in != "task" or contexts.count("interrupt") < 2
+    def _passes(self, region: Region) -> Iterator[tuple[Function, int]]:
+        """Where the region passes through the functions whose text may have to change for it.
+
+        Those are the one that holds all of it with its callers, and callees that it must let go in.
+        """
+        driver = self._driver
+        stacks = [stack_of(step) for step in driver.flow.steps_in(region)]
+        parted = (n for n, spans in enumerate(zip(*stacks, strict=False)) if len(set(spans)) > 1)
+        deepest = next(parted, None)
+        for stack in stacks:
+            for depth, span in enumerate(stack):
+                function = driver.outline.around(span)
+                outer = deepest is None or depth <= deepest
+                if function and (outer or (function in self._pausing and not driver.real_code)):
+                    yield function, span.start
+
+    def _with_callers(self, helpers: dict[Function, list[int]]) -> dict[Function, list[int]]:
+        outline = self._driver.outline
+        found = {function: list(offsets) for function, offsets in helpers.items()}
+        for _, step, _ in self._driver.flow.edges:
+            if step and step.op is Op.ENTER and outline.around(step.span) in helpers:
+                for call in step.calls:
+                    if caller := outline.around(call.span):
+                        found.setdefault(caller, []).append(call.span.start)
+        return found
 
     def _near(self, demand: Demand) -> Iterator[str]:
         """The driver's locks that guard the fix's locations somewhere, or that its regions use."""
-        for location in demand.locations:
+        for location in demand.fix.locations:
             yield from self._guards.get(location, ())
         for state in demand.states:
             yield from self._driver.flow.may[state]
         for region in demand.fix.regions:
             yield from (step.target for step in region if step.op in LOCK_OPS)
 
-    def _fitting(self, name: str) -> Existing | None:
-        if name not in self._existing:
-            self._existing[name] = Existing.fitting(self._driver, name)
-        return self._existing[name]
+
+def _groups(demands: list[Demand]) -> list[list[Demand]]:
+    classes: Classes[Hashable] = Classes()
+    for number, demand in enumerate(demands):
+        places = (step.stack[-1] for region in demand.fix.regions for step in region)
+        for token in (*demand.states, *demand.fix.locations, *places):
+            classes.join((number,), token)
+    groups: dict[Hashable, list[Demand]] = {}
+    for number, demand in enumerate(demands):
+        groups.setdefault(classes.find((number,)), []).append(demand)
+    return list(groups.values())
 
 
 def _name(group: list[Demand], locations: list[str]) -> str:
     """`users_lock`, after the location that most fixes are about, or else after a flag."""
     steps = [step for demand in group for region in demand.fix.regions for step in region]
     flags = [step.target for step in steps if step.op in FLAG_OPS]
-    target = Counter(locations or flags or ["state"]).most_common(1)[0][0]
-    words = re.findall(r"[A-Za-z_]\w*", target, re.ASCII) or ["state"]
-    return f"{words[-1].lower().strip('_') or 'state'}_lock"
+    targets = ["reg" if name.startswith("register ") else name for name in locations or flags]
+    target = Counter(targets or ["state"]).most_common(1)[0][0]
+    words = re.findall(r"\b[A-Za-z_]\w*", target, re.ASCII)
+    word = words[-1].lower().strip("_") if words and not target.endswith(")") else ""
+    return f"{word or 'state'}_lock"

@@ -47,7 +47,7 @@ def compose(driver: Driver, placement: Placement, moves: Sequence[Postponement])
     for function in dict.fromkeys(change.function for change in placement.changes):
         writer(function).change([c for c in placement.changes if c.function is function])
     for edited in writers.values():
-        edited.write()
+        edited.write(driver.idiom.declarations_first)
     for move in moves:
         move.write(style(move.function.source))
     return rewrite

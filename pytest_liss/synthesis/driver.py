@@ -39,7 +39,8 @@ class Driver:
 
     def layout(self, function: Function) -> Layout:
         if function not in self._layouts:
-            self._layouts[function] = Layout(function, self.outline.code(function.source))
+            code = self.outline.code(function.source)
+            self._layouts[function] = Layout(function, code, self.idiom.declarations_first)
         return self._layouts[function]
 
     def editable(self, function: Function) -> bool:

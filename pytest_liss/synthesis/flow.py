@@ -101,6 +101,12 @@ class Flow:
             self._covers[region] = sorted(between.union(*((e.source, e.target) for e in used)))
         return self._covers[region]
 
+    def steps_in(self, region: Region) -> list[Step]:
+        """The steps and marks within the region's cover, each once."""
+        states = dict.fromkeys(self.cover(region))
+        edges = (edge for state in states for edge in self.out[state] if edge.target in states)
+        return list(dict.fromkeys(edge.step for edge in edges if edge.step))
+
     def leading_to(self, states: Iterable[int]) -> dict[int, None]:
         return closure(states, lambda state: (edge.source for edge in self.into[state]))
 

@@ -80,6 +80,7 @@ class Idiom:
         self.kinds = {
             name: _build(Kind, keys, f"locks.{name}", name=name) for name, keys in locks.items()
         }
+        self.declarations_first = profile.patch.get("declarations_first") is True
         self.calls = _build(Calls, profile.patch.get("calls", {}), "calls")
         for kind in self.kinds.values():
             others = {kind.stronger} - {"", *self.kinds}

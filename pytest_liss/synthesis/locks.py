@@ -51,7 +51,7 @@ class Lock:
     kind: Kind
     #: What it costs to use it at all.
     price: int = 1
-    _forms: dict[Function, Form | None] = field(default_factory=dict)
+    _forms: dict[Function, Form | None] = field(default_factory=dict, init=False)
 
     def form(self, function: Function) -> Form | None:
         if function not in self._forms:

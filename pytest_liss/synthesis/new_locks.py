@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 from pycparser import c_ast
 
@@ -20,16 +20,16 @@ from pytest_liss.synthesis.syntax import Function, callee, mentioned, own_nodes
 _NEW = 100
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False)
 class Declared(Lock):
     """A variable at file scope, or with `owner` a member of that struct."""
 
-    identifier: str
+    identifier: str = ""
     owner: Node | None = None
     #: The statement that initialises it, and the function and statement that this goes before.
     setup: tuple[str, Function, Node] | None = None
 
-    @cached_property
+    @functools.cached_property
     def too_early(self) -> dict[int, None]:
         flow = self.driver.flow
         entering = flow.entering.get(self.setup[2], []) if self.setup else []
@@ -42,37 +42,50 @@ class Declared(Lock):
         return self._through(function, self.kind, f"struct {self.owner.name}", argument)
 
 
-def new_locks(driver: Driver, name: str, locations: Sequence[str]) -> Iterator[Lock]:
-    """One for each way to do it. They cost more in the order in which the profile lists them."""
-    home = _home(driver, locations)
-    for number, kind in enumerate(driver.idiom.kinds.values()):
-        price = _NEW + number
-        if kind.builtin:
-            own = kind.builtin in driver.uses
-            lock = (
-                Existing.fitting(driver, kind.builtin) if own else Lock(driver, kind.builtin, kind)
-            )
-            if lock:
-                lock.price = price
-                yield lock
-        if home and kind.type and kind.initialise:
-            owner, variable, function, statement = home
-            setup = _setup(kind, f"{variable}->{name}"), function, statement
-            yield Declared(
-                driver,
-                f"struct {owner.name}.{name}",
-                kind,
-                price,
-                identifier=name,
-                owner=owner,
-                setup=setup,
-            )
-        if "{name}" in kind.declare:
-            needs_setup = kind.declare == f"static {kind.type} {{name}};"
-            start = _start(driver) if needs_setup else None
-            if start or not needs_setup:
-                first = (_setup(kind, name), *start) if start else None
-                yield Declared(driver, name, kind, price + _NEW // 2, identifier=name, setup=first)
+class NewLocks:
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self._home = functools.cache(functools.partial(_home, driver))
+        self._made = functools.cache(self._make)
+        self._builtin = functools.cache(self._find_builtin)
+
+    def named(self, name: str, locations: Sequence[str]) -> list[Lock]:
+        """One for each way to do it. They cost more in the order in which the profile has them."""
+        known = [self._driver.marked.locations.get(location) for location in locations]
+        structs = {place.struct for place in known if place and place.kind == "field"}
+        outside = any(not place or place.kind == "variable" for place in known)
+        tag = min(structs).removeprefix("struct ") if len(structs) == 1 and not outside else None
+        return self._made(name, tag)
+
+    def _make(self, name: str, tag: str | None) -> list[Lock]:
+        driver, home = self._driver, tag and self._home(tag)
+        found: list[Lock] = []
+        for number, kind in enumerate(driver.idiom.kinds.values()):
+            price = _NEW + number
+            if kind.builtin and (lock := self._builtin(kind.name, price)):
+                found.append(lock)
+            if home and kind.type and kind.initialise and not _is_bare(kind):
+                owner, variable, function, statement = home
+                setup = _setup(kind, f"{variable}->{name}"), function, statement
+                found.append(
+                    Declared(driver, f"struct {tag}.{name}", kind, price, name, owner, setup)
+                )
+            start = _start(driver) if _is_bare(kind) else None
+            if kind.declare and (start or not _is_bare(kind)):
+                first = start and (_setup(kind, name), *start)
+                found.append(Declared(driver, name, kind, price + _NEW // 2, name, None, first))
+        return found
+
+    def _find_builtin(self, kind_name: str, price: int) -> Lock | None:
+        driver, kind = self._driver, self._driver.idiom.kinds[kind_name]
+        used = kind.builtin in driver.uses
+        lock = Existing.fitting(driver, kind.builtin) if used else Lock(driver, kind.builtin, kind)
+        return lock and replace(lock, price=price)
+
+
+def _is_bare(kind: Kind) -> bool:
+    """Its definition does not initialise it."""
+    return bool(kind.initialise) and kind.declare.endswith(f"{kind.type} {{name}};")
 
 
 def _setup(kind: Kind, name: str) -> str:
@@ -92,14 +105,8 @@ def _start(driver: Driver) -> tuple[Function, Node] | None:
     return (function, first) if first.coord.opens else None
 
 
-def _home(driver: Driver, locations: Sequence[str]) -> tuple[Node, str, Function, Node] | None:
-    """The struct that holds all the locations, and where its one allocation has succeeded."""
-    known = [driver.marked.locations.get(name) for name in locations]
-    structs = {place.struct for place in known if place and place.kind == "field"}
-    outside = any(not place or place.kind == "variable" for place in known)
-    if len(structs) != 1 or outside:
-        return None
-    tag = min(structs).removeprefix("struct ")
+def _home(driver: Driver, tag: str) -> tuple[Node, str, Function, Node] | None:
+    """A struct's definition, and where its one allocation has succeeded."""
     items = [item for file in driver.marked.unit.files for item in file.items]
     uses = [node for item in items for node in walk(item) if _is_struct(node, tag)]
     definitions = [node for node in uses if node.decls]

@@ -40,7 +40,7 @@ from pytest_liss.synthesis.smt import (
 from pytest_liss.synthesis.syntax import JUMPS, LABELS, Function
 
 #: How many statements away from a region its lock may be taken or released.
-_REACH = 150
+_REACH, _REACH_REAL = 150, 25
 _UNCOUNTED = (*JUMPS, *LABELS, c_ast.Compound, c_ast.EmptyStatement)
 
 
@@ -116,7 +116,7 @@ class Placer:
         for demand in self._demands:
             for lock in demand.locks:
                 if solution.holds(self._chosen[demand.fix, lock]):
-                    guards.setdefault(lock, []).extend(demand.locations)
+                    guards.setdefault(lock, []).extend(demand.fix.locations)
         return Placement(
             [change for hold in holds for change in hold.changes(solution)],
             {lock: list(dict.fromkeys(names)) for lock, names in guards.items()},
@@ -218,7 +218,7 @@ class _Hold:
             return
         layout = self._driver.layout(function)
         header = all(function.source is not file.source for file in self._driver.marked.unit.files)
-        near = function.near(offsets, _REACH)
+        near = function.near(offsets, _REACH_REAL if self._driver.real_code else _REACH)
         for site, opening in layout.openings.items():
             if site.statement in near and self._safety.admits(function, form, site):
                 costs = (opening.lock, opening.unlock)

@@ -20,6 +20,7 @@ from pytest_liss.frontend.nodes import Node
 from pytest_liss.synthesis.locks import Lock
 from pytest_liss.synthesis.placement import Change
 from pytest_liss.synthesis.sites import Site, Where
+from pytest_liss.synthesis.splitting import computes, declarations_from
 from pytest_liss.synthesis.style import Style
 from pytest_liss.synthesis.syntax import (
     LABELS,
@@ -53,8 +54,11 @@ class Writer:
             else:
                 self.add(change.site, self._statement(change))
 
-    def write(self) -> None:
+    def write(self, declarations_first: bool) -> None:
         function = self._function
+        for statement in function.parents if declarations_first else ():
+            if Site(Where.BEFORE, statement) in self._lines and is_declaration(statement):
+                self._split(statement)
         if any(site.where is Where.RESULT for site in self._lines):
             self._result = self._temporary()
         self._declare()
@@ -72,6 +76,30 @@ class Writer:
                 stack += [(statement, False), *inner]
             else:
                 self._leave(statement)
+
+    def _split(self, first: Node) -> None:
+        """Move the initialisers from `first` on, and the lines among them, below the declarations."""
+        found = declarations_from(self._function, first)
+        assert found is not None
+        style, (run, successor) = self._style, found
+        start = successor.coord.start
+        own_line = style.starts_line(start)
+        at = style.above_comments(start) if own_line else start
+        margin, end = (style.margin(start), style.newline(start)) if own_line else ("", " ")
+
+        def put(site: Site) -> None:
+            style.insert(at, "".join(margin + line + end for line in self._lines.pop(site, ())))
+
+        for declaration in run:
+            put(Site(Where.BEFORE, declaration))
+            if computes(declaration):
+                decl, stop = declaration.decls[0], declaration.coord.end - 1
+                equals = style.code.rindex("=", 0, decl.init.coord.start)
+                style.replace(len(style.code[:equals].rstrip()), stop, "")
+                style.insert(at, f"{margin}{decl.name} ")
+                style.insert(at, style.text[equals:stop], origin=equals)
+                style.insert(at, f";{end}")
+            put(Site(Where.AFTER, declaration))
 
     def _statement(self, change: Change) -> str:
         form = change.lock.form(self._function)

@@ -172,8 +172,8 @@ class _Search:
         self, driver: Driver, waived: frozenset[str], doubtful: bool, result: Repair
     ) -> None:
         self._driver = driver
-        self._chooser = Chooser(driver)
         self._safety = Safety(driver)
+        self._chooser = Chooser(driver, self._safety)
         self._tries = _MOST_TRIES_REAL if driver.real_code else math.inf
         self._result = result
         self._doubtful = doubtful
@@ -244,6 +244,9 @@ class _Search:
             attempts = [(fix, risky) for risky in ways for fix in options]
             fix, risky = next((each for each in attempts if self._fits(*each)), (None, False))
             if fix is None:
+                obstacles = [self._safety.obstacle(each) for each in _only(Exclude, options)]
+                if obstacles and all(obstacles):
+                    race.reason = obstacles[0]
                 return race
             self._taken[fix] = race
             fresh.add(fix)
@@ -257,7 +260,7 @@ class _Search:
         if isinstance(fix, Reorder):
             moved = _only(Reorder, [*self._taken, fix])
             return not risky and postponements(self._driver, moved) is not None
-        if self._tries <= 0 or not all(self._chooser.coverable(region) for region in fix.regions):
+        if self._tries <= 0 or self._safety.obstacle(fix):
             return False
         self._tries -= 1
         safe = [other for other in self._taken if other not in self._risky]

@@ -13,11 +13,13 @@ from pycparser import c_ast
 
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.program import Op
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
 from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.idiom import matches
 from pytest_liss.synthesis.locks import Existing, Form, Lock
+from pytest_liss.synthesis.rules import Exclude
 from pytest_liss.synthesis.sites import Site, Where
 from pytest_liss.synthesis.syntax import Function, callee, own_nodes
 
@@ -28,6 +30,13 @@ class _Tolerance(NamedTuple):
     #: The highest level of lock that may be held around it; -1 for none.
     level: float = float("inf")
     frees: bool = False
+    #: The call that sets `level`.
+    call: Node = None
+
+
+def _least(found: list[_Tolerance]) -> _Tolerance:
+    least = min(found, key=lambda each: each.level, default=_Tolerance())
+    return least._replace(frees=any(each.frees for each in found))
 
 
 class Safety:
@@ -36,9 +45,37 @@ class Safety:
         self._calls = driver.idiom.calls
         self._of_statement = functools.cache(self._statement_tolerance)
         self._of_function = functools.cache(self._function_tolerance)
+        self._of_fix = functools.cache(self._fix_tolerance)
         self._atomic = functools.cache(self._may_be_atomic)
         self._callers = functools.cache(self._all_callers)
         self._has_strangers = functools.cache(self._called_by_strangers)
+
+    def obstacle(self, fix: Exclude) -> str:
+        """Why no lock of any kind can serve the fix, if that is plain without placing it."""
+        for region in fix.regions:
+            steps = self._driver.flow.steps_in(region)
+            if not steps or any(step.implicit and not step.node for step in steps):
+                return "the race reaches beyond the driver's own code"
+        level, _, call = self._of_fix(fix)
+        contexts = self._contexts(fix) - {"task"}
+        if call is not None and (level < 0 or (level == 0 and contexts)):
+            what = f"{callee(call) or 'a call through a pointer'} (line {call.coord.line})"
+            if level < 0:
+                return f"a lock would be held around {what}, which may wait for the driver"
+            return f"only a spinning lock would do, but {what} may sleep"
+        return ""
+
+    def suits(self, lock: Lock, fix: Exclude) -> bool:
+        """False if the lock plainly cannot serve the fix. This only keeps the problem small."""
+        flow = self._driver.flow
+        starts = [state for region in fix.regions for state in flow.cover(region)[:1]]
+        handlers = sum(flow.context(state) == "interrupt" for state in starts)
+        if lock.kind.only_in == "task" and handlers > 1:
+            return False  # it keeps handlers out of tasks, but not out of each other
+        if isinstance(lock, Existing):
+            return True
+        sleeps = lock.kind.level == 0 and self._contexts(fix) != {"task"}
+        return lock.kind.level <= self._of_fix(fix).level and not sleeps
 
     def admits(self, function: Function, form: Form, site: Site) -> bool:
         """Whether a lock's statements can be written at the site."""
@@ -61,7 +98,7 @@ class Safety:
 
     def may_hold(self, lock: Lock, form: Form, statement: Node) -> bool:
         """Whether the lock may be held while the statement, or its condition, is evaluated."""
-        level, frees = self._of_statement(statement)
+        level, frees, _ = self._of_statement(statement)
         return lock.kind.level <= level and not (form.indirect and frees)
 
     def may_borrow(self, lock: Lock, function: Function) -> bool:
@@ -72,6 +109,21 @@ class Safety:
             return False
         return all(caller in driver.contexts for caller in self._callers(function))
 
+    def _contexts(self, fix: Exclude) -> set[str]:
+        flow = self._driver.flow
+        return {flow.context(state) for region in fix.regions for state in flow.cover(region)[:1]}
+
+    def _fix_tolerance(self, fix: Exclude) -> _Tolerance:
+        flow, outline = self._driver.flow, self._driver.outline
+        statements = []
+        for step in (step for region in fix.regions for step in flow.steps_in(region)):
+            if step.op is Op.ENTER and step.target != "else":
+                statements.append(step.node)
+            elif step.api and (function := outline.around(step.span)):
+                statements.append(function.statement_at(step.span))
+        wanted = filter(None, statements) if self._driver.real_code else ()
+        return _least([self._of_statement(statement) for statement in wanted])
+
     def _statement_tolerance(self, statement: Node) -> _Tolerance:
         driver, parts = self._driver, list(own_nodes(statement))
         named = driver.outline.named
@@ -80,20 +132,20 @@ class Safety:
             return _Tolerance(-1)  # the checks would not see what it locks
         reached = closure(inner, lambda f: (named[name] for name in f.names if name in named))
         found = [self._tolerance(parts), *map(self._of_function, reached)]
-        return _Tolerance(min(each.level for each in found), any(each.frees for each in found))
+        return _least(found)
 
     def _function_tolerance(self, function: Function) -> _Tolerance:
         return self._tolerance(list(walk(function.node.body)))
 
     def _tolerance(self, parts: list[Node]) -> _Tolerance:
-        level, frees = _Tolerance()
+        found = []
         for part in parts:
             name = callee(part)
             if name is not None and name not in self._driver.outline.named:
-                level = min(level, self._driver.idiom.highest_level(name))
+                level = self._driver.idiom.highest_level(name)
                 whole = any(isinstance(argument, c_ast.ID) for argument in part.args or ())
-                frees |= whole and matches(name, self._calls.frees)
-        return _Tolerance(level, frees)
+                found.append(_Tolerance(level, whole and matches(name, self._calls.frees), part))
+        return _least(found)
 
     def _may_be_atomic(self, function: Function) -> bool:
         return any(matches(name, self._calls.atomic) for name in (function.name, *function.names))

@@ -60,6 +60,8 @@ def steady(function: Function, variable: Node) -> Extent | None:
         for change, target in assignments(body)
         if isinstance(target, (c_ast.ID, c_ast.Decl)) and target.name == name
     ]
+    if len(changes) == 2 and changes[0] is variable and variable.init.coord.text in ("NULL", "0"):
+        del changes[0]
     iterated = any(
         isinstance(node, nodes.MacroBlock) and any(is_name(a, name) for a in node.args)
         for node in function.parents

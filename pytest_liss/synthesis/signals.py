@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pycparser import c_ast
 
@@ -72,7 +73,9 @@ class Postponement:
         paragraph = style.text.startswith(newline, end) and style.text.endswith(
             newline * 2, 0, start
         )
-        style.insert(landing, newline * (1 + paragraph) + text)
+        following = style.text[landing:].lstrip(" \t").removeprefix(newline).lstrip(" \t")
+        crowded = paragraph and not following.startswith((newline, "}"))
+        style.insert(landing, newline * (1 + paragraph) + text + newline * crowded)
         style.cut(first.start, last.end, start, end + len(newline) * paragraph)
 
 
@@ -115,9 +118,25 @@ def _postponement(driver: Driver, fix: Reorder) -> Postponement | None:
         return None
     if driver.real_code:
         crossed += _its_check(later[reach:])
-    move = Postponement(function, signal, moved, crossed, failure)
-    sound = _only_signals(driver, move) and _independent(driver, move) and _unwinds(driver, move)
-    return move if sound and _in_plain_text(driver, move) else None
+    rest = _rest_of_paragraph(later[len(moved) + len(crossed) - 1 :]) if driver.real_code else []
+    for passed in (crossed + rest, crossed):
+        move = Postponement(function, signal, moved, passed, failure)
+        if all(
+            test(driver, move) for test in (_in_plain_text, _unwinds, _independent, _only_signals)
+        ):
+            return move
+    return None
+
+
+def _rest_of_paragraph(items: list[Node]) -> list[Node]:
+    """The plain statements that follow the first with no blank line. They belong together."""
+    rest = []
+    for previous, item in pairwise(items):
+        gap = item.coord.source.text[previous.coord.end : item.coord.start]
+        if gap.count("\n") > 1 or not isinstance(item, nodes.ExprStmt):
+            break
+        rest.append(item)
+    return rest
 
 
 def _with_check(items: list[Node], real_code: bool) -> tuple[list[Node], Node | None]:

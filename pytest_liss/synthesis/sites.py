@@ -16,6 +16,7 @@ from pycparser import c_ast
 from pytest_liss.frontend import deep, nodes
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import Op, Step
+from pytest_liss.synthesis.splitting import declarations_from
 from pytest_liss.synthesis.syntax import (
     JUMPS,
     LABELS,
@@ -73,9 +74,10 @@ def _literal(condition: Node) -> int | None:
 class Layout:
     """One function's openings, and its skeleton: a graph with an edge for each site."""
 
-    def __init__(self, function: Function, code: str) -> None:
+    def __init__(self, function: Function, code: str, declarations_first: bool) -> None:
         self.function = function
         self._code = code
+        self._declarations_first = declarations_first
         self._points = count()
         #: The one point at which the function starts and ends, so that it is balanced.
         self.entry = next(self._points)
@@ -119,7 +121,10 @@ class Layout:
         untidy = 0 if in_block else 40 if isinstance(statement, c_ast.If) else 1
         declares = is_declaration(statement)
         successor = function.following.get(function.item_of(statement))
-        if span.opens:
+        parted = not (declares and self._declarations_first) or declarations_from(
+            function, statement
+        )
+        if span.opens and parted:
             cost = untidy + _AMID_DECLARATIONS * declares
             self.openings[Site(Where.BEFORE, statement)] = Opening(cost, cost + 2)
         amid_declarations = declares and successor is not None and is_declaration(successor)
@@ -127,6 +132,8 @@ class Layout:
             typed = isinstance(function.node, c_ast.FuncDef) and function.node.body.coord.opens
             if whole and typed and statement.expr is not None and span.text.startswith("return"):
                 self.openings[Site(Where.RESULT, statement)] = Opening(None, untidy, 1)
+        elif amid_declarations and self._declarations_first:
+            pass
         elif span.closes and not isinstance(statement, (*JUMPS, c_ast.EmptyStatement)):
             untidy += _AMID_DECLARATIONS * amid_declarations
             self.openings[Site(Where.AFTER, statement)] = Opening(untidy + 2, untidy)
