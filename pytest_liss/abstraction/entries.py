@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import fnmatch
 from collections import Counter
 from collections.abc import Iterable
@@ -57,6 +56,8 @@ def _check_listed(settings: Settings, names: list[str]) -> None:
         raise limits.THREADS.error(settings.config, line)
     for name in settings.threads or ():
         if name not in names:
+            import difflib
+
             nearest = difflib.get_close_matches(name, names, 1, 0)
             raise InputError(
                 settings.config,
