@@ -79,7 +79,7 @@ class Calls(Expressions):
         if means is None and not found.declared and name.isupper() and self._constant(nodes):
             return self._macro_constant(node)
         site = self.arguments(name, node, nodes, means or self.vocabulary.unknown)
-        if not found.declared and (means is None or not _only_looks(means)):
+        if not found.declared and (means is None or "poll" in name or not _only_looks(means)):
             for value, _ in site.values:
                 if isinstance(value, Register) and value.name:
                     self.forget(value)

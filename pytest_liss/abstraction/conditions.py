@@ -15,9 +15,9 @@ from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.numbers import Known
 
 
-def order(graphs: list[Graph], unreached: list[ir.Function]) -> None:
-    """What the `unreached` functions write may change at any time, so it orders nothing."""
-    elsewhere = {
+def order(graphs: list[Graph], unreached: list[ir.Function], handed: set[Object]) -> None:
+    """What `unreached` functions write, or external code was `handed`, may change at any time."""
+    elsewhere = handed | {
         part.object
         for function in unreached
         for node in function.nodes

@@ -175,7 +175,8 @@ class _Abstraction:
         repeated = {task.graph for task in tasks if task.entry.instances > 1}
         loops.mark_polling(graphs, repeated, named, yields=profile.real_code)
         if profile.real_code and not profile.framework:
-            conditions.order(graphs, [self.library.function(one) for one in self._unreached()])
+            unreached = [self.library.function(one) for one in self._unreached()]
+            conditions.order(graphs, unreached, self.pointers.memory.handed)
         on_one_core = [task for task in tasks if profile.exclusive and not task.parent]
         handlers = [one for one in on_one_core if self.plan.contexts.get(one.entry.function)]
         for graph in graphs:

@@ -257,7 +257,7 @@ class Statements(Declarations):
                 self.access("read", Place(value, type.pointee), argument.coord, node.name)
             elif isinstance(value, Register) and value.name and value.position is None:
                 value.stepped = True
-                if all(known(other) is not None for other in value.values):
+                if value.type.kind != "number":
                     cursor = Object("outside", f"*{self.function.name}::{value.name}")
                     self.assign(value, ir.Calculation("?", ir.Address(cursor), value))
                 self.forget(value)
