@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 from pytest_liss.abstraction.effects import ACCESSES
 from pytest_liss.abstraction.graph import Action, Graph, Ways
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.locations import Locations
 
+#: A site of allocation, and whether it is its latest object that has been published, or an earlier.
+_Published = frozenset[tuple[Object, bool]]
+
 
 def name_accesses(
     graph: Graph, locations: Locations, copied: set[Object]
 ) -> dict[Action, list[Action]]:
-    """Returns the actions that each access became."""
-    published = _published(graph, copied)
+    """Returns the actions that each access became, where that is not just itself."""
+    freshness = _Freshness(graph, copied)
     became: dict[Action, list[Action]] = {}
 
     def ways(action: Action) -> Ways | None:
         if action.verb not in ACCESSES:
             return None
-        fresh = [
-            one
-            for one in action.targets
-            if one.object.kind == "heap" and one.object.origin
-            if one.object not in published.get(action, ())
-        ]
+        fresh = [one for one in action.targets if freshness.holds(action, one.object)]
         found = locations.ways(action, fresh)
         if found is not None:
             became[action] = [one for way in found for one in way]
@@ -33,18 +33,44 @@ def name_accesses(
     return became
 
 
-def _published(graph: Graph, copied: set[Object]) -> dict[Action, frozenset[Object]]:
-    """For each action, the allocations that another thread may have been told of by then."""
+class _Freshness:
+    """Whether a pointer that never went through memory can only be to an unpublished object.
 
-    def step(action: Action, known: frozenset[Object]) -> frozenset[Object]:
-        if action.verb not in ("alloc", "publish"):
-            return known
-        objects = {one.object for one in action.targets}
-        return known | objects if action.verb == "publish" else known - (objects - copied)
+    Once a site has made a second object, the pointer may still be to the first: if a loop copies it
+    between locals, or if the function that holds it has had the site run from two places.
+    """
 
-    found: dict[Action, frozenset[Object]] = {}
-    if any(action.verb == "publish" for action in graph.actions()):
-        facts = graph.flow(frozenset(), step)
+    def __init__(self, graph: Graph, copied: set[Object]) -> None:
+        self._copied = copied
+        self._published: dict[Action, _Published] = {}
+        if not any(action.verb == "publish" for action in graph.actions()):
+            return
+        self._made = Counter(
+            (frame, target.object)
+            for action in graph.actions()
+            if action.verb == "alloc"
+            for frame in action.frame.outwards()
+            for target in action.targets
+        )
+        facts = graph.flow(frozenset(), _step)
         for source, action, _ in graph.labelled():
-            found[action] = found.get(action, frozenset()) | facts.get(source, frozenset())
-    return found
+            known = self._published.get(action, frozenset())
+            self._published[action] = known | facts.get(source, frozenset())
+
+    def holds(self, access: Action, site: Object) -> bool:
+        published = self._published.get(access, frozenset())
+        if site.kind != "heap" or not site.origin or (site, True) in published:
+            return False
+        if (site, False) not in published:
+            return True
+        counts = (self._made[frame, site] for frame in access.frame.outwards())
+        return site not in self._copied and next(filter(None, counts), 0) == 1
+
+
+def _step(action: Action, published: _Published) -> _Published:
+    if action.verb == "publish":
+        return published | {(one.object, True) for one in action.targets}
+    if action.verb == "alloc":
+        sites = {one.object for one in action.targets}
+        return frozenset((site, latest and site not in sites) for site, latest in published)
+    return published

@@ -240,9 +240,8 @@ class Locations:
 
     def _holder(self, object: Object, struct: str) -> str:
         """An allocation goes by its type, unless the driver tells several of that type apart."""
-        holder = self._memory.holders.get(object)
-        if not struct and holder and not holder.fields and not holder.object.declared:
-            return f"*{holder.object.name}"  # a macro for a device's registers, such as `GPIOA`
+        if not struct and self._memory.is_macro(root := self._memory.root(object)):
+            return self._name(root)  # a device's registers, such as `GPIOA`
         several = (
             object.kind == "heap" and struct not in self._loose and len(self._sites[struct]) > 1
         )

@@ -92,6 +92,11 @@ class Memory:
             object.kind in ("global", "outside") or object in self.shared or object in self.handed
         )
 
+    def is_macro(self, target: Reference) -> bool:
+        """Whether it stands for an unknown macro, which is a number unless it is used otherwise."""
+        holder = self.holders.get(target.object)
+        return holder is not None and not holder.fields and not holder.object.declared
+
     def load(self, cell: Reference, guess: bool) -> Targets:
         """With `guess`, a cell that nothing here sets holds a pointer to memory of its own."""
         cell, found = self.age(cell), NOWHERE
@@ -109,6 +114,8 @@ class Memory:
     def store(self, cell: Reference, targets: Iterable[Reference]) -> None:
         aged = frozenset(self.age(target) for target in targets if target is not self.null)
         cell = self.age(cell)
+        if cell.type.element.kind != "pointer":
+            aged = frozenset(target for target in aged if not self.is_macro(target))
         if not aged or cell.object.kind in ("function", "constant"):
             return
         if cell.object.kind == "outside" and cell.fields:

@@ -40,7 +40,7 @@ class Pointers:
         self.memory = Memory(library.symbols.fields)
         #: What pointers are set to, or calls are given.
         self.taken: set[Reference] = set()
-        #: Allocations that are copied between locals, so that an earlier one may still be held.
+        #: Allocations that a loop copies between locals, so that an earlier one may still be held.
         self.copied: set[Object] = set()
         self._library = library
         self._budget = budget
@@ -149,7 +149,7 @@ class Pointers:
                     continue
                 if isinstance(flow, ir.Assign):
                     register, found = flow.register, self.targets(flow.value, context)
-                    if register.name and isinstance(flow.value, Register) and flow.value.name:
+                    if found and _keeps_for_next_round(flow, function):
                         self.copied.update(target.object for target in found)
                 else:
                     register, found = flow.result, self._invoke(flow, context)
@@ -183,8 +183,9 @@ class Pointers:
     def _as_declared(self, parameter: Register, targets: Targets) -> Targets:
         """Without differences that the callee cannot see, which would only make more contexts."""
         type = parameter.type
-        if type.kind == "number" and not type.wide:
-            return NOWHERE
+        if type.kind == "number":
+            kept = [one for one in targets if type.wide and not self.memory.is_macro(one)]
+            return frozenset(kept)
         if not type.pointee.record:
             return targets
         return frozenset([self.memory.as_struct(part, type.pointee.name) for part in targets])
@@ -226,6 +227,13 @@ class Pointers:
             result |= callees[-1].registers[function.result]
         context.callees[call] = callees
         return result
+
+
+def _keeps_for_next_round(assign: ir.Assign, function: Function) -> bool:
+    """As `previous = current` does."""
+    if not (assign.register.name and isinstance(assign.value, Register) and assign.value.name):
+        return False
+    return any(loop.holds(assign, function) for loop in function.loops.values())
 
 
 def _is_never_set(register: Register) -> bool:

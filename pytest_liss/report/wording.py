@@ -114,8 +114,11 @@ def coverage(result: Result) -> str:
     if not result.threads:
         return ""
     parts = [f"{count(len(result.threads), 'thread')} ({listed(result.threads, 8)})"]
-    if result.coverage.skipped:
-        parts.append(f"{count(len(result.coverage.skipped), 'function')} skipped")
+    skipped = result.coverage.skipped
+    if functions := sum(name.isidentifier() for name in skipped):
+        parts.append(f"{count(functions, 'function')} skipped")
+    if hidden := sum("#if" in name for name in skipped):
+        parts.append(f"{count(hidden, '#if block')} left out")
     if result.coverage.guessed:
         parts.append(f"{count(len(result.coverage.guessed), 'call')} guessed")
     return ", ".join(parts)
