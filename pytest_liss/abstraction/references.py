@@ -55,6 +55,7 @@ class Reference:
         if untyped and field.struct and self.fields and self.fields[0].struct == field.struct:
             return self.root.child(field)
         vague = self.type.element.kind == "unknown" and (field.foreign or not self.fields)
+        vague |= self.type.kind == "array" and self.type.element.kind == "number" and field.foreign
         if vague or (not field.struct and self.type.element.members is None):
             return self.child(field) if len(self.fields) < _DEEPEST else self
         return self.root.child(field) if untyped else None

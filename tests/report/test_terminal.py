@@ -197,6 +197,12 @@ def test_a_finding_with_no_trace_is_still_told():
     assert "Do not." in page.render(report)
 
 
+def test_only_functions_are_counted_as_skipped_functions():
+    result = samples.mixed().items[0].result
+    result.coverage.skipped |= {'"board.h"': "was not found", "the code under the #if at a.c:7": ""}
+    assert "1 function skipped, 1 #if block left out" in terminal.headline(result)
+
+
 def test_a_pass_says_what_was_checked():
     result = samples.mixed().items[0].result
     assert terminal.headline(result) == (
