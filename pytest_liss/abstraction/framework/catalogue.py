@@ -6,6 +6,7 @@ import fnmatch
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from pytest_liss.errors import InputError
@@ -104,12 +105,13 @@ class Catalogue:
         self.sleeping = lists["sleeping"]
         self.semaphores = lists["semaphores"]
         names = self._mapping("names", keys.get("names", {}), (*_CHOICES["phase"], "locked"))
+        self.hint = cache(self._hint)
         self._hints = {key: Globs(self._names(key, globs)) for key, globs in names.items()}
 
     def role(self, site: str) -> Role:
         return next((role for role in self.roles if site in role.sites), UNKNOWN)
 
-    def hint(self, function: str) -> str:
+    def _hint(self, function: str) -> str:
         """The phase that a function's name suggests, `locked`, or nothing."""
         words = f"_{function}_"
         return next((hint for hint, globs in self._hints.items() if words in globs), "")

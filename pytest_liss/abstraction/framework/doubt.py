@@ -168,15 +168,14 @@ class Doubt:
         return f"the driver locks other data but never {target}, which may be on purpose"
 
     def _loses_update(self, target: str, callbacks: list[Callback]) -> bool:
-        """Both write it, one after reading it, and user space can call one at any time."""
+        """Both write it, and one that user space can call at any time reads it first."""
         uses = [
             [use for use in self._habits.of[target] if use.entry == callback.function]
             for callback in callbacks
         ]
-        return (
-            all(any(use.writes for use in own) for own in uses)
-            and any(map(_updates, uses))
-            and any(one.role.runs == "twice" and one.phase == "run" for one in callbacks)
+        return all(any(use.writes for use in own) for own in uses) and any(
+            one.role.runs == "twice" and one.phase == "run" and _updates(own)
+            for one, own in zip(callbacks, uses, strict=True)
         )
 
     def _role(self, access: Access) -> Role:

@@ -3,8 +3,9 @@
 Half of all stock drivers somewhere touch, with no lock, a field that they elsewhere write under
 one. Most have a reason that the file does not show: the caller holds the lock, the hardware is
 idle, or the lock was held for the sake of other data. What marks a lapse is that the function
-stands alone: the rest of the driver keeps to the lock. So the question is put to each function on
-the way to an access, since the lock may be missing at any depth.
+stands alone, while the rest of the driver keeps to the lock. No one sign of that is enough, so
+they are weighed. Each function on the way to an access is asked in turn, since the lock may be
+missing at any depth.
 """
 
 from __future__ import annotations
@@ -18,12 +19,15 @@ from pytest_liss.abstraction.framework.catalogue import RUNNING, SETUP, Catalogu
 from pytest_liss.abstraction.framework.habits import Habits, Use
 from pytest_liss.abstraction.plan import Location
 
+#: The points that make a lapse. docs/linux.md says how they and the signs' own were chosen.
+_ENOUGH = 12
+
 
 class Custom(NamedTuple):
     """How the driver treats one location with regard to one lock."""
 
     locked_writes: list[Use]
-    #: The uses without it, by code that runs while the device does.
+    #: The uses without it, by code that runs while the device is in use.
     bare: list[Use]
 
 
@@ -41,34 +45,12 @@ class Lapses:
         self._locations = locations
         self.custom = cache(self._custom)
         self.excuse = cache(self._excuse)
-
-    def _custom(self, target: str, lock: str) -> Custom:
-        custom = Custom([], [])
-        for use in filter(self._counts, self._habits.of[target]):
-            if lock not in use.locks:
-                if self._callbacks[use.entry].phase in RUNNING and not self._at_rest(use):
-                    custom.bare.append(use)
-            elif use.writes:
-                custom.locked_writes.append(use)
-        return custom
-
-    def _counts(self, use: Use) -> bool:
-        catalogue, step = self._catalogue, use.step
-        return not (
-            self._callbacks[use.entry].role.phase in SETUP
-            or step.api in catalogue.frees
-            or step.api in catalogue.marked
-            or not is_data(step.target, self._locations)
-        )
-
-    def _at_rest(self, use: Use) -> bool:
-        return any(self._catalogue.hint(name) in ("probe", "unload") for name in use.chain)
+        self._covered = cache(self._covered_by)
 
     def _excuse(self, function: str, lock: str) -> str | None:
         """Why the function may not need the lock. None if it has forgotten it."""
-        habits = self._habits
-        takes = function in habits.taken_in[lock]
-        uses = habits.within[function]
+        uses = self._habits.within[function]
+        takes = function in self._habits.taken_in[lock]
         if not takes and any(lock in use.locks for use in uses):
             return f"{function}() is also called with {lock} held, so all its callers may hold it"
         if self._catalogue.hint(function) == "locked":
@@ -82,35 +64,95 @@ class Lapses:
         ]
         if all(map(self._at_rest, bare)):
             return f"{function}() seems to run only while the device is set up or taken down"
-        if all(lock in use.released for use in bare):
+        if all(lock in use.released and not use.writes for use in bare):
             return f"{function}() has just released {lock}, and may not mind a newer value"
-        if self._stands_alone(function, lock, bare):
+        if sum(points for points, sign in self._signs(function, lock, bare) if sign) >= _ENOUGH:
             return None
         return f"the driver does not keep to {lock} closely enough to show that it is needed here"
 
-    def _stands_alone(self, function: str, lock: str, bare: list[Use]) -> bool:
-        habits = self._habits
+    def _signs(self, function: str, lock: str, bare: list[Use]) -> list[tuple[int, object]]:
+        """Each sign with its points. `bare` are the uses, without it, of what the lock covers."""
+        takers = self._habits.takers[lock]
         customs = {use.step.target: self.custom(use.step.target, lock) for use in bare}
         others = {
             target: [use for use in custom.bare if function not in use.chain]
             for target, custom in customs.items()
         }
-        # Fields that all other code touches only under the lock, and fields that it so writes.
-        kept = {target for target, uses in others.items() if not uses and _beside(target, lock)}
-        guarded = [target for target, uses in others.items() if not any(u.writes for u in uses)]
+        beside = {target for target in customs if _beside(target, lock)}
+        # The fields that no other code touches without the lock, and that none so writes.
+        clean = {target for target, uses in others.items() if not uses}
+        unwritten = {t for t, uses in others.items() if not any(use.writes for use in uses)}
+        written = {use.step.target for use in bare if use.writes}
+        read = {use.step.target for use in bare if not use.writes}
         writes = [use for custom in customs.values() for use in custom.locked_writes]
-        if all(habits.takers[lock].isdisjoint(use.chain[-2:]) for use in writes):
-            return False  # The lock is taken far from the writes, and likely for other data.
-        if function in habits.takers[lock]:
-            return any(use.step.target in kept and lock not in use.released for use in bare)
-        if _places([use for use in bare if use.step.target in kept]) > 1:
-            return True
-        return (
-            function not in habits.taken_in[lock]
-            and _places(bare) > 1
-            and any(use.writes for use in bare)
-            and 4 * len(guarded) >= len(customs)
+        # The clean fields that a function writes in the same body in which it takes the lock.
+        kept = clean & {use.step.target for use in writes if use.chain[-1] in takers}
+        first = {use.step.target for use in bare if lock not in use.released}
+        covered = self._covered(lock)
+        skippers = {
+            use.chain[-1]
+            for target in covered
+            for use in self.custom(target, lock).bare
+            if function not in use.chain
+        }
+        helpers = {one for use in bare for one in use.chain[use.chain.index(function) + 1 :]}
+        return [
+            # What the function does.
+            (3, written & beside & unwritten),
+            (2, read & written),
+            (2, _places(bare) > 1),
+            (1, _places([use for use in bare if use.chain[-1] == function]) > 1),
+            (2, any(self._callbacks[use.entry].phase in RUNNING for use in bare)),
+            # Two values that belong together, read apart; or a test made just before the lock.
+            (2, not written and len(clean & beside) > 1),
+            (8, function in takers and kept & beside & first and len(skippers) < 3),
+            # How firmly the rest of the driver ties these fields to this lock.
+            (1, beside),
+            (1, kept),
+            (1, len(kept) > 1),
+            (2, any(takers.intersection(use.chain[-2:]) for use in writes)),
+            (2, any(self._always_locked(helper, lock, function) for helper in helpers)),
+            (2, any(_alike(function, taker) for taker in takers - {function})),
+            # The author had the lock in mind here; or it is a big one, held round much by chance.
+            (-2, function in self._habits.taken_in[lock]),
+            (-2, len(covered) >= 10),
+        ]
+
+    def _custom(self, target: str, lock: str) -> Custom:
+        custom = Custom([], [])
+        for use in filter(self._counts, self._habits.of[target]):
+            if lock not in use.locks:
+                custom.bare.extend([use] * self._in_use(use))
+            elif use.writes:
+                custom.locked_writes.append(use)
+        return custom
+
+    def _covered_by(self, lock: str) -> list[str]:
+        return [target for target in self._habits.of if self.custom(target, lock).locked_writes]
+
+    def _always_locked(self, helper: str, lock: str, apart_from: str) -> bool:
+        uses = [
+            use
+            for use in self._habits.within[helper]
+            if apart_from not in use.chain and (lock in use.locks or self._in_use(use))
+        ]
+        takes = helper in self._habits.taken_in[lock]
+        return bool(uses) and not takes and all(lock in use.locks for use in uses)
+
+    def _counts(self, use: Use) -> bool:
+        catalogue, step = self._catalogue, use.step
+        return not (
+            self._callbacks[use.entry].role.phase in SETUP
+            or step.api in catalogue.frees
+            or step.api in catalogue.marked
+            or not is_data(step.target, self._locations)
         )
+
+    def _in_use(self, use: Use) -> bool:
+        return self._callbacks[use.entry].phase in RUNNING and not self._at_rest(use)
+
+    def _at_rest(self, use: Use) -> bool:
+        return any(self._catalogue.hint(name) in ("probe", "unload") for name in use.chain)
 
 
 def is_data(target: str, locations: Mapping[str, Location]) -> bool:
@@ -127,3 +169,9 @@ def _beside(target: str, lock: str) -> bool:
     """The two are in one struct, or both are globals."""
     owners = [name.lstrip("*").partition(".")[0] for name in (target, lock)]
     return owners[0] == owners[1] or not any(" " in owner for owner in owners)
+
+
+def _alike(one: str, other: str) -> bool:
+    """The names share half of their words, as `foo_set_rate` and `foo_get_rate` do."""
+    first, second = set(one.split("_")), set(other.split("_"))
+    return 2 * len(first & second) >= len(first | second)
