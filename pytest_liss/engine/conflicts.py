@@ -81,9 +81,6 @@ class Conflicts:
             self._guarded[held] = sum(m for other, m in self._holding.items() if other & excluded)
         return self._guarded[held]
 
-    def races(self, number: int) -> bool:
-        return bool(self.clash[number] & ~self.guarded(number))
-
     def doubt(self, one: int, other: int) -> str | None:
         if not self._program.doubt:
             return None

@@ -5,42 +5,59 @@ It needs no bound, and works on the unsliced threads. Every counterexample passe
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 
-from pytest_liss.engine.graph import Numbering, distances, reverse
-from pytest_liss.engine.primitives import NOTHING, Effect, Sync
-from pytest_liss.engine.subject import Subject, Taken
+from pytest_liss.engine.graph import gather
+from pytest_liss.engine.primitives import NOTHING
+from pytest_liss.engine.spelling import Paths, all_paths, lasting_bits, own_path
+from pytest_liss.engine.subject import OutOfReachError, Subject, Taken
 from pytest_liss.engine.unfolding import BRANCH
-from pytest_liss.program import Step
 
 #: Indices into a run: the first must come before the second.
 Order = tuple[int, int]
 
-
-class _Paths(NamedTuple):
-    """The paths of one thread that have a given word of events. The start is node 0."""
-
-    edges: list[list[tuple[Effect, int]]]
-    #: How many events lie before each node.
-    done: list[int]
-    final: set[int]
+#: A profile's model may have many choices that are no events, such as whether each call fails.
+#: Past so many steps, the cooperative run must make them as the preemptive one did.
+_MODEL_STEPS = 20_000
 
 
 class Exact:
     def __init__(self, subject: Subject, run: Sequence[Taken]) -> None:
         self._subject = subject
         self._run = run
-        words: dict[int, list[Step | None]] = {}
-        self._position: dict[int, int] = {}
-        for index, (thread, label, step) in enumerate(run):
-            word = words.setdefault(thread, [])
-            if isinstance(label, int):
-                self._position[index] = len(word)
-                word.append(step)
-        self._slot = {thread: slot for slot, thread in enumerate(words)}
-        self._paths = [self._spelling(thread, word) for thread, word in words.items()]
-        self._lasting = self._lasting_bits()
+        self._own: dict[int, list[Taken]] = {}
+        #: For each event of the run, its thread's slot and how many of its events come before.
+        self._event: dict[int, tuple[int, int]] = {}
+        counts: dict[int, list[int]] = {}
+        for index, taken in enumerate(run):
+            self._own.setdefault(taken.thread, []).append(taken)
+            count = counts.setdefault(taken.thread, [len(counts), 0])
+            if isinstance(taken.label, int):
+                self._event[index] = count[0], count[1]
+                count[1] += 1
+        self._steps_left = _MODEL_STEPS if subject.program.modelled else math.inf
+        self._allow(all_paths)
+
+    def _allow(self, spelling: Callable[[Subject, Sequence[Taken]], Paths]) -> None:
+        self._paths = [spelling(self._subject, path) for path in self._own.values()]
+        lasting = lasting_bits(self._paths, self._subject.primitives.flags)
+        #: For each slot, the numbers of events after which the thread may be switched out.
+        self._breaks: list[list[int]] = []
+        self._tests: list[tuple[int, int]] = []
+        for paths in self._paths:
+            breaks = set()
+            ones = zeros = 0
+            for node, out in enumerate(paths.edges):
+                for e, _ in out:
+                    ones, zeros = ones | e.need | e.sets, zeros | e.bar | e.clears
+                    if e.blocks:  # it may want to be held up, so that another thread can run
+                        ones, zeros = ones | e.bar, zeros | e.need
+                    if e.yields or (e.blocks and (e.need | e.bar) & lasting):
+                        breaks.add(paths.done[node])
+            self._breaks.append(sorted(breaks))
+            self._tests.append((ones & lasting, zeros & lasting))
 
     def orders(self) -> list[Order]:
         """Each access, after the last one of every other thread that conflicts with it."""
@@ -58,13 +75,37 @@ class Exact:
                 earlier[thread, site] = index
         return found
 
-    def cooperative(self, orders: Iterable[Order], loose: int = 0) -> bool:
+    def cooperative(self, orders: Sequence[Order], loose: int = 0) -> bool:
         """The `loose` flags hold up nothing, though a wait for one may still switch."""
+        if self._cyclic(orders):
+            return False
+        try:
+            return self._search(orders, loose)
+        except OutOfReachError:
+            self._steps_left = math.inf
+            self._allow(own_path)
+            return self.cooperative(orders, loose)
+
+    def _cyclic(self, orders: Sequence[Order]) -> bool:
+        """Whether the orders make a cycle among stretches that no switch can break."""
+        ends = [[self._event[index] for index in order] for order in orders]
+        pairs = [[(slot, bisect_right(self._breaks[slot], at)) for slot, at in end] for end in ends]
+        blocks = sorted({block for pair in pairs for block in pair})
+        number = {block: n for n, block in enumerate(blocks)}
+        links: list[list[int]] = [[] for _ in blocks]
+        for n in range(1, len(blocks)):
+            if blocks[n - 1][0] == blocks[n][0]:
+                links[n - 1].append(n)
+        for earlier, later in pairs:
+            links[number[earlier]].append(number[later])
+        leads_to = gather(links, [sum({1 << n for n in out}) for out in links])
+        return any(mask >> n & 1 for n, mask in enumerate(leads_to))
+
+    def _search(self, orders: Sequence[Order], loose: int) -> bool:
         after: list[dict[int, list[tuple[int, int]]]] = [{} for _ in self._paths]
         for earlier, later in orders:
-            first = (self._slot[self._run[earlier].thread], self._position[earlier])
-            waits = after[self._slot[self._run[later].thread]]
-            waits.setdefault(self._position[later], []).append(first)
+            slot, position = self._event[later]
+            after[slot].setdefault(position, []).append(self._event[earlier])
         start = ((0,) * len(self._paths), 0)
         work, seen = [start], {start}
         while work:
@@ -102,18 +143,27 @@ class Exact:
         paths = self._paths[slot]
         ends: dict[tuple[int, int], None] = {}
         alone = True
+        ones = zeros = 0  # the bits that other threads want set, and clear
+        for other, tests in enumerate(self._tests):
+            if other != slot:
+                ones, zeros = ones | tests[0], zeros | tests[1]
         work = [(node, env)]
         seen = set(work)
         for node, env in work:
+            self._subject.budget.tick()
+            self._steps_left -= 1
+            if self._steps_left < 0:
+                raise OutOfReachError
             position = paths.done[node]
             for effect, target in paths.edges[node]:
                 new_env = env
                 if effect is not NOTHING:
                     need, bar, sets, clears, blocks, yields = effect
-                    alone = alone and not (need | bar | sets | clears) & self._lasting
+                    alone = alone and not (sets & zeros or clears & ones)
                     if (need | bar | sets | clears) & loose:
                         sets, clears, yields = 0, 0, blocks
                     elif env & (need | bar) != need:
+                        alone = False
                         if blocks:
                             ends[node, env] = None
                         continue
@@ -132,42 +182,3 @@ class Exact:
                     seen.add((target, new_env))
                     work.append((target, new_env))
         return list(ends), alone
-
-    def _spelling(self, thread: int, word: list[Step | None]) -> _Paths:
-        subject = self._subject
-        unfolding = subject.unfoldings[thread]
-        nodes = Numbering((0, 0))
-        edges = []
-        for state, at in nodes.order:
-            subject.budget.tick()
-            out = []
-            for label, step, target in unfolding.edges[state]:
-                if label is None:
-                    out.append((NOTHING, nodes[target, at]))
-                elif isinstance(label, Sync):
-                    out.append((subject.effect(label, thread, cooperative=True), nodes[target, at]))
-                elif at < len(word) and step is word[at]:
-                    out.append((NOTHING, nodes[target, at + 1]))
-            edges.append(out)
-        final = {nodes[end] for state in unfolding.final if (end := (state, len(word))) in nodes}
-        live = distances(reverse([[to for _, to in out] for out in edges]), final)
-        edges = [[edge for edge in out if edge[1] in live] for out in edges]
-        return _Paths(edges, [at for _, at in nodes.order], final)
-
-    def _lasting_bits(self) -> int:
-        """The flags, and the locks that a thread may hold at a switch point."""
-        lasting = flags = self._subject.primitives.flags
-        stops: set[tuple[int, int]] = set()
-        for paths in self._paths:
-            held = {0: 0}
-            work = [0]
-            for node in work:
-                for effect, target in paths.edges[node]:
-                    if effect.yields or effect.blocks:
-                        stops.add((-1 if effect.yields else effect.need | effect.bar, held[node]))
-                    if target not in held:
-                        held[target] = (held[node] & ~effect.clears | effect.sets) & ~flags
-                        work.append(target)
-        while more := [h for on, h in stops if h & ~lasting and (on == -1 or on & lasting)]:
-            lasting |= more[0]
-        return lasting

@@ -1,54 +1,111 @@
 """Lipton's reduction: a proof that needs no product.
 
-A right mover can be put off past any step of another thread, and a left mover brought forward.
-Taking a lock moves right and freeing one moves left. An access moves both ways if a lock keeps out
-all that conflict with it. Where a flag is never cleared or tested for being clear, testing it moves
-right and setting it moves left; no other step on a shared flag moves at all. Say each block, from
-one yield to the next, is right movers, at most one step that does not move, then left movers. Then
-each block of a complete run can be drawn together at that step, and a run of whole blocks is
-cooperative. A lock or wait ends no block, since it is no switch point when it does not block.
+A right mover can be put off past any step of another thread, and a left mover brought forward. Say
+each block, from one yield to the next, is right movers, at most one step that does not move, and
+then left movers. Then each block of a complete run can be drawn together at that step, and a run of
+whole blocks is cooperative. A lock or wait ends no block: it may not have to block.
+
+- An access moves both ways if a lock or a flag keeps away all that conflict with it.
+- Taking a lock moves right, and freeing it moves left.
+- A step on a flag moves only as far as what other threads do to that flag allows.
+- A lock that guards no conflict and is never held at a yield may be left out. That adds preemptive
+  runs, and between whole blocks the lock is always free.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
-from pytest_liss.engine.graph import Label
-from pytest_liss.engine.primitives import Sync
+from pytest_liss.engine.graph import Label, bits
+from pytest_liss.engine.phases import Phases, Uses
+from pytest_liss.engine.primitives import Effect, Sync
 from pytest_liss.engine.subject import Subject
 from pytest_liss.engine.unfolding import BRANCH, Unfolding
-from pytest_liss.program import ACQUIRES, Op
+from pytest_liss.program import LOCK_OPS, Op
 
 _RIGHT, _LEFT = 1, 2
-_ONE_WAY = {Op.WAIT: _RIGHT, Op.ASSUME: _RIGHT, Op.NOTIFY: _LEFT}
-_TWO_WAY = (Op.RESET, Op.WAIT_RESET, Op.WAIT_NOT, Op.ASSUME_NOT)
+_BOTH = _RIGHT | _LEFT
+_YIELD = -1
 
 
 def reducible(subject: Subject, threads: Sequence[int]) -> bool:
-    unfoldings = list(dict.fromkeys(subject.unfoldings[thread] for thread in threads))
-    if not all(unfolding.even for unfolding in unfoldings):
+    if not all(subject.unfoldings[thread].even for thread in threads):
         return False
-    labels = {label for u in unfoldings for out in u.edges for label, _, _ in out}
-    two_way = {label.pre for label in labels if isinstance(label, Sync) and label.op in _TWO_WAY}
+    uses = _uses(subject, threads)
+    binding = _binding_locks(subject, list(uses))
+    phases = cache(lambda: Phases(subject, uses))
+    conflicts = subject.conflicts
 
-    def moves(label: Label) -> int:
-        """The ways in which the step moves. A yield gives -1."""
+    def moves(label: Label, thread: int) -> int:
         if label is None or label == BRANCH:
-            return _RIGHT | _LEFT
+            return _BOTH
         if not isinstance(label, Sync):
-            return 0 if subject.conflicts.races(label) else _RIGHT | _LEFT
+            racing = conflicts.clash[label] & ~conflicts.guarded(label)
+            return 0 if racing and phases().meet(label, racing) else _BOTH
         if label.op is Op.YIELD:
-            return -1
-        if not label.pre & subject.primitives.common:
-            return _RIGHT | _LEFT
-        if label.op in ACQUIRES:
-            return _RIGHT
-        if label.op is Op.UNLOCK:
-            return _LEFT
-        return 0 if label.pre in two_way else _ONE_WAY[label.op]
+            return _YIELD
+        if label.op in LOCK_OPS:
+            if not subject.primitives.own_bits(label.pre) & binding:
+                return _BOTH
+            return _LEFT if label.op is Op.UNLOCK else _RIGHT
+        e, others = subject.effect(label, thread), uses[thread].others
+        ones, zeros = e.need | e.sets, e.bar | e.clears
+        right = (
+            ones & others.clears
+            | zeros & others.sets
+            | e.sets & others.need
+            | e.clears & others.bar
+        )
+        left = (e.need | e.clears) & others.sets | (e.bar | e.sets) & others.clears
+        left |= e.sets & others.bar | e.clears & others.need
+        return _RIGHT * (not right) | _LEFT * (not left)
 
-    ways = {label: moves(label) for label in labels}
-    return all(_well_ordered(subject, unfolding, ways) for unfolding in unfoldings)
+    for thread in uses:
+        unfolding = subject.unfoldings[thread]
+        labels = {label for out in unfolding.edges for label, _, _ in out}
+        if not _well_ordered(subject, unfolding, {e: moves(e, thread) for e in labels}):
+            return False
+    return True
+
+
+def _uses(subject: Subject, threads: Sequence[int]) -> dict[int, Uses]:
+    """For one instance of each function, what it does to flags and what all other threads do."""
+    own: dict[Unfolding, list[int]] = {}
+    first: dict[Unfolding, int] = {}
+    once, twice = [0] * 4, [0] * 4
+    for thread in threads:
+        unfolding = subject.unfoldings[thread]
+        if first.setdefault(unfolding, thread) == thread:
+            own[unfolding] = [0] * 4
+            for label in {label for out in unfolding.edges for label, _, _ in out}:
+                for field, mask in enumerate(subject.effect(label, thread)[:4]):
+                    own[unfolding][field] |= mask
+        for field, mask in enumerate(own[unfolding]):
+            twice[field] |= once[field] & mask
+            once[field] |= mask
+    found = {}
+    for unfolding, thread in first.items():
+        mine = own[unfolding]
+        need, bar, sets, clears = (twice[n] | once[n] & ~mine[n] for n in range(4))
+        found[thread] = Uses(
+            Effect(mine[0], mine[1], mine[2], mine[3]), Effect(need, bar, sets, clears)
+        )
+    return found
+
+
+def _binding_locks(subject: Subject, threads: Sequence[int]) -> int:
+    conflicts = subject.conflicts
+    held = 0
+    for site in bits(subject.sites(threads)):
+        if conflicts.clash[site] & conflicts.guarded(site):
+            held |= conflicts.sites[site].held
+    for thread in threads:
+        unfolding = subject.unfoldings[thread]
+        for state, out in enumerate(unfolding.edges):
+            if any(isinstance(label, Sync) and label.op is Op.YIELD for label, _, _ in out):
+                held |= unfolding.held[state]
+    return subject.primitives.own_bits(held)
 
 
 def _well_ordered(subject: Subject, unfolding: Unfolding, ways: dict[Label, int]) -> bool:
@@ -60,7 +117,7 @@ def _well_ordered(subject: Subject, unfolding: Unfolding, ways: dict[Label, int]
         for label, _, target in unfolding.edges[state]:
             if not ways[label] & _LEFT:
                 return False
-            if ways[label] != -1 and target not in seen:
+            if ways[label] != _YIELD and target not in seen:
                 seen.add(target)
                 work.append(target)
     return True

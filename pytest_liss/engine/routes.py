@@ -14,6 +14,7 @@ _Tree = dict[int, tuple[int, list[Act]] | None]
 
 #: How many threads may stand still at once, each waiting for the next.
 _DEPTH = 6
+_MOST_AT_A_PLACE = 16
 
 
 class Routes:
@@ -44,6 +45,7 @@ class Routes:
         start = state if via else state | passed
         tree: _Tree = {start: None}
         work = [start]
+        crowd = _Crowd(self.system, slot, passed)
         for node in work:
             for acts, target in self._steps(slot, node & ~passed, still):
                 act = acts[-1]
@@ -53,7 +55,7 @@ class Routes:
                         return _acts(tree, node) + acts, target
                     ways.insert(0, target | passed)
                 for way in ways:
-                    if way not in tree:
+                    if way not in tree and crowd.admits(way):
                         tree[way] = node, acts
                         work.append(way)
         return None
@@ -73,11 +75,12 @@ class Routes:
             tree: _Tree = {state: None}
             resting = set()
             work = [state]
+            crowd = _Crowd(self.system, slot)
             for node in work:
                 for acts, target in self._steps(slot, node, still):
                     if acts[-1].effect.yields:
                         resting.add(target)
-                    if target not in tree:
+                    if target not in tree and crowd.admits(target):
                         tree[target] = node, acts
                         work.append(target)
             self._trees[key] = tree, resting
@@ -127,6 +130,25 @@ class Routes:
                     best = max(ranked)[-1]
                     return _acts(tree, best), best
         return None
+
+
+class _Crowd:
+    """Keeps a search from meeting one place with every mixture of flags.
+
+    Past the first few it admits only a state with more flags set than any before it, so the way
+    on which a thread starts all that it can is always among those followed.
+    """
+
+    def __init__(self, system: System, slot: int, extra: int = 0) -> None:
+        self._place = system.masks[slot] | extra
+        self._flags = system.subject.primitives.flags
+        self._met: dict[int, tuple[int, int]] = {}
+
+    def admits(self, state: int) -> bool:
+        count, most = self._met.get(state & self._place, (0, 0))
+        flags = (state & self._flags).bit_count()
+        self._met[state & self._place] = count + 1, max(most, flags)
+        return count < _MOST_AT_A_PLACE or flags > most
 
 
 def _acts(tree: _Tree, state: int) -> list[Act]:

@@ -60,6 +60,24 @@ CASES = {
         "unsafe",
         ["lock l; lock l; unlock l; r x; w x; unlock l", "lock l; w x; unlock l"],
     ),
+    "a set-up is kept from the threads that it starts": (
+        "safe",
+        ["w x; w x; notify c", "wait c; r x; r x"],
+    ),
+    "but not what follows the signal": ("unsafe", ["w x; notify c; w x", "wait c; r x"]),
+    "nor if another thread signals too": (
+        "unsafe",
+        ["w x; w x; notify c", "wait c; r x", "notify c"],
+    ),
+    "nor in a loop": ("unsafe", [[("repeat", "w x; w x; notify c; yield")], "wait c; r x"]),
+    "a lock that guards nothing still orders, if it is held at a yield": (
+        "unsafe",
+        ["lock l; w a; yield; unlock l; w x", "r a; yield; lock l; unlock l; r x"],
+    ),
+    "a wait is a switch point if its signal can come late": (
+        "safe",
+        ["notify c", "w x; wait c; r x", "w x"],
+    ),
     "instances race with each other": ("unsafe", [RMW, RMW]),
     "a lone write against a lone read is no violation": ("safe", ["w x", "r x"]),
     "a parked thread keeps its lock": (
@@ -190,3 +208,16 @@ def test_pairs_are_found_among_too_many_threads_for_the_full_check(threads):
     )
     found = outcome(subject, deadlocks=False).violations
     assert "x: t0 / t1" in {key for violation in found for key in violation.conflicts}
+
+
+@pytest.mark.parametrize("joins", [True, False])
+def test_many_threads_between_a_start_and_a_join_are_proved_with_no_product(joins):
+    many = range(40)
+    workers = [
+        [("either", [f"assume s{n}; lock l; r x; w x; unlock l; notify e{n}"], "")] for n in many
+    ]
+    main = ["w x", *(("either", f"notify s{n}", "") for n in many)]
+    main += [["yield", ("either", f"wait e{n}", f"assume_not s{n}")] for n in many[not joins :]]
+    result = outcome(program([*main, "r x; r x"], *workers, modelled=True), first_only=True)
+    assert verdict(result) == ("safe" if joins else "unsafe")
+    assert not result.pairs_only
