@@ -151,7 +151,7 @@ def _check_holds(paired: Paired, driver: Driver) -> _Touched:
         if holds.state in automaton.ended or holds.state in automaton.parked:
             _require_settled(holds, "when its thread ends")
         return [
-            _advance(holds, step, paired, driver.model.switch)._replace(state=target)
+            _advance(holds, step, paired, driver)._replace(state=target)
             for step, target in automaton.edges[holds.state]
         ]
 
@@ -165,13 +165,15 @@ def _check_holds(paired: Paired, driver: Driver) -> _Touched:
     return _Touched({step.target for step in changed if step.op in LOCK_OPS}, may_block)
 
 
-def _advance(holds: _Holds, step: Step | None, paired: Paired, switch: str) -> _Holds:
+def _advance(holds: _Holds, step: Step | None, paired: Paired, driver: Driver) -> _Holds:
     if step is None or step in paired.instants:
         return holds
     _, original, patched, owed = holds
     added, removed, name = step in paired.added, step in paired.removed, {step.target}
     where = f"at line {step.span.line}"
-    if not added and (original.switches_at(step, switch) or step.polling):
+    if not added and (
+        original.switches_at(step, driver.model.switch) or driver.discipline.spins(step)
+    ):
         _require_settled(holds, where + ", where other threads must be able to run")
     if not added and not removed and (lost := original.held - patched):
         raise RefusalError(f"`{min(lost)}` would no longer be held {where}")

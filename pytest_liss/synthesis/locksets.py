@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pytest_liss.budget import Budget
 from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Automaton, Op, Program, Side, Step
 from pytest_liss.synthesis.graphs import closure
+from pytest_liss.synthesis.rewrite import Identity, identity
 
 
 class Position(NamedTuple):
@@ -73,6 +74,19 @@ def positions(automaton: Automaton, budget: Budget) -> list[list[Position]]:
     return found
 
 
+def _loops(automaton: Automaton, state: int, op: Op, target: str | None = None) -> bool:
+    """Whether a path leads from the state back to it that has no such step."""
+
+    def onward(at: int) -> list[int]:
+        return [
+            to
+            for step, to in automaton.edges[at]
+            if not (step and step.op is op and target in (None, step.target))
+        ]
+
+    return state in closure(onward(state), onward)
+
+
 class Discipline:
     """How a whole program uses its locks."""
 
@@ -86,18 +100,23 @@ class Discipline:
         self.private = {lock for lock, users in Counter(chain(*taken)).items() if users == 1}
         #: For each lock, those that a thread may wait for while it holds that one.
         self._inner: defaultdict[str, set[str]] = defaultdict(set)
+        #: The tests of polling loops that can go round without a yield.
+        self.spinning: set[Identity] = set()
         stalling: set[str] = set()
         switching: set[str] = set()
         for automaton, reached in self.positions.items():
             for state in automaton.ended | automaton.parked:
                 stalling.update(*(position.held for position in reached[state]))
             for state, step, _ in edges_of(automaton):
+                if step and step.polling and _loops(automaton, state, Op.YIELD):
+                    self.spinning.add(identity(step))
                 for position in reached[state] if step else ():
                     assert step is not None
-                    if not position.held:
-                        continue
-                    if step.op in WAITS or step.polling:
+                    if step.op in WAITS:
                         stalling |= position.held
+                    for lock in position.held if step.polling else ():
+                        if _loops(automaton, state, Op.UNLOCK, lock):
+                            stalling.add(lock)
                     if position.switches_at(step, switch):
                         switching |= position.held
                     if step.op is Op.LOCK and step.target not in position.held:
@@ -113,6 +132,9 @@ class Discipline:
         self.stalling = self._with_outer(stalling | self.cyclic)
         #: Locks that may be held while the cooperative scheduler runs another thread.
         self.lingering = self._with_outer(self.stalling | switching)
+
+    def spins(self, step: Step) -> bool:
+        return step.polling and identity(step) in self.spinning
 
     def order(self) -> list[tuple[str, str, bool]]:
         """(outer, inner, whether they are also taken the other way round)."""

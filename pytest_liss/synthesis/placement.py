@@ -302,7 +302,7 @@ class _Hold:
             if step.op is Op.ENTER:
                 if not isinstance(step.node, _UNCOUNTED) and step.target != "else":
                     self._statements[step.node, step.calls] = self.at(target)
-            elif step.polling or (
+            elif driver.discipline.spins(step) or (
                 step.op not in MARKS
                 and any(p.switches_at(step, driver.model.switch) for p in flow.positions[source])
             ):

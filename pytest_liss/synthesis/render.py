@@ -78,7 +78,7 @@ class Writer:
                 self._leave(statement)
 
     def _split(self, first: Node) -> None:
-        """Move the initialisers from `first` on, and the lines among them, below the declarations."""
+        """Move the initialisers from `first` on, and the lines among them, below them all."""
         found = declarations_from(self._function, first)
         assert found is not None
         style, (run, successor) = self._style, found

@@ -107,7 +107,7 @@ def repair(
                 waived = waived.union(violation.conflicts)
             elif violation.kind != "deadlock":
                 constraint = generalise(violation, model.switch, budget)
-                races[index] = _Race.of(violation, constraint, identity)
+                races[index] = _Race.of(violation, constraint, identity, model.profile.real_code)
                 result.constraints[index] = (
                     in_words(constraint, model.program) if constraint else ""
                 )
@@ -148,6 +148,7 @@ class _Race:
         violation: Violation,
         constraint: Constraint | None,
         origin: Callable[[Step], Identity | None],
+        real_code: bool,
     ) -> _Race:
         run, conflicts = violation.run, frozenset(violation.conflicts)
         locations = frozenset(run[earlier].step.target for earlier, _ in violation.cycle)
@@ -160,7 +161,7 @@ class _Race:
             for thread, step in run[first : last + 1]
             if thread == run[first].thread
         )
-        polling = next((step for step in stretches if step.polling), None)
+        polling = next((step for step in stretches if step.polling and not real_code), None)
         reason = _POLLING.format(polling.span.line) if polling else _NO_PLACE.format(line)
         return cls(infer(constraint, origin), conflicts, reason, locations)
 
@@ -215,7 +216,12 @@ class _Search:
                 continue
             switch, budget = self._driver.model.switch, self._driver.budget
             pending = [
-                _Race.of(each, generalise(each, switch, budget), checked.origins.get)
+                _Race.of(
+                    each,
+                    generalise(each, switch, budget),
+                    checked.origins.get,
+                    self._driver.real_code,
+                )
                 for each in checked.violations
             ]
             if not pending:
