@@ -152,7 +152,7 @@ def _repair(
     errors = [pair for pair in found if pair[0].severity == "error"]
     wanted = [pair for pair in errors if not pair[0].known] or errors
     keys = {key for finding, _ in wanted for key in finding.conflicts}
-    waived = frozenset(key for finding, _ in found for key in finding.conflicts) - keys
+    waived = frozenset(key for finding, _ in errors for key in finding.conflicts) - keys
     violations = [violation for _, violation in wanted]
     done = repair(settings, model, violations, budget, waived=waived, overlay=overlay)
     for index, constraint in done.constraints.items():

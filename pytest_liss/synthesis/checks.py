@@ -67,10 +67,12 @@ def check_patch(
     def exempt(step: Step) -> bool:
         return any(move.fails_at(step, rewrite) for move in moves)
 
+    unsharing = bool(moves) and driver.real_code
     pairs: dict[Automaton, Paired] = {}
     for old, new in zip(original.program.threads, patched.program.threads, strict=True):
         if old.automaton not in pairs:
-            pairs[old.automaton] = pair(old.automaton, new.automaton, rewrite, exempt, budget)
+            both = old.automaton, new.automaton
+            pairs[old.automaton] = pair(*both, rewrite, exempt, unsharing, budget)
     holds = [_check_holds(paired, driver) for paired in pairs.values()]
     touched = set().union(*(each.locks for each in holds))
     if reused := touched & driver.discipline.lingering:

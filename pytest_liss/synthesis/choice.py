@@ -68,6 +68,16 @@ class Chooser:
                 demand.functions = self._with_callers(demand.functions)
         return demands
 
+    def forgotten_locks(self, fix: Exclude) -> Iterator[Exclude]:
+        """Where one side of a race takes a lock and the other forgot to, just the fix for that."""
+        flow = self._driver.flow
+        held = [{lock for at in flow.cover(r) for lock in flow.may[at]} for r in fix.regions]
+        for lock in sorted(set[str]().union(*held)):
+            bare = tuple(r for r, locks in zip(fix.regions, held, strict=True) if lock not in locks)
+            guards = any(lock in self._guards.get(location, ()) for location in fix.locations)
+            if bare and guards and self._fitting(lock):
+                yield Exclude(bare, fix.locations, lock=lock)
+
     def _fresh(self, group: list[Demand], taken: set[str]) -> list[Lock]:
         locations = [location for demand in group for location in demand.fix.locations]
         name = self._driver.outline.unused(_name(group, locations), taken)
@@ -109,9 +119,13 @@ class Chooser:
         return found
 
     def _near(self, demand: Demand) -> Iterator[str]:
-        """The driver's locks that guard the fix's locations somewhere, or that its regions use."""
+        """The driver's locks that guard the fix's locations, lie beside them, or are nearby."""
         for location in demand.fix.locations:
             yield from self._guards.get(location, ())
+            place = self._driver.marked.locations.get(location)
+            if place and place.struct:
+                siblings = self._driver.uses
+                yield from (lock for lock in siblings if lock.startswith(f"{place.struct}."))
         for state in demand.states:
             yield from self._driver.flow.may[state]
         for region in demand.fix.regions:

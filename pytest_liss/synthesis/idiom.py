@@ -94,13 +94,14 @@ class Idiom:
     def highest_level(self, name: str) -> int:
         """The highest level of lock that may be held while `name` is called; -1 for none."""
         meaning = self._profile.api.meaning(name) if name else None
+        if matches(name, self.calls.quick) or (meaning and "quiet" in verbs(meaning)):
+            return max((kind.level for kind in self.kinds.values()), default=0)
         if matches(name, self.calls.never):
             return -1
         if kind := self.kind_of(name):
             return kind.level
-        if matches(name, self.calls.quick) or (meaning and "quiet" in verbs(meaning)):
-            return max((kind.level for kind in self.kinds.values()), default=0)
-        return 0 if meaning or self.calls.trust_unknown else -1
+        # A macro in capitals may sleep, as one for a register may, but it has no callbacks.
+        return 0 if meaning or name.isupper() or self.calls.trust_unknown else -1
 
 
 _Keys = TypeVar("_Keys", Kind, Calls)

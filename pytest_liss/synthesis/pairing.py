@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from pytest_liss.budget import Budget
-from pytest_liss.program import EVENTS, MARKS, Automaton, Op, Side, Step
+from pytest_liss.program import ACCESSES, EVENTS, MARKS, Automaton, Op, Side, Step
 from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.locksets import is_instant
 from pytest_liss.synthesis.refusal import RefusalError
@@ -70,16 +70,21 @@ def pair(
     new: Automaton,
     rewrite: Rewrite,
     exempt: Callable[[Step], bool],
+    unsharing: bool,
     budget: Budget,
 ) -> Paired:
     """Raises RefusalError if the two differ in more than what is added and removed.
 
-    Paths through an `exempt` step are left out of both.
+    Paths through an `exempt` step are left out of both. With `unsharing` a registration has moved,
+    and what now comes before it may be shared no longer: an access that is gone is no difference.
     """
     was = {step: None if rewrite.removes(step) else identity(step) for step in old.steps()}
     now = {step: rewrite.original(step) for step in new.steps()}
     if None not in was.values() and None not in now.values() and _alike(old, was, new, now):
         return Paired(old, set(), set(), set())
+    if unsharing:
+        kept = set(now.values())
+        was = {s: None if s.op in ACCESSES and n not in kept else n for s, n in was.items()}
     instants = _instants(was) | _instants(now)
     was, now = ({s: None if s in instants else n for s, n in each.items()} for each in (was, now))
     cut = {step for step in (*was, *now) if exempt(step)}

@@ -38,6 +38,8 @@ from pytest_liss.synthesis.words import in_words, summary
 _MOST_ROUNDS, _MOST_ROUNDS_REAL = 200, 8
 #: In real code: how many fixes are tried for a place, and how many findings are worked on.
 _MOST_TRIES_REAL, _MOST_FINDINGS_REAL = 24, 12
+#: Each try walks the control flow, so a large driver gets fewer.
+_MOST_EDGES_REAL = 200_000
 
 #: For how many rounds each `placement` takes the narrowest fixes, before it takes wide ones.
 _EXACT_ROUNDS = {"few": 1, "short": 6}
@@ -53,6 +55,7 @@ _POLLING = (
     "the loop at line {} polls for another thread, so a lock around it would hang; "
     "put a yield in the loop"
 )
+_TOO_LARGE = "the races are too many, or too entangled, for a small patch"
 _VACUOUS = (
     "No cooperative run of this driver completes, so the patch shuts out every complete run and "
     "the next check will say where threads are stuck. The driver probably lacks a yield."
@@ -175,7 +178,9 @@ class _Search:
         self._driver = driver
         self._safety = Safety(driver)
         self._chooser = Chooser(driver, self._safety)
-        self._tries = _MOST_TRIES_REAL if driver.real_code else math.inf
+        self._tries = math.inf
+        if driver.real_code:
+            self._tries = min(_MOST_TRIES_REAL, 2 + _MOST_EDGES_REAL // len(driver.flow.edges))
         self._result = result
         self._doubtful = doubtful
         self._waived = waived
@@ -195,7 +200,7 @@ class _Search:
     def run(self, races: dict[int, _Race], others: bool) -> None:
         pending = [race for race in races.values() if not race.conflicts & self._waived]
         if not pending:
-            raise RefusalError("the driver has too many findings for a small patch to mend any")
+            raise RefusalError(_TOO_LARGE)
         for _ in range(_MOST_ROUNDS_REAL if self._driver.real_code else _MOST_ROUNDS):
             while hopeless := self._take_fixes(pending):
                 self._give_up(hopeless, [*races.values(), *pending])
@@ -232,7 +237,7 @@ class _Search:
                 words = summary(placement, moves)
                 self._result.patch = make_patch(checked.texts, project, words, caveat)
                 return
-        raise RefusalError("each candidate uncovered further races, so no small patch mends it")
+        raise RefusalError(_TOO_LARGE)
 
     def _take_fixes(self, races: Sequence[_Race]) -> _Race | None:
         """Returns the first race for which no fix can be placed."""
@@ -242,7 +247,14 @@ class _Search:
                 continue
             if race.locations & self._abandoned:
                 return race
-            options = [fix for fix in race.options if fix not in (*self._taken, *self._banned)]
+            options = list(race.options)
+            if self._driver.real_code:
+                excludes = _only(Exclude, options)[:2]
+                simple = [each for fix in excludes for each in self._chooser.forgotten_locks(fix)]
+                options = [*_only(Reorder, options), *simple, *options]
+                if fresh.intersection(simple):
+                    continue
+            options = [f for f in dict.fromkeys(options) if f not in (*self._taken, *self._banned)]
             if self._result.effort.iterations < _EXACT_ROUNDS[self._driver.settings.placement]:
                 options.sort(key=lambda fix: isinstance(fix, Exclude) and fix.wide)
             options.sort(key=lambda fix: fix.waits if isinstance(fix, Exclude) else 0)
@@ -253,6 +265,8 @@ class _Search:
                 obstacles = [self._safety.obstacle(each) for each in _only(Exclude, options)]
                 if obstacles and all(obstacles):
                     race.reason = obstacles[0]
+                elif self._tries <= 0:
+                    race.reason = _TOO_LARGE
                 return race
             self._taken[fix] = race
             fresh.add(fix)

@@ -29,6 +29,8 @@ class Exclude:
     #: The regions reach to every access on which their threads clash nearby, not just those at
     #: fault in this run. That saves a round for each, at the price of some that need no lock.
     wide: bool = False
+    #: The one lock that will do, if the other side of the race holds it already.
+    lock: str = ""
     #: The same regions, grown to all that their threads do between two switch points.
     whole: tuple[Region, ...] = field(default=(), compare=False)
 

@@ -7,6 +7,8 @@ driver back, or that an object is gone once it is freed. These rules do, from th
 from __future__ import annotations
 
 import functools
+import math
+from collections import defaultdict
 from typing import NamedTuple
 
 from pycparser import c_ast
@@ -28,7 +30,7 @@ class _Tolerance(NamedTuple):
     """What some code can stand."""
 
     #: The highest level of lock that may be held around it; -1 for none.
-    level: float = float("inf")
+    level: float = math.inf
     frees: bool = False
     #: The call that sets `level`.
     call: Node = None
@@ -54,14 +56,19 @@ class Safety:
         """Why no lock of any kind can serve the fix, if that is plain without placing it."""
         for region in fix.regions:
             steps = self._driver.flow.steps_in(region)
-            if not steps or any(step.implicit and not step.node for step in steps):
+            unwritten = (step for step in steps if step.implicit and not step.node)
+            if not steps or any(step.op not in (Op.TRYLOCK, Op.UNLOCK) for step in unwritten):
                 return "the race reaches beyond the driver's own code"
         level, _, call = self._of_fix(fix)
         contexts = self._contexts(fix) - {"task"}
-        if call is not None and (level < 0 or (level == 0 and contexts)):
+        if (
+            call is not None
+            and (level < 0 or (level == 0 and contexts))
+            and not self._vouched(call)
+        ):
             what = f"{callee(call) or 'a call through a pointer'} (line {call.coord.line})"
             if level < 0:
-                return f"a lock would be held around {what}, which may wait for the driver"
+                return f"a lock would be held around {what}, which might call the driver back"
             return f"only a spinning lock would do, but {what} may sleep"
         return ""
 
@@ -72,8 +79,8 @@ class Safety:
         handlers = sum(flow.context(state) == "interrupt" for state in starts)
         if lock.kind.only_in == "task" and handlers > 1:
             return False  # it keeps handlers out of tasks, but not out of each other
-        if isinstance(lock, Existing):
-            return True
+        if isinstance(lock, Existing) or fix.lock:
+            return fix.lock in ("", lock.name)
         sleeps = lock.kind.level == 0 and self._contexts(fix) != {"task"}
         return lock.kind.level <= self._of_fix(fix).level and not sleeps
 
@@ -98,7 +105,7 @@ class Safety:
 
     def may_hold(self, lock: Lock, form: Form, statement: Node) -> bool:
         """Whether the lock may be held while the statement, or its condition, is evaluated."""
-        level, frees, _ = self._of_statement(statement)
+        level, frees, _ = self._of_statement(statement, self._usual(lock))
         return lock.kind.level <= level and not (form.indirect and frees)
 
     def may_borrow(self, lock: Lock, function: Function) -> bool:
@@ -108,6 +115,24 @@ class Safety:
         if entry or driver.real_code or isinstance(lock, Existing):
             return False
         return all(caller in driver.contexts for caller in self._callers(function))
+
+    def _usual(self, lock: Lock) -> frozenset[str]:
+        return self._called_under.get(lock.name, frozenset())
+
+    def _vouched(self, call: Node) -> bool:
+        return any(callee(call) in names for names in self._called_under.values())
+
+    @functools.cached_property
+    def _called_under(self) -> dict[str, frozenset[str]]:
+        """For each of the driver's locks, the functions that it already calls while it holds it."""
+        flow = self._driver.flow
+        found: defaultdict[str, set[str]] = defaultdict(set)
+        for statement, edges in flow.entering.items():
+            if held := frozenset[str]().union(*(flow.must[edge.source] for edge in edges)):
+                names = set(filter(None, map(callee, own_nodes(statement))))
+                for lock in held:
+                    found[lock] |= names
+        return {lock: frozenset(names) for lock, names in found.items()}
 
     def _contexts(self, fix: Exclude) -> set[str]:
         flow = self._driver.flow
@@ -122,27 +147,28 @@ class Safety:
             elif step.api and (function := outline.around(step.span)):
                 statements.append(function.statement_at(step.span))
         wanted = filter(None, statements) if self._driver.real_code else ()
-        return _least([self._of_statement(statement) for statement in wanted])
+        return _least([self._of_statement(statement, frozenset()) for statement in wanted])
 
-    def _statement_tolerance(self, statement: Node) -> _Tolerance:
+    def _statement_tolerance(self, statement: Node, usual: frozenset[str]) -> _Tolerance:
         driver, parts = self._driver, list(own_nodes(statement))
         named = driver.outline.named
         inner = [named[name] for part in parts if (name := callee(part)) in named]
         if inner and statement not in driver.reached:
             return _Tolerance(-1)  # the checks would not see what it locks
         reached = closure(inner, lambda f: (named[name] for name in f.names if name in named))
-        found = [self._tolerance(parts), *map(self._of_function, reached)]
+        found = [self._tolerance(parts, usual), *(self._of_function(f, usual) for f in reached)]
         return _least(found)
 
-    def _function_tolerance(self, function: Function) -> _Tolerance:
-        return self._tolerance(list(walk(function.node.body)))
+    def _function_tolerance(self, function: Function, usual: frozenset[str]) -> _Tolerance:
+        return self._tolerance(list(walk(function.node.body)), usual)
 
-    def _tolerance(self, parts: list[Node]) -> _Tolerance:
+    def _tolerance(self, parts: list[Node], usual: frozenset[str]) -> _Tolerance:
         found = []
         for part in parts:
             name = callee(part)
             if name is not None and name not in self._driver.outline.named:
-                level = self._driver.idiom.highest_level(name)
+                vouched = name in usual and not self._driver.idiom.kind_of(name)
+                level = math.inf if vouched else self._driver.idiom.highest_level(name)
                 whole = any(isinstance(argument, c_ast.ID) for argument in part.args or ())
                 found.append(_Tolerance(level, whole and matches(name, self._calls.frees), part))
         return _least(found)

@@ -63,6 +63,8 @@ def summary(placement: Placement, moves: Sequence[Postponement]) -> str:
         what = f" to guard {_listed(names)}" if names else ""
         if isinstance(lock, Declared):
             clauses.append(f"add {lock.identifier}{what} in {functions}")
+        elif lock.kind.builtin:
+            clauses.append(f"use a critical section{what} in {functions}")
         elif isinstance(lock, Existing) and any(c.site.where is Where.ITSELF for c in changes):
             clauses.append(f"widen {lock.name}{what} in {functions}")
         else:
