@@ -21,8 +21,9 @@ api:
             write_unlock_irqrestore, up, up_read, up_write, percpu_up_read, percpu_up_write,
             write_sequnlock, write_sequnlock_bh, write_sequnlock_irq, write_sequnlock_irqrestore,
             xa_unlock, xa_unlock_bh, xa_unlock_irq, xa_unlock_irqrestore]
-  # An assertion names a lock that the caller holds. See `asserts` in linux-frameworks.yaml.
-  - {means: lock, calls: ["lockdep_assert_held*", assert_spin_locked]}
+  # The step of an assertion only names its lock, and is then dropped. See `asserts` in
+  # linux-frameworks.yaml.
+  - {means: reset, calls: ["lockdep_assert_held*", assert_spin_locked]}
   # A reader that retries until no writer came between is as good as one that keeps writers out.
   - {means: unlock =0, calls: [read_seqretry]}
   - means: lock =0 | =negative
@@ -58,6 +59,11 @@ api:
   - {means: unlock(i2c_bus_lock), calls: [i2c_unlock_bus]}
   - {means: lock(sdio_host), calls: [sdio_claim_host]}
   - {means: unlock(sdio_host), calls: [sdio_release_host]}
+  - {means: lock(struct uart_port.lock), calls: [uart_port_lock, uart_port_lock_irq, uart_port_lock_irqsave]}
+  - {means: trylock(struct uart_port.lock) =1 | =0, calls: [uart_port_trylock, uart_port_trylock_irqsave]}
+  - {means: unlock(struct uart_port.lock), calls: ["uart_port_unlock*", "uart_unlock_and_check_sysrq*"]}
+  - {means: lock(v4l2_ctrl_lock), calls: [v4l2_ctrl_lock]}
+  - {means: unlock(v4l2_ctrl_lock), calls: [v4l2_ctrl_unlock]}
   - {means: lock(serio_lock), calls: [serio_pause_rx]}
   - {means: unlock(serio_lock), calls: [serio_continue_rx]}
 
@@ -115,13 +121,15 @@ api:
 
   # Lists and other containers that leave locking to their user.
   - {means: read($1), calls: [list_empty, list_empty_careful, list_is_singular, hlist_empty,
+                              list_is_last, list_is_first, hash_empty, skb_queue_len, skb_queue_empty,
                               "find_*_bit", bitmap_empty, bitmap_full, bitmap_weight,
                               "bitmap_find_next_zero_area*", idr_find, idr_is_empty, idr_get_next,
                               rb_first, rb_last, radix_tree_lookup, skb_peek]}
   - {means: write($1), calls: [INIT_LIST_HEAD, INIT_HLIST_HEAD, bitmap_zero, bitmap_fill]}
   - means: read($1) write($1)
     calls: [list_del, list_del_init, list_del_rcu, hlist_del, hlist_del_init, hlist_del_rcu,
-            bitmap_set, bitmap_clear, idr_alloc, idr_alloc_cyclic, idr_remove, idr_replace,
+            hash_add, hash_add_rcu, hash_del, hash_del_rcu, bitmap_set, bitmap_clear,
+            idr_alloc, idr_alloc_cyclic, idr_remove, idr_replace,
             radix_tree_insert, radix_tree_delete, __skb_queue_tail, __skb_queue_head, __skb_dequeue]
   - means: read($2) write($2)
     calls: [list_add, list_add_tail, list_add_rcu, list_add_tail_rcu, hlist_add_head,
@@ -156,6 +164,10 @@ api:
   - {means: read($1) read($2), calls: [memcmp, strcmp, strncmp]}
   - {means: read($2), calls: [copy_to_user]}
   - {means: write(&$1), calls: [get_user]}
+  - {means: read(&$1) read(&$2) write(&$1) write(&$2), calls: [swap]}
+  - {means: write($1), calls: [memcpy_fromio]}
+  - {means: read($2), calls: [memcpy_toio]}
+  - {means: read($4), calls: [simple_read_from_buffer, memory_read_from_buffer]}
 
   # Registers.
   - {means: io_read($1), calls: ["read[bwlq]", "read[bwlq]_relaxed", "__raw_read[bwlq]", "ioread8",
@@ -235,4 +247,14 @@ api:
             put_device, try_module_get, module_put, "schedule_*work_on",
             "queue_*work_on", cancel_delayed_work, "*_timer", "*_timer_sync", "timer_*",
             "hrtimer_*", "tasklet_*", "napi_*", "enable_irq*", "disable_irq*", "*_register",
-            "*_unregister", "*_deregister", "unregister_*"]
+            "*_unregister", "*_deregister", "unregister_*", "*_unregister_*", "*_del_adapter",
+            "BIT*", "GENMASK*", "PTR_ERR_OR_ZERO", IS_ENABLED, IRQ_RETVAL, MKDEV, MAJOR, MINOR, iminor,
+            struct_size, array_size, "CIRC_*", "PCI_*", "NL_SET_ERR_MSG*", net_ratelimit,
+            smp_processor_id, "cpus_read_*lock", "*_alloc", "*_allocate_device", "*_workqueue",
+            "*request_*region", "release_*region", "*_firmware", "devm_add_action*", "devm_regmap_*",
+            "device_*_wakeup*", "device_get_match_data", "dev_set_name", "*_remove_file",
+            "sysfs_remove_*", "input_set_*", input_event, "irq_*", "irqd_*", "generic_handle_*irq",
+            handle_nested_irq, "vb2_*", "v4l2_ctrl_new_*", "media_entity_*", "iio_push_*",
+            iio_trigger_notify_done, power_supply_changed, rtc_update_irq, "tty_flip_*", "usb_get_*",
+            "usb_put_*", "usb_endpoint_*", interface_to_usbdev, "is_*_ether_addr", free_netdev,
+            "free_page*", page_address, get_order, "str*chr", strstr, "str*casecmp"]

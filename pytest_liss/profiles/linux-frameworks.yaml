@@ -156,6 +156,7 @@ framework:
       starts: ["power_supply_register*", "devm_power_supply_register*"]
       stops: [power_supply_unregister]
       callbacks:
+        - {in: ["power_supply_desc.?et_property"], runs: twice, context: task}
         - {in: ["power_supply_desc.*"], runs: unknown, context: task}
     GPIO:
       source: drivers/gpio/gpiolib.c
@@ -168,8 +169,32 @@ framework:
       starts: [ptp_clock_register]
       stops: [ptp_clock_unregister]
       callbacks:
+        - {in: ["ptp_clock_info.adj*", "ptp_clock_info.?ettime*"], runs: twice, context: task}
         - {in: ["ptp_clock_info.*"], runs: unknown, context: task}
 
+    pulse-width modulators:
+      source: drivers/pwm/core.c
+      starts: [pwmchip_add, devm_pwmchip_add]
+      callbacks:
+        - {in: ["pwm_ops.apply"], runs: twice, context: task}
+    reset lines:
+      source: drivers/reset/core.c
+      starts: [reset_controller_register, devm_reset_controller_register]
+      callbacks:
+        - {in: ["reset_control_ops.*"], runs: twice}
+    non-volatile memories:
+      source: drivers/nvmem/core.c
+      starts: [nvmem_register, devm_nvmem_register]
+      stops: [nvmem_unregister]
+      callbacks:
+        - {in: ["nvmem_config.reg_*"], runs: twice, context: task}
+    LEDs:
+      source: drivers/leds/led-core.c
+      starts: ["*led_classdev_register*"]
+      stops: [led_classdev_unregister]
+      callbacks:
+        - {in: ["*.brightness_set"], runs: twice}
+        - {in: ["*.brightness_set_blocking"], runs: twice, context: task}
     pin controllers:
       source: drivers/pinctrl/core.c
       callbacks:

@@ -124,3 +124,21 @@ def test_an_assertion_excuses_no_caller_that_is_in_sight(driver):
     text = "static void shrink(struct priv *p) { lockdep_assert_held(&p->lock); p->count--; }"
     text += (WORK % "shrink(p)").replace("rtc_class_ops", "file_operations")
     assert driver.verdict(text) == "unsafe"
+
+
+def test_an_assertion_does_not_prolong_a_critical_section(driver):
+    text = "static void check(struct priv *p) { lockdep_assert_held(&p->lock); }"
+    code = "mutex_lock(&p->lock); check(p); mutex_unlock(&p->lock); p->count++"
+    assert driver.check(text + WORK % code).findings[0].kind == "atomicity"
+
+
+def test_a_completion_orders_the_waiter_after_the_handler(driver):
+    def text(wait):
+        isr = ISR % "p->count = 1; p->limit = 1; complete(&p->done)"
+        read = f"static int get(struct priv *p) {{ {wait}; return p->count + p->limit; }}"
+        return (
+            isr + read + "static struct iio_info i = { .read_raw = get };" + PROBE % (REQUEST % 0)
+        )
+
+    assert driver.verdict(text("wait_for_completion(&p->done)")) == "safe"
+    assert driver.verdict(text("msleep(1)")) == "unsafe"

@@ -100,3 +100,20 @@ def test_opposite_lock_orders_are_a_deadlock(driver):
     spun = "spin_lock(&p->spin); %s; spin_unlock(&p->spin)"
     result = driver.check(functions(go=LOCKED % (spun % ""), back=spun % (LOCKED % "")))
     assert (result.verdict, result.findings[0].kind) == ("unsafe", "deadlock")
+
+
+def test_a_lock_that_an_error_path_leaks_is_a_deadlock(driver):
+    result = driver.check(functions("file_operations", write=LOCKED % "if (p->gone) return -EIO"))
+    assert (result.verdict, result.findings[0].kind) == ("unsafe", "deadlock")
+
+
+def test_a_callback_that_only_takes_a_lock_hands_it_on(driver):
+    text = functions(
+        "irq_chip", take="mutex_lock(&p->lock)", drop="mutex_unlock(&p->lock)", go=WRITER
+    )
+    assert driver.verdict(text) == "safe"
+
+
+def test_the_way_to_a_panic_is_not_called_unchecked(driver):
+    result = driver.check(functions(clear=WRITER, go=LOCKED % 'if (p->gone) panic("%d", p->count)'))
+    assert (result.verdict, result.warnings) == ("safe", [])

@@ -85,6 +85,9 @@ class Doubt:
             callback = self._callbacks[thread.entry]
             if callback.phase not in (*RUNNING, "remove"):
                 return f"{callback.function}() may run only while the rest of the driver is idle"
+        taken = cycle[0][1]
+        if len(cycle) == 2 and taken.function not in self._habits.releasers[taken.target]:
+            return f"{taken.function}() may take {taken.target} for other code to release"
         for _, step in cycle:
             if self._per_request(step.target) or step.api.endswith("_nested"):
                 return f"there may be several of {step.target}, which are taken as one"

@@ -19,7 +19,7 @@ from pytest_liss.frontend.source import Span
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.profiles.meaning import verbs
-from pytest_liss.program import WAITS, Automaton, Op, Program, Step, Thread
+from pytest_liss.program import Automaton, Op, Program, Step, Thread
 from pytest_liss.settings import Settings
 
 
@@ -63,16 +63,9 @@ class FrameworkPlan(Plan):
     def finish(self, threads: list[Thread], locations: Mapping[str, Location]) -> Program:
         bodies = {thread.entry: thread.automaton for thread in threads}
         self._infer_held_locks(bodies)
-        steps = [step for body in bodies.values() for step in body.steps()]
-        signalled = {step.target for step in steps if step.op is Op.NOTIFY}
-
-        def unwanted(step: Step, _: int) -> bool:
-            # A completion that nothing here completes is completed in another file.
-            unanswered = step.op in WAITS and step.target not in signalled
-            return unanswered or (step.op is Op.LOCK and step.api in self._catalogue.asserts)
-
         for entry, body in bodies.items():
-            bodies[entry] = self._lifetimes.settle(entry, paths.without(body, unwanted))
+            body = paths.without(body, lambda step, _: self._is_assertion(step))
+            bodies[entry] = self._lifetimes.settle(entry, body)
         bodies = constructors.keep_late(bodies, self._lifetimes, self._catalogue)
         automata = {entry: self._enclose(entry, body) for entry, body in bodies.items()}
         habits = Habits(automata)
@@ -89,6 +82,9 @@ class FrameworkPlan(Plan):
     def explain(self) -> list[str]:
         return explain(self.callbacks, self._lifetimes)
 
+    def _is_assertion(self, step: Step) -> bool:
+        return step.op is Op.RESET and step.api in self._catalogue.asserts
+
     def _infer_held_locks(self, bodies: Mapping[str, Automaton]) -> None:
         """Where the caller is unknown, it holds what the function asserts or releases first."""
         for entry, body in bodies.items():
@@ -99,11 +95,22 @@ class FrameworkPlan(Plan):
                 for state, step, _ in paths.edges(body)
                 if not step.implicit
                 and step.target not in maybe.get(state, (step.target,))
-                and (step.op is Op.UNLOCK or step.api in self._catalogue.asserts)
-                and step.op in (Op.LOCK, Op.UNLOCK)
+                and (step.op is Op.UNLOCK or self._is_assertion(step))
             ]
-            if callback.role is UNKNOWN or callback.role.runs == "unknown":
+            if callback.role.runs == "unknown":
                 callback.holds = tuple(dict.fromkeys((*callback.holds, *expected)))
+
+    def _handed_on(self, callback: Callback, body: Automaton) -> set[str]:
+        """The locks that are held at the end on purpose, for the caller or the model to release.
+
+        A known callback that releases a lock on some paths only has leaked it on the others.
+        """
+        maybe = paths.held(body, surely=False)
+        kept = {lock for state in body.ended for lock in maybe.get(state, ())}
+        if callback.role is UNKNOWN:
+            return kept
+        unlocks = (step for step in body.steps() if step.op is Op.UNLOCK and not step.implicit)
+        return kept - {step.target for step in unlocks}
 
     def _enclose(self, entry: str, body: Automaton) -> Automaton:
         callback, lifetimes = self.callbacks[entry], self._lifetimes
@@ -122,9 +129,7 @@ class FrameworkPlan(Plan):
         }
         opening = [step(Op.ASSUME, flag, head) for flag in lifetimes.assumes[entry]]
         opening += [step(Op.LOCK, lock, head, shared) for lock, shared in locks.items()]
-        # A lock that is still held at the end is the caller's to release.
-        maybe = paths.held(body, surely=False)
-        kept = {lock for state in body.ended for lock in maybe.get(state, ())}
+        kept = self._handed_on(callback, body)
         closing = [step(Op.NOTIFY, flag, tail) for flag in lifetimes.sets[entry]]
         closing += [step(Op.UNLOCK, lock, tail) for lock in sorted(kept.union(locks))]
         instead = [step(Op.NOTIFY, flag, head) for flag in lifetimes.sets[entry]]

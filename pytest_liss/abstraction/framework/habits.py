@@ -38,6 +38,8 @@ class Habits:
         self.takers: defaultdict[str, set[str]] = defaultdict(set)
         self.calls: defaultdict[str, set[str]] = defaultdict(set)
         self.taken_in: defaultdict[str, set[str]] = defaultdict(set)
+        #: The functions that release each lock.
+        self.releasers: defaultdict[str, set[str]] = defaultdict(set)
         #: The locks that each entry point takes for reading.
         self.reading: defaultdict[str, set[str]] = defaultdict(set)
         #: The completions that each entry point waits for, and those that it completes.
@@ -63,6 +65,8 @@ class Habits:
             self.calls[step.target].add(step.api)
             self.taken_in[step.target].update(_chain(entry, step))
             self.reading[entry].update([step.target] * step.shared)
+        elif step.op is Op.UNLOCK:
+            self.releasers[step.target].add(step.function)
         elif step.op in WAITS:
             self.waits[entry].add(step.target)
         elif step.op is Op.NOTIFY:

@@ -70,7 +70,9 @@ def enclose(
     """The thread that runs `opening`, `body` and `closing`, or else only `instead`."""
     result: list[list[tuple[Step | None, int]]] = [[], []]
     start, end, shift = 0, 1, 2
-    result += [[(step, to + shift) for step, to in out] for out in body.edges]
+    # A path to a panic is no run, and no cause for a warning that it was not checked.
+    live = before(body, body.ended | body.parked)
+    result += [[(step, to + shift) for step, to in out if to in live] for out in body.edges]
 
     def chain(steps: list[Step], to: int) -> int:
         for step in reversed(steps):
