@@ -22,6 +22,16 @@ def counters(threads: int, locks: int, statements: int = 2, forgetful: bool = Fa
     return "\n".join(lines) + "\n"
 
 
+def token_ring(threads: int) -> str:
+    """Looping threads that use a flag as their lock. No short cut applies, so it explodes."""
+    lines = ['#include "liss.h"', "conditional_t token;\nint count;"]
+    lines.append("void thread_start(void)\n{\n\tnotify(token);\n}")
+    body = "wait_reset(token);\n\t\tcount++;\n\t\tnotify(token);\n\t\tyield();"
+    for n in range(threads):
+        lines.append(f"void thread_{n}(void)\n{{\n\twhile (nondet) {{\n\t\t{body}\n\t}}\n}}")
+    return "\n".join(lines) + "\n"
+
+
 def handovers(pairs: int, statements: int = 1) -> str:
     """Independent looping producers and consumers, which pass a buffer back and forth by flags."""
     lines = ['#include "liss.h"']

@@ -127,6 +127,7 @@ def _upcoming(
     found = [sum({1 << symbol for symbol, _, _ in out}) for out in edges]
     sources: list[list[tuple[int, int]]] = [[] for _ in edges]
     for state, out in enumerate(edges):
+        budget.tick()
         for symbol, target, _ in out:
             sources[target].append((state, ~dependent[symbol] if symbol else -1))
     stale = dict.fromkeys(range(len(edges)))

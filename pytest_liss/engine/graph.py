@@ -39,11 +39,15 @@ def reverse(links: Sequence[Iterable[int]]) -> list[list[int]]:
     return back
 
 
-def distances(links: Sequence[Iterable[int]], starts: Iterable[int]) -> dict[int, int]:
+def distances(
+    links: Sequence[Iterable[int]], starts: Iterable[int], budget: Budget | None = None
+) -> dict[int, int]:
     """Each state that `starts` lead to, with the fewest links that it takes."""
     found = dict.fromkeys(starts, 0)
     queue = deque(found)
     while queue:
+        if budget:
+            budget.tick()
         state = queue.popleft()
         for target in links[state]:
             if target not in found:

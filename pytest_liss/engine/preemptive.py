@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from pytest_liss.engine.graph import Numbering, distances, reverse
+from pytest_liss.engine.graph import Numbering, distances
 from pytest_liss.engine.persistent import Persistent
 from pytest_liss.engine.subject import OutOfReachError
 from pytest_liss.engine.system import Act, System
@@ -19,8 +19,7 @@ from pytest_liss.engine.system import Act, System
 
 @dataclass
 class Preemptive:
-    #: The packed state for each number. The start is number 0.
-    states: list[int]
+    #: The start is state 0.
     edges: list[list[tuple[Act, int]]]
     #: How far each state is from the end of a run. It holds only those that lead there.
     to_end: dict[int, int]
@@ -59,6 +58,13 @@ def explore(system: System, persistent: Persistent | None, most: float = math.in
         if not out and system.complete(state):
             ends.append(number)
     system.subject.states += len(edges)
-    to_end = distances(reverse([[to for _, to in out] for out in edges]), ends)
-    live = [[edge for edge in out if edge[1] in to_end] for out in edges]
-    return Preemptive([state for state, _ in nodes.order], live, to_end)
+    sources: list[list[int]] = [[] for _ in edges]
+    for number, out in enumerate(edges):
+        system.budget.tick()
+        for _, target in out:
+            sources[target].append(number)
+    to_end = distances(sources, ends, system.budget)
+    for out in edges:
+        system.budget.tick()
+        out[:] = [edge for edge in out if edge[1] in to_end]
+    return Preemptive(edges, to_end)
