@@ -21,6 +21,8 @@ from pytest_liss.settings import Settings
 #: How many warnings are looked for, unless `strict` makes each of them count.
 _MOST_WARNINGS = 5
 _CUT_SHORT = "The search goes deeper once these are fixed, or in a baseline."
+_NO_MEMORY = "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
+_PAIRS = "two threads at a time, one preempted by the other"
 
 Progress = Callable[[str], None]
 
@@ -50,19 +52,13 @@ def check(
             model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
             found = _judge(result, settings, model, budget, known or {}, exhaustive)
     except InputError as error:
-        where = (
-            relative(Path(error.file), settings.base)
-            if Path(error.file).is_absolute()
-            else error.file
-        )
-        result.message = str(InputError(where, error.line, error.cause, error.remedy))
+        if Path(error.file).is_absolute():
+            error.file = relative(Path(error.file), settings.base)
+        result.message = str(error)
     except ExhaustedError as error:
         result.verdict, result.message, result.repeatable = "inconclusive", str(error), False
     except MemoryError:
-        result.verdict, result.repeatable = "inconclusive", False
-        result.message = (
-            "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
-        )
+        result.verdict, result.message, result.repeatable = "inconclusive", _NO_MEMORY, False
     else:
         if patch and any(f.severity == "error" and (patch_known or not f.known) for f, _ in found):
             budget = Budget(settings.timeout, settings.max_memory, progress)
@@ -108,9 +104,7 @@ def _judge(
     result.warnings = model.warnings + findings.unchecked(outcome.unchecked, tracer)
     result.findings = [finding for finding, _ in found]
     result.texts = tracer.texts
-    result.repeatable = not (
-        outcome.exhausted and outcome.exhausted.key in ("timeout", "max_memory")
-    )
+    result.repeatable = not (outcome.exhausted and outcome.exhausted.spent)
     gaps = [findings.stuck(outcome.stuck, tracer)] if outcome.stuck is not None else []
     gaps += [str(outcome.exhausted)] if outcome.exhausted else []
     gaps += [f"{clause[0].upper()}{clause[1:].rstrip('.')}." for clause in model.unparsed]
@@ -130,9 +124,7 @@ def _verdict(
         return ("inconclusive" if outcome.stuck is None else "error"), gaps
     if leading:
         return "suspect", leading.message
-    bounds = [
-        "two threads at a time, one preempted by the other"
-    ] * outcome.pairs_only + model.bounded
+    bounds = [_PAIRS] * outcome.pairs_only + model.bounded
     if bounds:
         return "safe-bounded", f"No finding within the bound: {'; '.join(bounds)}."
     return "safe", "Every preemptive run equals a cooperative one."

@@ -24,3 +24,5 @@ class ExhaustedError(Exception):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+        #: It is the budget that ran out, so nothing more can be done, and another run may differ.
+        self.spent = key in ("timeout", "max_memory")

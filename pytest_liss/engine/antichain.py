@@ -23,6 +23,9 @@ from pytest_liss.engine.subject import OutOfReachError
 
 Note = TypeVar("Note")
 
+#: How many states of B(k,I) cost about as much as one tuple.
+_STATES_A_TUPLE = 16
+
 
 @dataclass(eq=False, slots=True)
 class _Tuple(Generic[Note]):
@@ -67,7 +70,7 @@ class Inclusion(Generic[Note]):
         accepts = self._closure.accepts
         while self._frontier:
             self._budget.tick()
-            if self.tuples > self._most:
+            if max(self.tuples, len(self._closure.states) // _STATES_A_TUPLE) > self._most:
                 raise OutOfReachError
             here = self._frontier.popleft()
             if here.displaced:

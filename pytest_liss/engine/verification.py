@@ -64,9 +64,9 @@ def _violations(subject: Subject, outcome: Outcome) -> Iterator[Violation]:
                 violation.run += [Move(taken.thread, taken.step) for taken in others if taken.step]
                 yield violation
         except ExhaustedError as error:
-            if error.key in ("timeout", "max_memory"):
+            if error.spent:
                 raise
             outcome.exhausted = error  # another group may yet be unsafe
-    if options.coverage:
+    if options.coverage and not outcome.cut_short:
         budget.phase = "looking for unchecked statements"
         outcome.unchecked = [move for threads in parts for move in unchecked(subject, threads)]
