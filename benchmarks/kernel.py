@@ -95,7 +95,7 @@ def found(result: Result, function: str, fields: Sequence[str]) -> bool:
 
 
 def run_mutants(run: Run, count: int, seed: int) -> list[bool]:
-    """A mutant counts only by a finding that a baseline of the stock driver would not hold."""
+    """A mutant is found only by a finding that a baseline of the stock driver would not hold."""
     try:
         model = abstract(run.settings, Budget(run.settings.timeout))
     except (InputError, ExhaustedError):
@@ -103,7 +103,8 @@ def run_mutants(run: Run, count: int, seed: int) -> list[bool]:
     candidates = mutants(model, run.settings.file)
     random.Random(f"{seed} {run.settings.name}").shuffle(candidates)
     known: dict[str, int] = {}
-    for finding in run.result.findings if run.result else ():
+    failed = candidates and run.result and run.result.verdict == "unsafe"
+    for finding in check(run.settings, patch=False, exhaustive=True).findings if failed else ():
         known |= finding.conflicts if finding.severity == "error" else {}
     outcomes = []
     for mutant in candidates[:count]:

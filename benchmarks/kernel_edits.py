@@ -25,32 +25,38 @@ class Mutant(NamedTuple):
 
 def mutants(model: Model, file: Path) -> list[Mutant]:
     """One for each lock/unlock pair round two or more accesses to fields that another entry point
-    writes under that lock. Whether the profile lets the two overlap plays no part in the choice.
+    writes in another section of that lock. Whether the profile lets the two overlap plays no part.
     """
     automata = {thread.entry: thread.automaton for thread in model.program.threads}
-    writers: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
+    writers: defaultdict[tuple[str, str], set[tuple[str, Step]]] = defaultdict(set)
     for entry, automaton in automata.items():
         held = paths.held(automaton)
         for state, step, _ in paths.edges(automaton):
             if step.op is Op.WRITE and _on_field(step, model):
                 for lock in held.get(state, ()):
-                    writers[lock, step.target].add(entry)
+                    writers[lock, step.target].add((entry, step))
+    sections = [(entry, *one) for entry in automata for one in _sections(automata[entry], file)]
+    unlocked: defaultdict[int, set[Step]] = defaultdict(set)
+    for _, lock, inside, _ in sections:
+        unlocked[lock.span.start] |= inside
     found: dict[int, Mutant] = {}
-    for entry, automaton in automata.items():
-        for lock, inside, unlocks in _sections(automaton, file):
-            shared = [
-                step
-                for step in inside
-                if _on_field(step, model) and writers[lock.target, step.target] - {entry}
-            ]
-            if len({(step.op, step.span) for step in shared}) > 1:
-                text = lock.span.source.text
-                for span in sorted({lock.span, *unlocks}, key=lambda span: -span.start):
-                    blank = "(void)0" + "\n" * span.text.count("\n")
-                    text = text[: span.start] + blank + text[span.end :]
-                fields = sorted({step.target for step in shared})
-                mutant = Mutant(lock.function, lock.span.line, fields, text)
-                found.setdefault(lock.span.start, mutant)
+    for entry, lock, inside, unlocks in sections:
+        shared = [
+            step
+            for step in inside
+            if _on_field(step, model)
+            and any(
+                other != entry and write not in unlocked[lock.span.start]
+                for other, write in writers[lock.target, step.target]
+            )
+        ]
+        if len({(step.op, step.span) for step in shared}) > 1:
+            text = lock.span.source.text
+            for span in sorted({lock.span, *unlocks}, key=lambda span: -span.start):
+                blank = "(void)0" + "\n" * span.text.count("\n")
+                text = text[: span.start] + blank + text[span.end :]
+            fields = sorted({step.target for step in shared})
+            found.setdefault(lock.span.start, Mutant(lock.function, lock.span.line, fields, text))
     return [found[start] for start in sorted(found)]
 
 

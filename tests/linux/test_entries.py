@@ -104,3 +104,12 @@ def test_show_explains_what_overlaps(driver):
     shown = " ".join(describe(driver.model(text)).split())
     assert "can run once up has called request_irq(); stops when down_ calls free_irq()" in shown
     assert "runs under rtnl" in shown
+
+
+def test_static_functions_of_one_name_in_two_files_are_both_checked(driver):
+    work = "static void work(void) { %s; } static DECLARE_WORK(item, work);"
+    other = driver.folder / "other.c"
+    other.write_text("extern int total; " + work % "total--")
+    result = driver.check("int total; " + work % "total++", sources=(other,))
+    assert result.verdict == "unsafe"
+    assert len(set(result.threads)) == 2

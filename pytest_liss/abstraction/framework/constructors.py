@@ -6,7 +6,6 @@ are, these would only lengthen every trace, so they are kept just for those that
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from pytest_liss.abstraction.framework import paths
@@ -16,10 +15,10 @@ from pytest_liss.program import ACQUIRES, Automaton, Op, Step
 
 
 def keep_late(
-    bodies: Mapping[str, Automaton], lifetimes: Lifetimes, catalogue: Catalogue
-) -> dict[str, Automaton]:
+    bodies: list[tuple[str, Automaton]], lifetimes: Lifetimes, catalogue: Catalogue
+) -> list[tuple[str, Automaton]]:
     late: set[Step] = set()
-    for entry, body in bodies.items():
+    for entry, body in bodies:
         if flags := lifetimes.sets[entry]:
             edges = list(paths.edges(body))
             started = paths.after(body, (to for _, step, to in edges if step.target in flags))
@@ -35,9 +34,7 @@ def keep_late(
             return step not in late
         return step.op is Op.READ and step.api in catalogue.users and step.target not in objects
 
-    return {
-        entry: _read_first(paths.without(body, unwanted), objects) for entry, body in bodies.items()
-    }
+    return [(entry, _read_first(paths.without(body, unwanted), objects)) for entry, body in bodies]
 
 
 def _read_first(body: Automaton, objects: set[str]) -> Automaton:

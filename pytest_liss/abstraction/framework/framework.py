@@ -61,19 +61,22 @@ class FrameworkPlan(Plan):
         return list(self._lifetimes.effects(name, call, entry))
 
     def finish(self, threads: list[Thread], locations: Mapping[str, Location]) -> Program:
-        bodies = {thread.entry: thread.automaton for thread in threads}
-        self._infer_held_locks(bodies)
-        for entry, body in bodies.items():
+        # Static functions in two files may share a name, so an entry may have several bodies.
+        lowered = {thread.automaton: thread.entry for thread in threads}
+        bodies = []
+        for body, entry in lowered.items():
+            self._infer_held_locks(self.callbacks[entry], body)
             body = paths.without(body, lambda step, _: self._is_assertion(step))
-            bodies[entry] = self._lifetimes.settle(entry, body)
+            bodies.append((entry, self._lifetimes.settle(entry, body)))
         bodies = constructors.keep_late(bodies, self._lifetimes, self._catalogue)
-        automata = {entry: self._enclose(entry, body) for entry, body in bodies.items()}
-        habits = Habits(automata)
+        bodies = [(entry, self._enclose(entry, body)) for entry, body in bodies]
+        automata = {old: new for old, (_, new) in zip(lowered, bodies, strict=True)}
+        habits = Habits(bodies)
         doubt = Doubt(
             self._catalogue, self.callbacks, self._lifetimes, habits, locations, self._shapes
         )
         return Program(
-            [Thread(thread.name, thread.entry, automata[thread.entry]) for thread in threads],
+            [Thread(thread.name, thread.entry, automata[thread.automaton]) for thread in threads],
             doubt=doubt.race,
             deadlock_doubt=doubt.deadlock,
             modelled=True,
@@ -85,20 +88,18 @@ class FrameworkPlan(Plan):
     def _is_assertion(self, step: Step) -> bool:
         return step.op is Op.RESET and step.api in self._catalogue.asserts
 
-    def _infer_held_locks(self, bodies: Mapping[str, Automaton]) -> None:
+    def _infer_held_locks(self, callback: Callback, body: Automaton) -> None:
         """Where the caller is unknown, it holds what the function asserts or releases first."""
-        for entry, body in bodies.items():
-            callback = self.callbacks[entry]
-            maybe = paths.held(body, surely=False)
-            expected = [
-                step.target
-                for state, step, _ in paths.edges(body)
-                if not step.implicit
-                and step.target not in maybe.get(state, (step.target,))
-                and (step.op is Op.UNLOCK or self._is_assertion(step))
-            ]
-            if callback.role.runs == "unknown":
-                callback.holds = tuple(dict.fromkeys((*callback.holds, *expected)))
+        if callback.role.runs != "unknown":
+            return
+        maybe = paths.held(body, surely=False)
+        expected = [
+            step.target
+            for state, step, _ in paths.edges(body)
+            if (step.op is Op.UNLOCK and not step.implicit) or self._is_assertion(step)
+            if state in maybe and step.target not in maybe[state]
+        ]
+        callback.holds = tuple(dict.fromkeys((*callback.holds, *expected)))
 
     def _handed_on(self, callback: Callback, body: Automaton) -> set[str]:
         """The locks that are held at the end on purpose, for the caller or the model to release.
@@ -127,7 +128,7 @@ class FrameworkPlan(Plan):
             lock: lock not in callback.holds
             for lock in sorted({*callback.holds, *callback.role.shares})
         }
-        opening = [step(Op.ASSUME, flag, head) for flag in lifetimes.assumes[entry]]
+        opening = [step(Op.ASSUME, flag, head) for flag in dict.fromkeys(lifetimes.assumes[entry])]
         opening += [step(Op.LOCK, lock, head, shared) for lock, shared in locks.items()]
         kept = self._handed_on(callback, body)
         closing = [step(Op.NOTIFY, flag, tail) for flag in lifetimes.sets[entry]]

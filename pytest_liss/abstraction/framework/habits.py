@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from pytest_liss.abstraction.framework import paths
@@ -32,7 +31,7 @@ class Use(NamedTuple):
 
 
 class Habits:
-    def __init__(self, automata: Mapping[str, Automaton]) -> None:
+    def __init__(self, automata: list[tuple[str, Automaton]]) -> None:
         #: For each of the driver's own locks: the functions that take it, the calls with which
         #: they do, and the functions in which it is taken at any depth.
         self.takers: defaultdict[str, set[str]] = defaultdict(set)
@@ -48,12 +47,12 @@ class Habits:
         #: The uses of each location, and those in each function at any depth.
         self.of: defaultdict[str, list[Use]] = defaultdict(list)
         self.within: defaultdict[str, list[Use]] = defaultdict(list)
-        for entry, automaton in automata.items():
+        for entry, automaton in automata:
             for step in automaton.steps():
                 if not step.implicit:
                     self._note(entry, step)
         self.locks = frozenset(self.takers)
-        for entry, automaton in automata.items():
+        for entry, automaton in automata:
             for use in self._uses(entry, automaton):
                 self.of[use.step.target].append(use)
                 for function in set(use.chain):
