@@ -147,3 +147,16 @@ def test_running_out_of_memory_is_inconclusive(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout.startswith("Memory ran out at 8 MB")
+
+
+def test_a_known_finding_hides_no_cycle_through_three_threads(run):
+    text = (
+        "int a, b, c;\n"
+        "void thread_one(void) { a++; %s }\n"
+        "void thread_two(void) { a = 0; c = 2; }\n"
+        "void thread_three(void) { c = 3; b = 3; }\n"
+    )
+    known = run(text % "", exhaustive=True).findings[0].conflicts
+    assert [finding.known for finding in run(text % "", known=known).findings] == [True]
+    findings = run(text % "b = 1;", known=known).findings
+    assert [f.locations for f in findings if not f.known] == [["a", "b", "c"]]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pytest_liss.budget import Budget
@@ -107,7 +108,7 @@ class Conflicts:
         notes += " (guess)" if self.doubt(one, other) else ""
         return f"{first.target}: {functions}{notes}"
 
-    def _pairs(self, key: str) -> list[tuple[int, int]]:
+    def pairs(self, key: str) -> list[tuple[int, int]]:
         if key not in self._named:
             target, _, rest = key.rpartition(": ")
             first, _, second = rest.partition(" (")[0].partition(" / ")
@@ -122,14 +123,25 @@ class Conflicts:
     def weight(self, key: str) -> int:
         """How many pairs of accesses the key stands for. A new one makes a known finding new."""
         sites = self.sites
-        return sum(len(sites[a].steps) * len(sites[b].steps) for a, b in self._pairs(key))
+        return sum(len(sites[a].steps) * len(sites[b].steps) for a, b in self.pairs(key))
 
     def waive(self, keys: Iterable[str]) -> None:
         for key in keys:
             self._budget.tick()
-            for one, other in self._pairs(key):
+            for one, other in self.pairs(key):
                 self.clash[one] &= ~(1 << other)
                 self.clash[other] &= ~(1 << one)
+
+    @contextmanager
+    def restored(self, one: int, other: int) -> Iterator[None]:
+        """For a while, two sites whose key is waived conflict again."""
+        self.clash[one] |= 1 << other
+        self.clash[other] |= 1 << one
+        try:
+            yield
+        finally:
+            self.clash[one] &= ~(1 << other)
+            self.clash[other] &= ~(1 << one)
 
     def waive_guesses(self, sites: int) -> None:
         for number in bits(sites):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from pytest_liss.engine.acting import Pair
 from pytest_liss.engine.completion import Completion
@@ -18,16 +19,19 @@ from pytest_liss.engine.inclusion import counterexample
 from pytest_liss.engine.movers import reducible
 from pytest_liss.engine.outcome import Outcome, Reduction, Violation
 from pytest_liss.engine.shallow import Shallow
-from pytest_liss.engine.subject import OutOfReachError, Subject
+from pytest_liss.engine.subject import OutOfReachError, Subject, Taken
 from pytest_liss.errors import ExhaustedError
 
 #: A model of real code gets the full check only within so many threads and states.
 _MODEL_THREADS = 8
 _MODEL_STATES = 3000
+#: Slicing seldom shrinks a model's threads by more than this factor.
+_SLICED_AWAY = 4
 #: How far the full check goes in search of more, when the gate fails anyway.
 _SPARE_STATES = 1000
 #: How many violations with one function as their victim get a run of their own.
 _MOST_A_FUNCTION = 12
+_MOST_TAKEN_BACK = 32
 
 
 def waive(subject: Subject, keys: Sequence[str]) -> None:
@@ -77,6 +81,8 @@ class Search:
         subject.budget.phase = "looking for more findings" if self._found else "proving"
         try:
             yield from self._deep()
+            if len(self._threads) > 2 and self._most_states() == math.inf:
+                yield from self._through_found()
         except OutOfReachError:
             if modelled:
                 self._outcome.pairs_only = True
@@ -131,14 +137,11 @@ class Search:
         subject = self._subject
         modelled = subject.program.modelled
         while not (self._found and self._reducible()):
-            if modelled and len(self._threads) > _MODEL_THREADS:
+            most = self._most_states()
+            size = sum(len(subject.unfoldings[thread].edges) for thread in self._threads)
+            if modelled and (len(self._threads) > _MODEL_THREADS or size > _SLICED_AWAY * most):
                 raise OutOfReachError
-            try:
-                found = counterexample(subject, self._threads, self._most_states())
-            except ExhaustedError as error:
-                if modelled and error.key == "max_bound":
-                    raise OutOfReachError from None
-                raise
+            found = self._within(most)
             if found is None:
                 return
             run, exact = found
@@ -151,3 +154,26 @@ class Search:
                 raise ExhaustedError("findings", "The search for more findings could not go on.")
             self._found.update(violation.conflicts)
             waive(subject, list(violation.conflicts))
+
+    def _through_found(self) -> Iterator[Violation]:
+        """Longer cycles that need one of the waived pairs of sites, each pair taken back in turn."""
+        subject = self._subject
+        pairs = [pair for key in sorted(self._found) for pair in subject.conflicts.pairs(key)]
+        for pair in pairs[:_MOST_TAKEN_BACK]:
+            violation = None
+            with subject.conflicts.restored(*pair), suppress(OutOfReachError):
+                if not self._reducible() and (found := self._within(_SPARE_STATES)):
+                    violation = explain(subject, found[0], core(found[1]))
+            if violation and not violation.conflicts.keys() <= self._found:
+                yield violation
+                self._found.update(violation.conflicts)
+                waive(subject, list(violation.conflicts))
+
+    def _within(self, most: float) -> tuple[list[Taken], Exact] | None:
+        """The full check. If it has a cap on states, the bound k only puts it out of reach too."""
+        try:
+            return counterexample(self._subject, self._threads, most)
+        except ExhaustedError as error:
+            if error.spent or most == math.inf:
+                raise
+            raise OutOfReachError from None
