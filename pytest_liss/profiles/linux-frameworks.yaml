@@ -367,7 +367,7 @@ framework:
               pcmcia_loop_config, "smp_call_function*", "on_each_cpu*", rhashtable_free_and_destroy,
               free_irq, "*remove*", "*unregister*", "devres_release", "devm_release_action",
               "*TRACE_EVENT*", "DEFINE_EVENT*", "DECLARE_EVENT*", "*_iter", stop_machine]
-  # Macros that only name a function.
+  # Macros that export a function, and macros that stand for the function they are given.
   exports: ["EXPORT_*SYMBOL*"]
   transparent: [__exit_p, pm_ptr, pm_sleep_ptr]
   # Calls that say which lock the caller holds.
@@ -400,5 +400,6 @@ framework:
   marked: [READ_ONCE, WRITE_ONCE, data_race, "atomic*", "refcount_*", "kref_*", test_bit, set_bit,
            clear_bit, change_bit, assign_bit, clear_bit_unlock, "test_and_*", xchg, "*cmpxchg*",
            "smp_*", "rcu_*", "srcu_*", RCU_INIT_POINTER, "*_rcu", list_empty_careful]
+  # Calls that free what they write, and locations that may be inexact.
   frees: ["*free", "*free_sensitive"]
   statistics: ["*stats*", "*_packets", "*_bytes", "*_errors", "*_dropped", "*debug*"]
