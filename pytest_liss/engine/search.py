@@ -156,7 +156,7 @@ class Search:
             waive(subject, list(violation.conflicts))
 
     def _through_found(self) -> Iterator[Violation]:
-        """Longer cycles that need one of the waived pairs of sites, each pair taken back in turn."""
+        """Longer cycles that need a waived pair of sites. Each pair is taken back in turn."""
         subject = self._subject
         pairs = [pair for key in sorted(self._found) for pair in subject.conflicts.pairs(key)]
         for pair in pairs[:_MOST_TAKEN_BACK]:
