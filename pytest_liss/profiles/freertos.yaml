@@ -126,13 +126,6 @@ patch:
       include: [task.h, freertos/task.h, cmsis_os.h]
     critical_in_handler:
       level: 1
-      masks: interrupt
-      builtin: nested interrupts
-      only_in: interrupt
-      include: [task.h, freertos/task.h, cmsis_os.h]
-      lock: "{saved} = taskENTER_CRITICAL_FROM_ISR();"
-      unlock: taskEXIT_CRITICAL_FROM_ISR({saved});
-      saved: UBaseType_t saved
       taken_by: ["*ENTER_CRITICAL_*ISR", portSET_INTERRUPT_MASK_FROM_ISR]
     mutex:
       lock: xSemaphoreTake({lock}, portMAX_DELAY);

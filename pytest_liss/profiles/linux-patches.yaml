@@ -87,7 +87,8 @@ patch:
       timer_pending, tasklet_schedule, napi_schedule, "netif_st[ao][rp]*_queue", netif_wake_queue,
       netif_queue_stopped, netif_running, "netif_carrier_o*", "netif_msg_*", dev_kfree_skb_any,
       dev_kfree_skb_irq, "dma_map_*", "dma_unmap_*", dma_mapping_error, "dma_sync_*",
-      disable_irq_nosync,
+      disable_irq_nosync, "hrtimer_start*", "hrtimer_forward*", add_timer, cancel_delayed_work,
+     
       # Releasing another lock, unless that turns interrupts on.
       "*spin_unlock", "*spin_unlock_irqrestore"]
     never: [

@@ -38,6 +38,8 @@ from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.rewrite import Identity, Rewrite, identity
 from pytest_liss.synthesis.signals import Postponement
 
+_CHEAP_BOUND = 4
+
 
 @dataclass
 class Checked:
@@ -58,6 +60,8 @@ def check_patch(
 ) -> Checked:
     """Raises RefusalError if the patch fails in a way that more locking cannot mend."""
     budget, texts = driver.budget, rewrite.apply()
+    if not texts:
+        raise RefusalError("the patch would change nothing")
     # The error check that travels with a registration is told by its marks.
     marks = any(move.failure is not None for move in moves)
     original = driver.marked if marks else driver.model
@@ -75,6 +79,9 @@ def check_patch(
             pairs[old.automaton] = pair(*both, rewrite, exempt, unsharing, budget)
     holds = [_check_holds(paired, driver) for paired in pairs.values()]
     touched = set().union(*(each.locks for each in holds))
+    handles = touched - original.locations.keys() - driver.uses.keys()
+    if written := set().union(*(paired.written for paired in pairs.values())) - handles:
+        raise RefusalError(f"the patch would add a write of `{min(written)}`")
     if reused := touched & driver.discipline.lingering:
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     rule_out_hangs(patched.program, touched, original.switch, budget)
@@ -84,7 +91,11 @@ def check_patch(
     steps = (step for violation in outcome.violations for _, step in violation.run)
     origins = {step: None if step in added else identity(step) for step in steps}
     bound, pairs_only = outcome.bound, outcome.pairs_only
-    if not outcome.violations and not outcome.exhausted and outcome.stuck is None:
+    blocks = any(each.may_block for each in holds)
+    # Where no thread blocks under a new hold, check 4 gives the patched driver all the cooperative
+    # runs of the original, so it is safe on its own. A second proof is then made only if cheap.
+    follows = not (blocks or driver.real_code or options.waived) and bound > _CHEAP_BOUND
+    if not (outcome.violations or outcome.exhausted or follows) and outcome.stuck is None:
         outcome = engine.verify(patched.program, options, budget)
         steps = (step for violation in outcome.violations for _, step in violation.run)
         origins = {step: rewrite.original(step) for step in steps}
@@ -92,7 +103,7 @@ def check_patch(
         raise outcome.exhausted
     vacuous = outcome.stuck is not None and not outcome.violations
     # By check 4 no cooperative run was lost, unless a thread can block under a new hold.
-    if vacuous and (driver.real_code or any(each.may_block for each in holds)):
+    if vacuous and (driver.real_code or blocks):
         raise RefusalError("no run of the patched driver would complete")
     bound, pairs_only = max(bound, outcome.bound), pairs_only or outcome.pairs_only
     return Checked(texts, outcome.violations, origins, bound, pairs_only, vacuous)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -33,6 +34,7 @@ class Flow:
         #: Where a thread starts, and where it may stay for good.
         self.rests: list[int] = []
         self._contexts: list[str] = []
+        self._bases: list[int] = []
         entries = {thread.automaton: thread.entry for thread in model.program.threads}
         for automaton, entry in entries.items():
             base, reached = len(self.positions), discipline.positions[automaton]
@@ -45,7 +47,8 @@ class Flow:
             self.threads.append((edges, {edge.step.node for edge in edges if edge.step}))
             self.positions += reached
             self.rests += [base + state for state in (0, *automaton.ended, *automaton.parked)]
-            self._contexts += [model.contexts.get(entry, "task")] * len(reached)
+            self._contexts.append(model.contexts.get(entry, "task"))
+            self._bases.append(base)
         self.out: list[list[Edge]] = [[] for _ in self.positions]
         self.into: list[list[Edge]] = [[] for _ in self.positions]
         for edge in self.edges:
@@ -59,8 +62,12 @@ class Flow:
         ]
         self._covers: dict[Region, list[int]] = {}
 
+    def thread_of(self, state: int) -> int:
+        """An index of `threads`."""
+        return bisect.bisect(self._bases, state) - 1
+
     def context(self, state: int) -> str:
-        return self._contexts[state]
+        return self._contexts[self.thread_of(state)]
 
     @cached_property
     def taking(self) -> dict[Identity, list[Edge]]:

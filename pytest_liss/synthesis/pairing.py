@@ -30,6 +30,8 @@ class Paired:
     removed: set[Step]
     #: The guards on single accesses that each side has for itself.
     instants: set[Step]
+    #: The locations that the new text writes.
+    written: set[str]
 
 
 class _Subsets:
@@ -81,7 +83,7 @@ def pair(
     was = {step: None if rewrite.removes(step) else identity(step) for step in old.steps()}
     now = {step: rewrite.original(step) for step in new.steps()}
     if None not in was.values() and None not in now.values() and _alike(old, was, new, now):
-        return Paired(old, set(), set(), set())
+        return Paired(old, set(), set(), set(), set())
     if unsharing:
         kept = set(now.values())
         was = {s: None if s.op in ACCESSES and n not in kept else n for s, n in was.items()}
@@ -95,9 +97,6 @@ def pair(
     _compare(common[0], common[1], budget)
     removed = {s: replace(s, side=Side.COOPERATIVE) for s in was if not was[s] and _binds(s)}
     added = {s: replace(s, side=Side.PREEMPTIVE) for s in now if not now[s] and _binds(s)}
-    for step, name in now.items():
-        if name is None and step.op is Op.WRITE and step not in cut:
-            _require_moved(step, was)
     left = _Subsets(old, {s: removed.get(s) or _observed(s, was[s] and s) for s in was}, cut)
     right = _Subsets(new, {s: added.get(s) or _observed(s, now[s]) for s in now}, cut)
     return Paired(
@@ -105,6 +104,7 @@ def pair(
         {copy for step, copy in added.items() if step not in instants},
         {copy for step, copy in removed.items() if step not in instants},
         {copy for step, copy in (added | removed).items() if step in instants},
+        {step.target for step, name in now.items() if name is None and step.op is Op.WRITE},
     )
 
 
@@ -122,13 +122,6 @@ def _binds(step: Step) -> bool:
 
 def _observed(step: Step, label: Hashable | None) -> Hashable | None:
     return None if step.op in MARKS else label
-
-
-def _require_moved(write: Step, was: dict[Step, Identity | None]) -> None:
-    """The only write that a patch may bring is that of a registration call that it moves."""
-    gone = (step for step, name in was.items() if name is None and step.api)
-    if not any((step.api, step.target) == (write.api, write.target) for step in gone):
-        raise RefusalError(f"the patch would add a write of `{write.target}`")
 
 
 def _alike(

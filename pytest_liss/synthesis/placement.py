@@ -24,6 +24,7 @@ from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
 from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.locks import Form, Lock
+from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.rules import Exclude
 from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.sites import Site, Where, site_of
@@ -110,7 +111,8 @@ class Placer:
 
     def best(self) -> Placement:
         solution = self.problem.optimum()
-        assert solution is not None
+        if solution is None:
+            raise RefusalError("the locks that its races need cannot all be placed")
         holds = sorted(self._holds.values(), key=lambda hold: solution.number(hold.rank))
         guards: dict[Lock, list[str]] = {}
         for demand in self._demands:

@@ -106,10 +106,27 @@ class Writer:
         assert form is not None
         if form.saved and change.lock not in self._saved:
             kind, _, name = form.saved.rpartition(" ")
-            self._saved[change.lock] = name = self._fresh(name, f"irq{name}")
-            self._locals.append(f"{kind} {name};")
+            self._saved[change.lock] = self._spare(kind) or self._local(kind, name)
         text = form.lock if change.takes else form.unlock
         return text.replace("{saved}", self._saved.get(change.lock, ""))
+
+    def _spare(self, kind: str) -> str | None:
+        """A local of this type that the function declares and never uses."""
+        for item in self._leading():
+            decl = item.decls[0] if len(getattr(item, "decls", ())) == 1 else None
+            if decl and item.coord.text.split() == f"{kind} {decl.name};".split():
+                uses = re.findall(rf"\b{decl.name}\b", self._function.text)
+                if len(uses) == 1 and decl.name not in {
+                    *self._function.names,
+                    *self._saved.values(),
+                }:
+                    return str(decl.name)
+        return None
+
+    def _local(self, kind: str, name: str) -> str:
+        name = self._fresh(name, f"irq{name}")
+        self._locals.append(f"{kind} {name};")
+        return name
 
     def _fresh(self, name: str, otherwise: str) -> str:
         name = numbered(otherwise, self._taken) if name in self._taken else name

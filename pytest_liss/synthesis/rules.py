@@ -7,7 +7,7 @@ Each fix makes the very run at hand impossible, so the loop of repair and check 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 
 from pytest_liss.program import ACCESSES, ACQUIRES, FLAG_OPS, WAITS, Op, Step
@@ -31,8 +31,6 @@ class Exclude:
     wide: bool = False
     #: The one lock that will do, if the other side of the race holds it already.
     lock: str = ""
-    #: The same regions, grown to all that their threads do between two switch points.
-    whole: tuple[Region, ...] = field(default=(), compare=False)
 
     @property
     def waits(self) -> int:
@@ -191,11 +189,6 @@ def _exclude(
         steps = ([run[index].step for index in _indices(constraint, *each)] for each in spans)
         return tuple(filter(None, (tuple(filter(None, map(origin, each))) for each in steps)))
 
-    def extent(index: int) -> tuple[int, int]:
-        block = [i for i in constraint.block(index) if run[i].step.op in ACCESSES]
-        return min(index, *block, index), max(index, *block, index)
-
-    whole = regions([(extent(first)[0], extent(last)[1]) for first, last in stretches])
     widened = []
     for first, last in stretches:
         rivals = [start for start, _ in stretches if run[start].thread != run[first].thread]
@@ -203,5 +196,5 @@ def _exclude(
         ends = [first, last, *_clashing(constraint, constraint.block(first), others)]
         widened.append((min(ends), max(ends)))
     if widened != stretches:
-        yield Exclude(regions(widened), locations, wide=True, whole=whole)
-    yield Exclude(regions(stretches), locations, whole=whole)
+        yield Exclude(regions(widened), locations, wide=True)
+    yield Exclude(regions(stretches), locations)

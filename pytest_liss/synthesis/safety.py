@@ -15,7 +15,7 @@ from pycparser import c_ast
 
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
-from pytest_liss.program import Op
+from pytest_liss.program import MARKS, Op
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.flow import Edge
 from pytest_liss.synthesis.graphs import closure
@@ -74,11 +74,6 @@ class Safety:
 
     def suits(self, lock: Lock, fix: Exclude) -> bool:
         """False if the lock plainly cannot serve the fix. This only keeps the problem small."""
-        flow = self._driver.flow
-        starts = [state for region in fix.regions for state in flow.cover(region)[:1]]
-        handlers = sum(flow.context(state) == "interrupt" for state in starts)
-        if lock.kind.only_in == "task" and handlers > 1:
-            return False  # it keeps handlers out of tasks, but not out of each other
         if isinstance(lock, Existing) or fix.lock:
             return fix.lock in ("", lock.name)
         sleeps = lock.kind.level == 0 and self._contexts(fix) != {"task"}
@@ -101,7 +96,10 @@ class Safety:
             return True
         assert edge.step is not None
         atomic = any(self._atomic(function) for function in driver.outline.stack(edge.step))
-        return driver.flow.context(edge.source) == "task" and not atomic
+        # Where the profile does not know, a thread that waits for this lock already may sleep.
+        context, thread = driver.flow.context(edge.source), driver.flow.thread_of(edge.source)
+        sleeps = context == "task" or (context == "atomic" and lock.name in self._waited[thread])
+        return sleeps and not atomic
 
     def may_hold(self, lock: Lock, form: Form, statement: Node) -> bool:
         """Whether the lock may be held while the statement, or its condition, is evaluated."""
@@ -134,6 +132,13 @@ class Safety:
                     found[lock] |= names
         return {lock: frozenset(names) for lock, names in found.items()}
 
+    @functools.cached_property
+    def _waited(self) -> list[set[str]]:
+        return [
+            {step.target for _, step, _ in edges if step and step.op is Op.LOCK}
+            for edges, _ in self._driver.flow.threads
+        ]
+
     def _contexts(self, fix: Exclude) -> set[str]:
         flow = self._driver.flow
         return {flow.context(state) for region in fix.regions for state in flow.cover(region)[:1]}
@@ -144,7 +149,7 @@ class Safety:
         for step in (step for region in fix.regions for step in flow.steps_in(region)):
             if step.op is Op.ENTER and step.target != "else":
                 statements.append(step.node)
-            elif step.api and (function := outline.around(step.span)):
+            elif step.op not in MARKS and (function := outline.around(step.span)):
                 statements.append(function.statement_at(step.span))
         wanted = filter(None, statements) if self._driver.real_code else ()
         return _least([self._of_statement(statement, frozenset()) for statement in wanted])

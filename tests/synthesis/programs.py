@@ -9,7 +9,9 @@ import re
 
 from pytest_liss.abstraction import abstract
 from pytest_liss.budget import Budget
+from pytest_liss.check import check
 from pytest_liss.program import LOCK_OPS, WAITS, Op
+from pytest_liss.settings import Settings
 from tests import oracle
 
 _MOST_EVENTS = 5
@@ -141,3 +143,21 @@ def confirm(settings, result):
     risky = _holds(patched, may_block if can_block else lambda step: step.op in WAITS)
     if settings.switch == "always" or not risky:
         assert specified <= preemptive, "a cooperative run was lost"
+
+
+def trials(seeds, folder):
+    """For each seed whose program has races and no deadlock, whether all of them were repaired."""
+    for seed in seeds:
+        file = folder / f"random_{seed}.c"
+        file.write_text(generate(seed))
+        keys = {
+            "switch": ("blocked", "always")[seed % 2],
+            "placement": ("few", "few", "short")[seed % 3],
+        }
+        settings = Settings(name=file.stem, file=file, base=folder, project=folder, **keys)
+        result = check(settings)
+        if result.verdict == "unsafe" and all(f.kind != "deadlock" for f in result.findings):
+            repaired = bool(result.patch and not result.patch.caveat)
+            if repaired:
+                confirm(settings, result)
+            yield seed, repaired
