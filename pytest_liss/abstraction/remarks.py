@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import os
 
+from pycparser import c_ast
+
 from pytest_liss.abstraction.library import Library
-from pytest_liss.frontend.source import Span
+from pytest_liss.frontend import walk
+from pytest_liss.frontend.source import Source, Span
 from pytest_liss.frontend.unit import Skipped, Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.settings import Settings
@@ -51,10 +54,14 @@ class Remarks:
     def on_unparsed(self, reached: set[str]) -> None:
         """`reached` holds the entries, and the functions that threads call but do not inline."""
         own = {file.source for file in self._unit.files}
+        if self._framework and self._unit.skipped:
+            reached = reached | self._named(own)
         for skipped in self._unit.skipped:
-            what = f"`{skipped.name}`" if skipped.name else "a declaration"
-            # A framework may call any function of the driver's own.
-            open_to_all = self._framework and skipped.span.source in own
+            unnamed = "a function" if skipped.is_function else "a declaration"
+            what = f"`{skipped.name}`" if skipped.name else unnamed
+            # A framework may call any function of the driver's own, and one that has lost its
+            # name may be a thread.
+            open_to_all = (self._framework or not skipped.name) and skipped.span.source in own
             if skipped.is_function and (skipped.name in reached or open_to_all):
                 self.unparsed.append(f"{what} could not be parsed ({self._fault(skipped)})")
             elif skipped.span.source in own:
@@ -65,6 +72,17 @@ class Remarks:
             else:
                 continue
             self.skipped[skipped.name or self.where(skipped.span)] = "could not be parsed"
+
+    def _named(self, own: set[Source]) -> set[str]:
+        """The names in tables and in the driver's own code, any of which may be a callback's."""
+        return {
+            node.name
+            for file in self._unit.files
+            for item in file.items
+            if item.coord.source in own or not isinstance(item, c_ast.FuncDef)
+            for node in walk(item)
+            if isinstance(node, c_ast.ID)
+        }
 
     def _fault(self, skipped: Skipped) -> str:
         return f"{self.where(skipped.fault)}: {skipped.message}"

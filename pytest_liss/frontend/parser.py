@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from pycparser import c_ast
@@ -44,7 +45,8 @@ class Parser(Statements):
                     # A stray `}` ended that function early, so its tree lacks some of its code.
                     start, count = last_function
                     del items[count:]
-                faults.append(self._skipped(start, error))
+                fault = self._skipped(start, error)
+                faults += [fault, *self._swallowed(start, fault)]
                 last_function = None
                 continue
             if self.in_function:
@@ -240,6 +242,17 @@ class Parser(Statements):
         if start <= self._header[1]:
             name, is_function = self._header[0], True
         return Skipped(name, is_function, self.span(start), error.token.span, str(error))
+
+    def _swallowed(self, start: int, fault: Skipped) -> Iterator[Skipped]:
+        """The functions that went with a skipped item, as after a `{` that is never closed."""
+        kinds = self.kinds
+        for index in range(start + 1, self.at):
+            typed = kinds[index - 1] in SPECIFIERS or kinds[index - 1] in ("ID", "TIMES")
+            if typed and kinds[index : index + 2] == ["ID", "LPAREN"]:
+                self.budget.tick()
+                name = self.tokens[index].value
+                if name != fault.name and kinds[self.after_word(index)] == "LBRACE":
+                    yield replace(fault, name=name, is_function=True)
 
 
 def _int(name: Node) -> Node:
