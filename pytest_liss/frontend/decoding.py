@@ -22,8 +22,9 @@ _MARKS = (
 #: Kana, or a word of ideographs. Accented Latin text may decode to ideographs too, but
 #: then they stand among letters.
 _EAST_ASIAN = r"[\u3041-\u30ff]|(?<![^\W\d_])[\u4e00-\u9fff]{2,}+(?![A-Za-z])"
-#: A Shift-JIS character whose second byte, read alone, would continue the line.
-_FALSE_BACKSLASH = rb"[\x81-\x9f]\\[ \t]*[\r\n]"
+#: A two-byte character whose second byte, read alone, would continue the line. The last letter
+#: of a Latin word looks the same, but follows another letter.
+_FALSE_BACKSLASH = rb"\\(?:(?<=[\x81-\x9f]\\)|(?<=[^A-Za-z][\xa1-\xfe]\\))[ \t]*[\r\n]"
 #: As many as these are read as white space, as a compiler does.
 _STRAY_NULS = 4
 
@@ -55,8 +56,11 @@ def decode(path: Path, data: bytes) -> Source:
     encoding = encoding or _unmarked_utf16(body)
     if encoding in ("", "utf-8"):
         encoding = _byte_encoding(body)
+    # DOS's `copy` ends a file with a Ctrl-Z of one byte, whatever its encoding.
+    odd = encoding.startswith("utf-16") and len(body) % 2 and body.endswith(b"\x1a")
+    body, tail = (body[:-1], body[-1:]) if odd else (body, b"")
     try:
-        source = Source(path, body.decode(encoding), data, encoding, bom)
+        source = Source(path, body.decode(encoding), data, encoding, bom, tail)
     except UnicodeError:
         cause = f"the file starts as {encoding.upper()} but is damaged"
         raise InputError(path, None, cause, "Save it again, as UTF-8.") from None
@@ -80,9 +84,13 @@ def _byte_encoding(body: bytes) -> str:
     if _exactly(body, "utf-8") is not None:
         return "utf-8"
     false_backslash = re.search(_FALSE_BACKSLASH, body)
-    for encoding in ("cp932", "gbk"):
-        text = _exactly(body, encoding)
-        if text is not None and (false_backslash or re.search(_EAST_ASIAN, text)):
+    backslashes = body.count(b"\\")
+    texts = {name: text for name in ("cp932", "gbk", "cp950") if (text := _exactly(body, name))}
+    for encoding, text in texts.items() if false_backslash else ():
+        if text.count("\\") < backslashes:
+            return encoding
+    for encoding, text in texts.items():
+        if encoding != "cp950" and re.search(_EAST_ASIAN, text):
             return encoding
     # In Latin-1 the lead byte of damaged Shift-JIS is a control, which the lexer looks for.
     return "latin-1" if false_backslash or _exactly(body, "cp1252") is None else "cp1252"

@@ -18,14 +18,16 @@ class Source:
     text: str = field(repr=False)
     data: bytes = field(default=b"", repr=False)
     encoding: str = "utf-8"
+    #: The bytes before and after the text.
     bom: bytes = b""
+    tail: bytes = b""
     #: A prelude or header of the product's own. No trace points into it and no patch edits it.
     bundled: bool = False
 
     def encode(self, text: str) -> bytes:
         """The bytes of this file if its text were `text`."""
         errors = "surrogatepass" if self.encoding.startswith("utf-16") else "surrogateescape"
-        return self.bom + text.encode(self.encoding, errors)
+        return self.bom + text.encode(self.encoding, errors) + self.tail
 
     @cached_property
     def _line_starts(self) -> list[int]:

@@ -68,6 +68,9 @@ FORMS = {
     "Latin-1": saved("latin-1", "größe \x81 café"),
     "Windows-1252": crlf(saved("cp1252", "“5 €” … café")),
     "Shift-JIS": saved("cp932", JAPANESE),
+    "Shift-JIS, one rare kanji": saved("cp932", "濬"),
+    "Big5": saved("cp950", "成功"),
+    "UTF-16 and a one-byte Ctrl-Z": lambda text: text.encode("utf-16") + b"\x1a",
     "CRLF": crlf(str.encode),
     "CR": edited(("\n", "\r")),
     "mixed line ends": edited(("NOTE\n", "NOTE\r\n"), ("\n\n", "\n\r\n")),
@@ -122,7 +125,7 @@ def assert_applies(settings, patch):
     command = ["git", "-c", "core.autocrlf=false", "apply", "--whitespace=nowarn"]
     subprocess.run(command, input=base64.b64decode(patch.data), cwd=settings.project, check=True)
     after = decode(settings.file, settings.file.read_bytes())
-    assert (after.encoding, after.bom) == (before.encoding, before.bom)
+    assert (after.encoding, after.bom, after.tail) == (before.encoding, before.bom, before.tail)
     old, new = (re.findall(r"[^\r\n]*(?:\r\n?|\n)|.+", source.text) for source in (before, after))
     assert [line for line in new if line in old and line.strip()] == [x for x in old if x.strip()]
     assert {*re.findall(r"\r\n?|\n", after.text)} == {*re.findall(r"\r\n?|\n", before.text)}
