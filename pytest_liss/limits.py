@@ -39,6 +39,7 @@ YAML_SIZE = Limit("YAML size", 2**20, "bytes", "Use globs and `defaults`.")
 YAML_ALIASES = Limit("YAML aliases", 200_000, "expanded values", "Use `defaults` instead.")
 LISTED_FILES = Limit("listed files", 100_000, "files", "Split the project in several gates.")
 BASELINE_SIZE = Limit("baseline size", 64 * 2**20, "bytes", "Split the project in several gates.")
+REPORT_SIZE = Limit("report size", 128 * 2**20, "bytes", "Use more shards.")
 
 #: How often a function is unrolled inside itself. Past it the verdict is `safe-bounded`.
 RECURSION_DEPTH = 3

@@ -68,7 +68,7 @@ class Report:
     def in_project(self, path: str) -> str | None:
         """A result's path relative to the project, or None if it lies outside."""
         joined = posixpath.normpath(posixpath.join(self.base, path))
-        outside = joined.split("/")[0] in ("", "..") or joined.startswith("<")
+        outside = joined.split("/")[0] in ("", "..")
         return None if outside else joined
 
     def by_urgency(self) -> list[Item]:

@@ -47,4 +47,4 @@ def _missing(shards: list[tuple[int, int]]) -> str:
 
 
 def _error(cause: str) -> InputError:
-    return InputError("liss merge", None, cause, _REMEDY)
+    return InputError("merge", None, cause, _REMEDY)

@@ -18,13 +18,12 @@ from typing import Any, Literal
 
 from pytest_liss import __version__
 from pytest_liss.errors import InputError
-from pytest_liss.limits import Limit
+from pytest_liss.limits import REPORT_SIZE
 from pytest_liss.report.model import Item, Report
-from pytest_liss.result import Finding, Result
+from pytest_liss.result import Finding, Result, TraceStep
 
 VERSION = 1
 FILE_NAME = "report.json"
-REPORT_SIZE = Limit("report size", 128 * 2**20, "bytes", "Use more shards.")
 
 #: The fields of a Result that belong to one machine and one run.
 _NOT_STORED = ("inputs", "repeatable", "seconds")
@@ -47,7 +46,24 @@ def render(report: Report) -> str:
         "incomplete": report.incomplete,
         "drivers": [_driver(item) for item in report.items],
     }
-    return json.dumps(data, indent=1, default=vars) + "\n"
+    return _laid_out(data, "\n") + "\n"
+
+
+def _laid_out(value: Any, newline: str) -> str:
+    """Indented JSON. Steps are most of the file, so each gets one line and no default value."""
+    if isinstance(value, TraceStep):
+        required = {name for name, _, is_required in _fields(TraceStep) if is_required}
+        return json.dumps({k: v for k, v in vars(value).items() if v or k in required})
+    inner = f"{newline} "
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if value and isinstance(value, dict):
+        parts = [f"{json.dumps(key)}: {_laid_out(each, inner)}" for key, each in value.items()]
+        return f"{{{inner}{f',{inner}'.join(parts)}{newline}}}"
+    if value and isinstance(value, list):
+        parts = [_laid_out(each, inner) for each in value]
+        return f"[{inner}{f',{inner}'.join(parts)}{newline}]"
+    return json.dumps(value)
 
 
 def _driver(item: Item) -> dict[str, Any]:

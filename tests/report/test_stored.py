@@ -47,6 +47,19 @@ def test_the_public_names_and_shapes():
     assert includes(report["drivers"][0], {"patch": None, "findings": []})
 
 
+def test_a_step_takes_one_line_with_its_public_keys_and_no_default():
+    steps = [line for line in stored.render(samples.mixed()).split("\n") if '"op":' in line]
+    assert steps
+    for line in steps:
+        step = json.loads(line.rstrip(","))
+        public = {step.pop(key) for key in ("thread", "op", "target", "function", "file", "line")}
+        assert public and all(step.values())
+
+
+def test_a_file_whose_name_starts_with_a_bracket_is_in_the_project():
+    assert samples.mixed().in_project("<new>.c") == "<new>.c"
+
+
 def test_no_path_of_the_machine_is_stored():
     report = samples.report(samples.result(inputs={"/home/someone/uart.c": None}))
     assert "someone" not in stored.render(report)
