@@ -1,4 +1,4 @@
-"""Writing a file so that it is whole or untouched, whatever stops the process."""
+"""Naming files, and writing one so that it is whole or untouched, whatever stops the process."""
 
 from __future__ import annotations
 
@@ -17,6 +17,11 @@ def relative(path: Path, base: Path) -> str:
         return os.path.relpath(path, base).replace(os.sep, "/")
     except ValueError:
         return path.as_posix()
+
+
+def native(name: str) -> str:
+    """The name as the system lists it: in UTF-8, even where the locale says ASCII."""
+    return os.fsdecode(name.encode(errors="surrogateescape"))
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -57,7 +62,10 @@ def remove(path: Path) -> None:
 def _write_draft(draft: Path, target: Path, data: bytes) -> None:
     if target.exists() and not target.is_file():
         raise OSError("it is not a regular file")
-    draft.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.parent.mkdir(parents=True, exist_ok=True)
+    except FileExistsError as error:
+        raise OSError(f"{error.filename} is not a folder") from None
     with open(draft, "xb") as stream:
         with contextlib.suppress(FileNotFoundError):
             draft.chmod(stat.S_IMODE(target.stat().st_mode))

@@ -11,6 +11,7 @@ from pathlib import Path
 from pytest_liss.config.document import Node
 from pytest_liss.config.values import nearest, quoted
 from pytest_liss.errors import InputError
+from pytest_liss.files import native
 
 
 def is_glob(written: str, base: Path) -> bool:
@@ -52,7 +53,7 @@ def glob(pattern: str, base: Path) -> list[Path]:
 
     Aliases can repeat a pattern without end, so matches are remembered until the next `load`.
     """
-    parts = Path(_native(pattern).replace("\\", "/")).parts
+    parts = Path(native(pattern).replace("\\", "/")).parts
     found = {str(base)}
     for part in (*parts, "*") if parts[-1] == "**" else parts:
         if part == "**":  # one walk covers the folders beneath it too
@@ -90,13 +91,8 @@ def _listing(parent: str | Path) -> list[str]:
         return []
 
 
-def _native(written: str) -> str:
-    """The name as the system lists it: in UTF-8, even where the locale says ASCII."""
-    return os.fsdecode(written.encode(errors="surrogateescape"))
-
-
 def _located(written: str, base: Path) -> Path:
-    written = _native(written)
+    written = native(written)
     if "\\" in written and not os.path.lexists(base / written):
         written = written.replace("\\", "/")
     return Path(os.path.normpath(base / written))

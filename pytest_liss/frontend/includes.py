@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pytest_liss.files import native
 from pytest_liss.frontend import decoding
 from pytest_liss.frontend.source import Source
 
@@ -27,7 +28,8 @@ class Files:
     ) -> None:
         self.sources: dict[Path, Source] = {}
         self._folders = list(folders)
-        self._roots = [_real(root) for root in (*roots, *folders)]
+        self._given_roots = [*roots, *folders]
+        self._roots = [_real(root) for root in self._given_roots]
         self._overlay = {_real(path): text for path, text in overlay.items()}
         self._inputs = inputs
         self._by_real_path: dict[Path, Source] = {}
@@ -40,10 +42,7 @@ class Files:
             return self.sources[path]
         real = _real(path)
         if real not in self._by_real_path:
-            self._inputs[str(path)] = None
-            data = decoding.read_bytes(path)
-            self._inputs[str(path)] = hashlib.sha256(data).hexdigest()
-            source = decoding.decode(path, data)
+            source = decoding.decode(path, self._read_bytes(path))
             if (text := self._overlay.get(real)) is not None:
                 source = replace(source, text=text, data=source.encode(text))
             source.bundled = real.is_relative_to(_PACKAGE)
@@ -56,8 +55,21 @@ class Files:
         """The header `name`, or why it may not be read. It is looked for first in `beside`."""
         key = name, beside, unless
         if key not in self._found:
-            self._found[key] = self._search(name.replace("\\", "/"), beside, unless)
+            self._found[key] = self._search(native(name).replace("\\", "/"), beside, unless)
         return self._found[key]
+
+    def has(self, name: str, beside: Path | None) -> bool:
+        """Whether `find` finds it. The answer rests on that file, so it joins the inputs."""
+        found = self.find(name, beside)
+        if isinstance(found, Path) and str(found) not in self._inputs:
+            self._read_bytes(found)
+        return isinstance(found, Path)
+
+    def _read_bytes(self, path: Path) -> bytes:
+        self._inputs[str(path)] = None
+        data = decoding.read_bytes(path)
+        self._inputs[str(path)] = hashlib.sha256(data).hexdigest()
+        return data
 
     def _search(self, name: str, beside: Path | None, unless: Path | None) -> Path | str:
         reason = NOT_FOUND
@@ -72,6 +84,9 @@ class Files:
                         continue
                     if not self._allowed(path):
                         reason = "lies outside the project and the `include` folders"
+                        if any(path.is_relative_to(root) for root in self._given_roots):
+                            # A link leads out of the project, and a header may yet replace it.
+                            self._inputs.setdefault(str(path), None)
                     elif os.path.isfile(path):
                         return path
                     else:

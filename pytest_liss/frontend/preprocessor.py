@@ -175,7 +175,9 @@ class Preprocessor:
             self._unit.includes.append(Include(rest.strip(), True, token.span, None, reason))
             return None
         name, quoted = match[1] or match[2] or "", match[1] is not None
-        found = self._find(name, quoted, token, word == "include_next")
+        here = token.source.path
+        beside, unless = here.parent if quoted else None, here if word == "include_next" else None
+        found = self._files.find(name, beside, unless)
         if isinstance(found, str):
             self._unit.includes.append(Include(name, quoted, token.span, None, found))
             return None
@@ -191,10 +193,6 @@ class Preprocessor:
                 raise limits.REPEATED_HEADERS.error(token.source.path, token.line)
         self._seen.add(header)
         return header
-
-    def _find(self, name: str, quoted: bool, at: Token, following: bool = False) -> Path | str:
-        here = at.source.path
-        return self._files.find(name, here.parent if quoted else None, here if following else None)
 
     def _conditional(
         self,
@@ -270,7 +268,8 @@ class Preprocessor:
                 operand = _operand(following, words)
                 following = next(words, None)
             if name.startswith("__has_include"):
-                answer = isinstance(self._find(operand[1:-1], operand[:1] == '"', at), Path)
+                beside = at.source.path.parent if operand[:1] == '"' else None
+                answer = self._files.has(operand[1:-1], beside)
             else:
                 answer = name == "true" or self._is_defined(operand if asks else name, group)
             yield Token("NUMBER", str(int(answer)), at.source, at.start, at.end, True)

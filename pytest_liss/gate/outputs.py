@@ -129,4 +129,4 @@ def patch_name(driver: str) -> str:
     if len(encoded := stem.encode()) > _LONGEST_STEM:
         kept = encoded[:_LONGEST_STEM].decode(errors="ignore")
         stem = f"{kept}-{hashlib.sha256(encoded).hexdigest()[:16]}"
-    return f"{stem}.patch"
+    return files.native(f"{stem}.patch")

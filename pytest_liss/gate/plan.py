@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,8 +89,12 @@ def make_plan(config: pytest.Config) -> Plan:
 
 
 def _id(text: str) -> str:
-    """Part of a node id. pytest splits ids at `::`, and prints them at the start of a line."""
-    return inert(re.sub(r":(?=:|$)", r"\\x3a", visible(text)))
+    """Part of a node id. pytest splits ids at `::`, and prints them at the start of a line.
+
+    It also puts them in an environment variable, so the locale must be able to spell them.
+    """
+    spelled = os.fsdecode(visible(text).encode(sys.getfilesystemencoding(), "backslashreplace"))
+    return inert(re.sub(r":(?=:|$)", r"\\x3a", spelled))
 
 
 def _path(config: pytest.Config, flag: str) -> Path | None:

@@ -27,7 +27,14 @@ from pytest_liss.report.text import count, inert, listed, visible
 from pytest_liss.result import Result
 
 #: The options with which pytest lists or sets up items, and runs none.
-_DRY_RUNS = ("collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test")
+_DRY_RUNS = (
+    "cacheshow",
+    "collectonly",
+    "setuponly",
+    "setupplan",
+    "showfixtures",
+    "show_fixtures_per_test",
+)
 
 
 def register(config: pytest.Config) -> None:

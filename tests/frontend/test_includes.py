@@ -99,7 +99,7 @@ def test_a_file_outside_the_project_is_not_read(tmp_path, name):
     unit = parse(project, f'#include "{name.format(outside=tmp_path)}"\nint a;', inputs=inputs)
     assert names(unit) == ["a"]
     assert unit.includes[0].reason == "lies outside the project and the `include` folders"
-    assert list(inputs) == [str(project / "driver.c")]
+    assert [path for path, digest in inputs.items() if digest] == [str(project / "driver.c")]
 
 
 def test_a_listed_folder_outside_the_project_is_read(tmp_path):

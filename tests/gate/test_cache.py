@@ -55,6 +55,29 @@ def test_a_missing_header_that_appears_in_another_case(project, rerun):
     assert rerun() == []
 
 
+def test_a_header_that_was_only_asked_about(project, rerun):
+    project.driver("drivers/phy.c", "safe", '#if __has_include("dma.h")\n#endif\n')
+    header = project.write("include/dma.h", "")
+    assert rerun() == ["phy"]
+    assert rerun() == []
+    header.unlink()
+    assert rerun() == ["phy"]
+
+
+def test_a_header_that_replaces_a_link_out_of_the_project(project, rerun):
+    link = project.path / "drivers/regs.h"
+    link.symlink_to(project.path.parent / "elsewhere.h")
+    rerun("--liss-no-cache")
+    link.unlink()
+    project.write("drivers/regs.h", "")
+    assert rerun() == ["phy"]
+
+
+def test_showing_the_cache_is_no_run(project):
+    assert project.run("--liss-report=out", "--cache-show").ret == 0
+    assert not (project.path / "out").exists()
+
+
 def test_a_cited_line_of_the_configuration_is_kept_true(project, rerun, checks):
     checks.changes["phy"] = {"warnings": ["liss.yaml:3: this matches nothing"]}
     rerun("--liss-no-cache")

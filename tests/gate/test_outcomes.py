@@ -216,3 +216,46 @@ def test_progress_is_shown_on_a_terminal_and_erased(request, monkeypatch):
             show("exploring")
             assert b" uart\\x07: 0 s, exploring" in shown.read(999)
         assert shown.read(999) == b"\x1b[K"
+
+
+@pytest.mark.parametrize(
+    ("more", "lost"),
+    [
+        ("void helper(void) { up = 2;\nvoid thread_c(void) { up++; }\n", "`thread_c`"),
+        ("// the next line is lost \\\nvoid thread_c(void)\n{\n\tup++;\n}\n", "A function"),
+    ],
+    ids=["after an open brace", "without its name"],
+)
+def test_a_thread_that_the_parser_lost_is_no_pass(empty, more, lost):
+    empty.driver("phy.c", "safe", more)
+    empty.configure("phy.c")
+    phy = empty.checked()["phy"]
+    assert phy["verdict"] == "inconclusive"
+    assert phy["message"].startswith(f"{lost} could not be parsed")
+
+
+@pytest.mark.parametrize("file", ["misc.c", "ops.h"])
+def test_an_unparsed_function_in_an_ops_table_is_no_pass(empty, file):
+    broken = "static int misc_release(struct inode *i, struct file *f) { if ) }\n"
+    empty.write("ops.h", broken * (file == "ops.h"))
+    empty.write(
+        "misc.c",
+        f'#include <linux/fs.h>\n#include "ops.h"\n{broken * (file == "misc.c")}'
+        "static int misc_open(struct inode *i, struct file *f) { return 0; }\n"
+        "const struct file_operations ops = {.open = misc_open, .release = misc_release};\n",
+    )
+    empty.configure("misc.c")
+    misc = empty.checked()["misc"]
+    assert misc["verdict"] == "inconclusive"
+    assert misc["message"].startswith(f"`misc_release` could not be parsed ({file}:")
+
+
+def test_accents_where_the_locale_is_ascii(empty, monkeypatch):
+    empty.write("réglages.h", "")
+    empty.driver("uart.c", "racy", '#include "réglages.h"\n')
+    empty.configure({"file": "uart.c", "name": "série"})
+    for variable, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(variable, value)
+    empty.spawn("--liss-patches=patches", "--liss-report=out").assert_outcomes(failed=1)
+    assert empty.report()["drivers"][0]["warnings"] == []
+    assert (empty.path / "patches/série.patch").is_file()
