@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from pycparser import c_ast
 
-from pytest_liss.frontend import nodes
+from pytest_liss.frontend import nodes, walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import ACQUIRES, LOCK_OPS, MARKS, Op, Side, Step
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.idiom import CONTEXTS, Kind, matches
 from pytest_liss.synthesis.scope import Extent, pointee, steady, variables_in, visible
-from pytest_liss.synthesis.syntax import Function, callee, stack_of
+from pytest_liss.synthesis.syntax import Function, callee, declared_names, stack_of
 
 _EVERYWHERE = (0, 2**62)
 
@@ -104,6 +104,8 @@ class Existing(Lock):
         kind = max(kinds, key=lambda each: CONTEXTS.index(each.masks), default=Kind(name=""))
         lock = cls(driver, name, kind)
         early = lock.too_early
+        if driver.real_code and (lock._is_handed_over() or not (early or lock._definition())):
+            return None  # a framework may hold it when it calls the driver
         signals = (e for e in driver.flow.edges if e.step and e.step.op is Op.NOTIFY and e.step.api)
         return None if early and any(edge.target in early for edge in signals) else lock
 
@@ -131,6 +133,32 @@ class Existing(Lock):
             for edge in edges
         ]
         return flow.leading_to(setting_up)
+
+    @cached_property
+    def private(self) -> bool:
+        """No other file can name it, so no unknown caller holds it."""
+        definition, files = self._definition(), self.driver.marked.unit.files
+        if definition is None or all(definition.coord.source is not f.source for f in files):
+            return False
+        return isinstance(definition, c_ast.Struct) or "static" in definition.storage
+
+    def _definition(self) -> Node | None:
+        """That of its variable, or of the struct that it is in."""
+        tag, _, _ = self.name.removeprefix("struct ").partition(".")
+        items = [item for file in self.driver.marked.unit.files for item in file.items]
+        if self.name.startswith("struct "):
+            parts = (n for item in items if not hasattr(item, "body") for n in walk(item))
+            structs = (n for n in parts if isinstance(n, c_ast.Struct) and n.name == tag)
+            return next((struct for struct in structs if struct.decls), None)
+        data = (item for item in items if "extern" not in getattr(item, "storage", ["extern"]))
+        return next((item for item in data if tag in declared_names(item)), None)
+
+    def _is_handed_over(self) -> bool:
+        """Its address is stored, as in `queue->lock = &dev->lock`."""
+        word = re.findall(r"\w+", self.name)[-1]
+        stored = re.compile(rf"[\w\]]\s*=\s*&[\w.>-]*\b{word}\s*[;,]")
+        outline = self.driver.outline
+        return any(stored.search(outline.code(file.source)) for file in outline.unit.files)
 
     def removable(self, function: Function) -> list[LockStatement]:
         form, layout = self.form(function), self.driver.layout(function)

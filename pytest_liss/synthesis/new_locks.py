@@ -115,6 +115,10 @@ def _home(driver: Driver, tag: str) -> tuple[Node, str, Function, Node] | None:
         return None
     main = [file.source for file in driver.marked.unit.files]
     span = definitions[0].coord
+    # One with no pointer in it may be a format for the hardware or the wire.
+    pointers = any(isinstance(node, c_ast.PtrDecl) for node in walk(definitions[0]))
+    if not pointers or "packed" in span.source.text[span.start : span.end + 40]:
+        return None
     found = [each for f in driver.outline.functions for each in _allocations(driver, f, tag)]
     if len(found) != 1 or found[0] is None or span.source not in main or not span.closes:
         return None

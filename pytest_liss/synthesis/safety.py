@@ -92,14 +92,19 @@ class Safety:
             return False
         if any(driver.levels[outer] > level for outer in driver.flow.may[edge.source]):
             return False
-        if level > 0 or not driver.real_code:
+        if not driver.real_code:
+            return True
+        context, thread = driver.flow.context(edge.source), driver.flow.thread_of(edge.source)
+        usual = lock.name in self._waited[thread]
+        exposed = isinstance(lock, Existing) and not (lock.private or lock.kind.builtin)
+        if context == "atomic" and exposed and not usual:
+            return False  # its unknown caller may hold the lock
+        if level > 0:
             return True
         assert edge.step is not None
         atomic = any(self._atomic(function) for function in driver.outline.stack(edge.step))
         # Where the profile does not know, a thread that waits for this lock already may sleep.
-        context, thread = driver.flow.context(edge.source), driver.flow.thread_of(edge.source)
-        sleeps = context == "task" or (context == "atomic" and lock.name in self._waited[thread])
-        return sleeps and not atomic
+        return (context == "task" or (context == "atomic" and usual)) and not atomic
 
     def may_hold(self, lock: Lock, form: Form, statement: Node) -> bool:
         """Whether the lock may be held while the statement, or its condition, is evaluated."""

@@ -21,7 +21,7 @@ from pytest_liss.synthesis.locks import Existing
 from pytest_liss.synthesis.placement import Placement, Placer
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.rewrite import Identity
-from pytest_liss.synthesis.rules import Exclude, Fix, Reorder, infer
+from pytest_liss.synthesis.rules import Exclude, Fix, Reorder, early_signals, infer
 from pytest_liss.synthesis.safety import Safety
 from pytest_liss.synthesis.signals import Postponement, postponements
 from pytest_liss.synthesis.sites import Where
@@ -53,6 +53,10 @@ _TOO_LARGE = "the races are too many, or too entangled, for a small patch"
 _VACUOUS = (
     "No cooperative run of this driver completes, so the patch shuts out every complete run and "
     "the next check will say where threads are stuck. The driver probably lacks a yield."
+)
+_EARLY = (
+    "the call at line {} should come after line {}, but the error handling, or what the code in "
+    "between uses, would have to change with it"
 )
 _NO_PLACE = (
     "no lock fits around line {} and the code that races with it: it would be held across a wait, "
@@ -103,6 +107,8 @@ class Race:
         )
         polling = next((step for step in stretches if step.polling and not real_code), None)
         reason = _POLLING.format(polling.span.line) if polling else _NO_PLACE.format(line)
+        for signal, _, late in early_signals(constraint) if real_code else ():
+            reason = _EARLY.format(run[signal].step.span.line, run[late].step.span.line)
         return cls(infer(constraint, origin), conflicts, reason, locations)
 
 
@@ -192,7 +198,8 @@ class Search:
                 continue
             if fix is None:
                 obstacle = "".join(map(self._safety.obstacle, _only(Exclude, race.options)[:1]))
-                race.reason = obstacle or (_TOO_LARGE if self._tries <= 0 else race.reason)
+                if not _only(Reorder, race.options):
+                    race.reason = obstacle or (_TOO_LARGE if self._tries <= 0 else race.reason)
                 return race
             self._taken[fix] = race
             fresh.add(fix)
@@ -205,6 +212,8 @@ class Search:
     def _options(self, race: Race) -> list[Fix]:
         """The race's fixes, the best first."""
         locks = _only(Exclude, race.options)
+        if self._driver.model.profile.framework and _only(Reorder, race.options):
+            locks = []  # a lock would not make a handler wait for what it needs
         forgotten = [] if not self._driver.real_code else locks[:2]
         simple = [each for fix in forgotten for each in self._chooser.forgotten_locks(fix)]
         narrow = self._effort.iterations < _EXACT_ROUNDS[self._driver.settings.placement]

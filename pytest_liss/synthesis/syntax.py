@@ -193,7 +193,7 @@ class Outline:
         declared = False
         for file in self.unit.files:
             at = file.items.index(function.node) if function.node in file.items else 0
-            found = [n for n, item in enumerate(file.items) if name in _declares(item)]
+            found = [n for n, item in enumerate(file.items) if name in declared_names(item)]
             if found and found[0] < at:
                 return True
             declared |= bool(found)
@@ -212,7 +212,7 @@ class Outline:
         return numbered(name, taken)
 
 
-def _declares(item: Node) -> set[str]:
+def declared_names(item: Node) -> set[str]:
     if isinstance(item, nodes.MacroDecl):
         return {argument.name for argument in item.args[:1] if isinstance(argument, c_ast.ID)}
     return {getattr(getattr(item, "decl", item), "name", "")}

@@ -122,6 +122,12 @@ def test_a_handler_takes_only_a_spinlock_whose_holders_mask_it(tmp_path, form, r
     assert ("spin_lock_irqsave(&card->lock, flags);" in text) == reused
 
 
+def test_a_lock_of_the_frameworks_is_not_reused(tmp_path):
+    handler = "spin_lock(&card->port->lock);\ncard->count++;\nspin_unlock(&card->port->lock);"
+    parts = {"member": "struct uart_port *port;", "store": "card->count--;"}
+    assert patched(tmp_path, linux(handler=handler, **parts)).count("card->port->lock") == 2
+
+
 def test_a_lock_is_not_taken_before_the_test_for_null(tmp_path):
     store = "\nif (!card)\n    return -ENODEV;\ncard->count++;"
     text = patched(tmp_path, linux(store=store))
