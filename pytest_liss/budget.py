@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import mmap
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from pytest_liss.errors import ExhaustedError
 
@@ -25,6 +27,17 @@ def resident_mb() -> float:
 
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Imports and checks make many objects and little garbage, so Python's default is wasteful."""
+    before = gc.get_threshold()
+    gc.set_threshold(100_000, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 class Budget:

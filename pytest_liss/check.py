@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from pytest_liss import findings
 from pytest_liss.abstraction import Model, abstract
-from pytest_liss.budget import Budget
+from pytest_liss.budget import Budget, seldom_collecting
 from pytest_liss.engine import Options, Outcome, Violation, verify
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.files import relative
@@ -48,7 +46,7 @@ def check(
     result = Result(name=settings.name, file=file, verdict="error", message="")
     budget = Budget(settings.timeout, settings.max_memory, progress)
     try:
-        with _seldom_collecting():
+        with seldom_collecting():
             model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
             found = _judge(result, settings, model, budget, known or {}, exhaustive)
     except InputError as error:
@@ -65,17 +63,6 @@ def check(
             _repair(result, settings, model, found, budget, overlay)
     result.seconds = time.perf_counter() - started
     return result
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """A check makes many small objects and few cycles, so Python's default spends much in vain."""
-    before = gc.get_threshold()
-    gc.set_threshold(100_000, *before[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
 
 
 def _judge(

@@ -28,6 +28,9 @@ def start(config: pytest.Config) -> None:
     sys.meta_path.insert(0, finder)
     config.add_cleanup(lambda: sys.meta_path.remove(finder) if finder in sys.meta_path else None)
 
-    from pytest_liss.gate.session import register
+    from pytest_liss.budget import seldom_collecting
 
-    register(config)
+    with seldom_collecting():
+        from pytest_liss.gate.session import register
+
+        register(config)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pytest
 
+from pytest_liss.budget import seldom_collecting
 from pytest_liss.gate.cache import Slot
 from pytest_liss.gate.outcomes import judge
 from pytest_liss.gate.plan import Driver, Plan
@@ -63,9 +64,9 @@ class Runner:
         slot = self._cache and Slot(self._cache, settings, request)
         if slot and self._plan.reuse_results and (result := slot.read()):
             return result, True
-        from pytest_liss.check import check  # a run that is all cached does without the checker
+        with seldom_collecting(), self._progress.of(settings.name) as progress:
+            from pytest_liss.check import check  # a run that is all cached does without it
 
-        with self._progress.of(settings.name) as progress:
             result = check(settings, progress=progress, **request)
         if slot:
             slot.write(result)
