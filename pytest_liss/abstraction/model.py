@@ -217,7 +217,7 @@ class _Abstraction:
             for name, depth in self.inliner.recursive.items()
         ]
         remarks.bounded += self.tasks.bounded
-        if threads == 1 and not self.profile.framework:
+        if threads == 1 and not (self.profile.framework or remarks.unparsed):
             remarks.warnings.append(
                 "There is only one thread, so nothing can preempt it. List more under `threads`."
             )

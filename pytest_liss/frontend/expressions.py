@@ -16,7 +16,7 @@ from pytest_liss.frontend.source import Source
 
 _PREFIXES = frozenset(("AND", "TIMES", "PLUS", "MINUS", "NOT", "LNOT", "PLUSPLUS", "MINUSMINUS"))
 _SUFFIXES = frozenset(("LPAREN", "LBRACKET", "ARROW", "PERIOD", "PLUSPLUS", "MINUSMINUS"))
-_INTEGER = re.compile(r"(?i)(0x[\da-f']+|0b[01']+|[\d']+)[ul]*")
+_INTEGER = re.compile(r"(?i)(0x[\da-f']+|0b[01']+|[\d']+)(u?i(8|16|32|64)|[ul]*)")
 _FLOAT = re.compile(r"(?i)(\d*\.?\d*(e[-+]?\d+)?|0x[\da-f.]+p[-+]?\d+)[fl]?")
 _JUMPS = ("RETURN", "GOTO", "BREAK", "CONTINUE")
 

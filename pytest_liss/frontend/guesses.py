@@ -103,9 +103,11 @@ class Guesses(Cursor):
             return self.oddness(index) > 0
         if after in ("ID", "ATTRIBUTE"):
             return self._better_name_follows(index)
-        if after != "LPAREN" or not self.oddness(index) or self.has_parameters(index):
+        if after != "LPAREN" or not self.oddness(index):
             return False
         beyond = self.after_group(index + 1)
+        if self.has_parameters(index):  # unless it is `__interrupt() isr(void)`
+            return kinds[index + 2 : index + 4] == ["RPAREN", "ID"] and self.has_parameters(beyond)
         if kinds[index + 2] == "TIMES":
             return kinds[beyond] == "LPAREN"
         if kinds[beyond] == "TIMES" or kinds[index + 2] in ("NUMBER", "STRING", "SIZEOF"):

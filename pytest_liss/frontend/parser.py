@@ -244,15 +244,23 @@ class Parser(Statements):
         return Skipped(name, is_function, self.span(start), error.token.span, str(error))
 
     def _swallowed(self, start: int, fault: Skipped) -> Iterator[Skipped]:
-        """The functions that went with a skipped item, as after a `{` that is never closed."""
+        """The other functions that a skipped item may define.
+
+        A `{` that is never closed takes the next ones along, and in a header that could not be
+        read, any plain word before a `(` may be the name.
+        """
         kinds = self.kinds
+        in_header = fault.is_function and start > self._header[1]
         for index in range(start + 1, self.at):
+            in_header = in_header and kinds[index] != "LBRACE"
+            if kinds[index : index + 2] != ["ID", "LPAREN"]:
+                continue
+            self.budget.tick()
             typed = kinds[index - 1] in SPECIFIERS or kinds[index - 1] in ("ID", "TIMES")
-            if typed and kinds[index : index + 2] == ["ID", "LPAREN"]:
-                self.budget.tick()
-                name = self.tokens[index].value
-                if name != fault.name and kinds[self.after_word(index)] == "LBRACE":
-                    yield replace(fault, name=name, is_function=True)
+            defined = typed and kinds[self.after_word(index)] == "LBRACE"
+            name = self.tokens[index].value
+            if name != fault.name and (defined or (in_header and not self.oddness(index))):
+                yield replace(fault, name=name, is_function=True)
 
 
 def _int(name: Node) -> Node:

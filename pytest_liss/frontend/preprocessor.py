@@ -28,6 +28,8 @@ _PREDEFINED = {
     "__GNUC__": "12",
     "__GNUC_MINOR__": "2",
     "_Pragma(text)": "",
+    "__real__": "",  # a complex number is one location, as an array is
+    "__imag__": "",
     "static_assert": "_Static_assert",
     "thread_local": "_Thread_local",
 }
@@ -39,6 +41,8 @@ _NEVER_DEFINED = frozenset(
 _OPTION_TESTS = ("IS_ENABLED", "IS_BUILTIN", "IS_REACHABLE")
 _GAP = r"(?:\s|/\*.*?\*/)*+"
 _DIRECTIVE = re.compile(rf"#{_GAP}(\w*){_GAP}([\w$]*)", re.DOTALL)
+#: Vendors' compilers take assembly between `#asm` and `#endasm`, with or without `pragma`.
+_ASSEMBLY = re.compile(r"(?i)#\s*+(?:pragma\s++)?(end)?asm\s*+(?:$|/[/*])")
 _HEADER = re.compile(r'"([^"\n]*)"|<([^>\n]*)>')
 _IGNORE = re.compile(r"/[*/][\s*/!]*+liss:\s*+ignore(?![\w-])[\s:]*+(.*)", re.DOTALL)
 
@@ -76,6 +80,7 @@ class Preprocessor:
         self._expander = Expander(keep, budget, self._nowhere)
         self._macros = self._expander.macros
         self._undefined = set(_NEVER_DEFINED)
+        self._pushed: dict[str, list[Macro | None]] = {}
         self._once: set[Source] = set()
         self._guards: dict[Source, str] = {}
         self._seen: set[Source] = set()
@@ -140,6 +145,8 @@ class Preprocessor:
             elif word in ("include", "include_next", "import"):
                 if header := self._include(word, rest, token, depth):
                     yield from self._read(header, depth + 1)
+            elif marker := _ASSEMBLY.match(token.value):
+                yield from lexer.words("}" if marker[1] else "__asm {", token)
             else:
                 self._other(word, match[2], rest, token)
         if stack:
@@ -161,8 +168,19 @@ class Preprocessor:
             self._undefined.add(name)
         elif word == "pragma" and name == "once":
             self._once.add(token.source)
+        elif word == "pragma" and name in ("push_macro", "pop_macro"):
+            self._push_or_pop(name == "push_macro", rest.partition('"')[2].partition('"')[0])
         elif word == "error":
             self._unit.errors.append(token.span)
+
+    def _push_or_pop(self, push: bool, name: str) -> None:
+        saved = self._pushed.setdefault(name, [])
+        if push:
+            saved.append(self._macros.get(name))
+        elif saved:
+            self._macros.pop(name, None)
+            if macro := saved.pop():
+                self._macros[name] = macro
 
     def _include(self, word: str, rest: str, token: Token, depth: int) -> Source | None:
         """The header to read now, if there is one."""

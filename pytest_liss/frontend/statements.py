@@ -86,8 +86,11 @@ class Statements(Expressions):
                 return macro
         elif kind in _KEYWORDS:
             return _KEYWORDS[kind](self)
-        elif self.tokens[start].value == "__extension__" and self.kinds[start + 1] == "LPAREN":
-            return self._expression_statement()
+        elif self.tokens[start].value == "__extension__":
+            self.at += 1
+            declares = self.starts_declaration()
+            self.at = start
+            return self._declaration_statement() if declares else self._expression_statement()
         return (
             self._declaration_statement()
             if self.starts_declaration()

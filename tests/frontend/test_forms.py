@@ -148,6 +148,26 @@ def test_spaces_and_accents_in_paths(tmp_path, plain):
 
 
 @pytest.mark.parametrize(
+    "spend",
+    [
+        "void __interrupt() thread_spend(void) { credits--; }",
+        "void thread_spend(void) { __extension__ credits--; __extension__ long long n; }",
+        "void thread_spend(void) { __real__ credits = credits; }",
+        "void thread_spend(void) { credits -= 1i64 + 2UI8; }",
+        "void thread_spend(void) {\n#asm\n dec credits ; it's one\n#endasm\n}",
+        "void thread_spend(void) {\n#pragma ASM\n mov a, #1\n#pragma ENDASM\ncredits--; }",
+        '#define DO credits--\n#pragma push_macro("DO")\n#undef DO\n#pragma pop_macro("DO")\n'
+        "void thread_spend(void) { DO; }",
+    ],
+)
+def test_a_dialect_hides_no_race(tmp_path, spend):
+    file = tmp_path / "driver.c"
+    file.write_text(f"int credits;\nvoid thread_reset(void) {{ credits = 0; }}\n{spend}\n")
+    result = check(Settings(name="driver", file=file, base=tmp_path, project=tmp_path), patch=False)
+    assert (result.verdict, result.warnings) == ("unsafe", [])
+
+
+@pytest.mark.parametrize(
     ("encoding", "text"),
     [
         ("cp1252", "// éléments für Müller \u2013 größer\n"),

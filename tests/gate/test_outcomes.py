@@ -223,8 +223,9 @@ def test_progress_is_shown_on_a_terminal_and_erased(request, monkeypatch):
     [
         ("void helper(void) { up = 2;\nvoid thread_c(void) { up++; }\n", "`thread_c`"),
         ("// the next line is lost \\\nvoid thread_c(void)\n{\n\tup++;\n}\n", "A function"),
+        ("void (*thread_c(a))() int a; { up++; }\n", "`thread_c`"),
     ],
-    ids=["after an open brace", "without its name"],
+    ids=["after an open brace", "without its name", "in a header that is not read"],
 )
 def test_a_thread_that_the_parser_lost_is_no_pass(empty, more, lost):
     empty.driver("phy.c", "safe", more)
