@@ -276,6 +276,7 @@ framework:
       source: drivers/media/v4l2-core/v4l2-ioctl.c
       starts: [video_register_device]
       callbacks:
+        - {in: ["vb2_ops.wait_*"], runs: unknown, context: task}
         - {in: ["v4l2_ioctl_ops.*", "vb2_ops.*"], runs: unknown, context: task, holds: [v4l2_lock]}
         - {in: ["v4l2_file_operations.*"], runs: unknown, context: task}
     frame buffers:
@@ -402,4 +403,4 @@ framework:
            "smp_*", "rcu_*", "srcu_*", RCU_INIT_POINTER, "*_rcu", list_empty_careful]
   # Calls that free what they write, and locations that may be inexact.
   frees: ["*free", "*free_sensitive"]
-  statistics: ["*stats*", "*_packets", "*_bytes", "*_errors", "*_dropped", "*debug*"]
+  statistics: ["*stats*", "*_packets", "*_bytes", "*_errors", "*_dropped", "*_drops", "*debug*"]

@@ -55,6 +55,7 @@ def test_correct_locking_is_safe(driver, code):
         ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "does not keep to"),
         ({"clear": LOCKED % "p->rx_packets = 0", "go": "p->rx_packets++"}, "a statistic"),
         ({"go": "p->count++", "clear": LOCKED % "go(p)"}, "all its callers may hold it"),
+        ({"clear": WRITER, "go": "mutex_init(&p->lock); p->count++"}, "set up or taken down"),
         ({"clear": WRITER, "go": "kfree(p)"}, "a reference count"),
     ],
 )
@@ -117,3 +118,14 @@ def test_a_callback_that_only_takes_a_lock_hands_it_on(driver):
 def test_the_way_to_a_panic_is_not_called_unchecked(driver):
     result = driver.check(functions(clear=WRITER, go=LOCKED % 'if (p->gone) panic("%d", p->count)'))
     assert (result.verdict, result.warnings) == ("safe", [])
+
+
+def test_stopping_a_timer_that_takes_the_transmit_lock_is_no_deadlock(driver):
+    text = "static void tick(struct priv *p) { netif_tx_lock(p); p->count++; netif_tx_unlock(p); }"
+    text += functions(
+        "net_device_ops",
+        ndo_open="timer_setup(&p->timer, tick, 0)",
+        ndo_stop="del_timer_sync(&p->timer)",
+        ndo_start_xmit="p->count++",
+    )
+    assert driver.verdict(text) == "safe"

@@ -27,6 +27,8 @@ class Shapes(NamedTuple):
 
     #: Each struct that it allocates, with the function that does so.
     allocations: set[tuple[str, str]]
+    #: The last name of each lock or the like that it makes, with the function that does so.
+    constructions: set[tuple[str, str]]
     #: The globals and members, as `struct.member`, that are pointers.
     pointers: set[str]
 
@@ -47,7 +49,7 @@ class Doubt:
         self._habits = habits
         self._locations = locations
         self._shapes = shapes
-        self._lapses = Lapses(catalogue, callbacks, habits, locations)
+        self._lapses = Lapses(catalogue, callbacks, habits, locations, shapes.constructions)
         #: The model's locks that two threads can hold at once.
         self._shared = {group.lock for group in lifetimes.groups.values()}
         self._shared.update(lock for one in callbacks.values() for lock in one.role.shares)
@@ -85,6 +87,10 @@ class Doubt:
             callback = self._callbacks[thread.entry]
             if callback.phase not in (*RUNNING, "remove"):
                 return f"{callback.function}() may run only while the rest of the driver is idle"
+        for thread, step in cycle[1::2]:
+            held = (one for taker, one in cycle[::2] if taker is thread)
+            if step.implicit and not step.api and all(one.implicit for one in held):
+                return f"the order in which the callers of {thread.entry}() lock is not known"
         taken = cycle[0][1]
         if len(cycle) == 2 and taken.function not in self._habits.releasers[taken.target]:
             return f"{taken.function}() may take {taken.target} for other code to release"

@@ -12,7 +12,7 @@ from pytest_liss.abstraction.framework.doubt import Doubt, Shapes
 from pytest_liss.abstraction.framework.explain import explain
 from pytest_liss.abstraction.framework.habits import Habits
 from pytest_liss.abstraction.framework.lifetimes import Lifetimes
-from pytest_liss.abstraction.framework.references import References
+from pytest_liss.abstraction.framework.references import References, arguments, handle
 from pytest_liss.abstraction.plan import Entry, Location, Plan, Sync
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
@@ -37,7 +37,14 @@ def plan(unit: Unit, profile: Profile, settings: Settings) -> FrameworkPlan:
         if "alloc" in verbs(profile.api.meaning(call) or ())
         for made in results
     }
-    return FrameworkPlan(catalogue, found, Shapes(allocations, references.pointers()))
+    constructions = {
+        (handle(argument), function)
+        for function, call in references.calls_by_name
+        if call.name.name in catalogue.constructors
+        for argument in arguments(call)
+    }
+    shapes = Shapes(allocations, constructions, references.pointers())
+    return FrameworkPlan(catalogue, found, shapes)
 
 
 class FrameworkPlan(Plan):
@@ -122,12 +129,10 @@ class FrameworkPlan(Plan):
         def step(op: Op, target: str, span: Span, shared: bool = False) -> Step:
             return Step(op, target, span, entry, shared=shared, implicit=True)
 
-        # One order for all threads, so that the model's own locks cannot deadlock.
+        # Whether each is shared. The outermost come first, and the rest in one order for all.
         locks = {group.lock: group.tables} if group.stoppers else {}
-        locks |= {
-            lock: lock not in callback.holds
-            for lock in sorted({*callback.holds, *callback.role.shares})
-        }
+        locks |= dict.fromkeys(sorted(callback.role.shares), True)
+        locks |= dict.fromkeys(sorted(callback.holds), False)
         opening = [step(Op.ASSUME, flag, head) for flag in dict.fromkeys(lifetimes.assumes[entry])]
         opening += [step(Op.LOCK, lock, head, shared) for lock, shared in locks.items()]
         kept = self._handed_on(callback, body)

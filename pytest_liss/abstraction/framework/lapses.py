@@ -10,6 +10,7 @@ missing at any depth.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from pytest_liss.abstraction.plan import Location
 
 #: The points that make a lapse. docs/linux.md says how they and the signs' own were chosen.
 _ENOUGH = 12
+#: A local, or an allocation that goes by its call. Each call of the function has its own.
+_UNNAMED = re.compile(r"::|\(\)")
 
 
 class Custom(NamedTuple):
@@ -38,7 +41,9 @@ class Lapses:
         callbacks: Mapping[str, Callback],
         habits: Habits,
         locations: Mapping[str, Location],
+        constructions: set[tuple[str, str]],
     ) -> None:
+        self._constructions = constructions
         self._catalogue = catalogue
         self._callbacks = callbacks
         self._habits = habits
@@ -62,7 +67,7 @@ class Lapses:
             and self._counts(use)
             and self.custom(use.step.target, lock).locked_writes
         ]
-        if all(map(self._at_rest, bare)):
+        if all(self._at_rest(use, lock) for use in bare):
             return f"{function}() seems to run only while the device is set up or taken down"
         if all(lock in use.released and not use.writes for use in bare):
             return f"{function}() has just released {lock}, and may not mind a newer value"
@@ -122,7 +127,7 @@ class Lapses:
         custom = Custom([], [])
         for use in filter(self._counts, self._habits.of[target]):
             if lock not in use.locks:
-                custom.bare.extend([use] * self._in_use(use))
+                custom.bare.extend([use] * self._in_use(use, lock))
             elif use.writes:
                 custom.locked_writes.append(use)
         return custom
@@ -134,7 +139,7 @@ class Lapses:
         uses = [
             use
             for use in self._habits.within[helper]
-            if apart_from not in use.chain and (lock in use.locks or self._in_use(use))
+            if apart_from not in use.chain and (lock in use.locks or self._in_use(use, lock))
         ]
         takes = helper in self._habits.taken_in[lock]
         return bool(uses) and not takes and all(lock in use.locks for use in uses)
@@ -148,17 +153,22 @@ class Lapses:
             or not is_data(step.target, self._locations)
         )
 
-    def _in_use(self, use: Use) -> bool:
-        return self._callbacks[use.entry].phase in RUNNING and not self._at_rest(use)
+    def _in_use(self, use: Use, lock: str) -> bool:
+        return self._callbacks[use.entry].phase in RUNNING and not self._at_rest(use, lock)
 
-    def _at_rest(self, use: Use) -> bool:
-        return any(self._catalogue.hint(name) in ("probe", "unload") for name in use.chain)
+    def _at_rest(self, use: Use, lock: str) -> bool:
+        """It is part of setting up or taking down, by a name or because the lock is made there."""
+        return any(
+            self._catalogue.hint(function) in ("probe", "unload")
+            or (lock.rpartition(".")[2], function) in self._constructions
+            for function in use.chain
+        )
 
 
 def is_data(target: str, locations: Mapping[str, Location]) -> bool:
     """Whether it is memory that the abstraction can tell from all other."""
     kind = locations[target].kind if target in locations else ""
-    return kind in ("variable", "field", "foreign field", "memory") and "::" not in target
+    return kind in ("variable", "field", "foreign field", "memory") and not _UNNAMED.search(target)
 
 
 def _places(uses: list[Use]) -> int:

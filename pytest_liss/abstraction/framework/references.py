@@ -68,6 +68,8 @@ class References:
         self._called: set[Holder] = set()
         #: For each external call, the structs that its result is used as, and in which functions.
         self.results: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
+        #: Each call by name, with the function that it stands in.
+        self.calls_by_name: list[tuple[str, Node]] = []
         self._within = ""
         for item in items:
             self._within = item.decl.name if isinstance(item, c_ast.FuncDef) else ""
@@ -102,6 +104,7 @@ class References:
         if kind is c_ast.FuncCall:
             self._called.update(self._sources(node.name))
             if isinstance(node.name, c_ast.ID):
+                self.calls_by_name.append((self._within, node))
                 self._pass(node.name.name, node)
         elif kind is MacroDecl:
             self._pass(node.name, node)
