@@ -159,7 +159,7 @@ class Locations:
         name, object, memory = self._name(part), part.object, self._memory
         if object.kind in ("local", "heap"):
             shared = object in memory.shared or (
-                object in memory.handed and self._merges(part) is not None
+                object in memory.handed and (self._merges(part) is not None or self._hangs(object))
             )
         elif object.kind == "outside":
             lent = object.origin and self._profile.private_arguments and object not in memory.shared
@@ -170,6 +170,13 @@ class Locations:
         if not shared or any(map(self._is_private_name, [name, *structs])):
             return ""
         return name
+
+    def _hangs(self, object: Object) -> bool:
+        """It is an allocation that is kept in a struct which unknown pointers may point to."""
+        homes = self._memory.homes.get(object, ()) if object.kind == "heap" else ()
+        return any(
+            home.struct in self._loose and not self._is_private_name(home.struct) for home in homes
+        )
 
     def _is_private_name(self, name: str) -> bool:
         return any(_matches(name, pattern) for pattern in self._profile.private)
