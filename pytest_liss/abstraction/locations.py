@@ -57,6 +57,8 @@ class Locations:
             for struct in structs
             if object.kind == "outside" or (len(structs) > 1 and not object.type.record)
         }
+        #: The allocations that are within reach of a struct which unknown pointers may point to.
+        self._hanging = self._hanging_objects()
         self._used_as.pop(memory.elsewhere.object, None)
         for object, structs in memory.used_as.items():
             self._used_as[object] |= structs
@@ -82,6 +84,16 @@ class Locations:
         parts = [self._memory.age(target) for target in action.targets]
         parts = [part for part in parts if part.fields or part.object.kind != "outside"] or parts
         return sorted({self._name(part).removeprefix("*") for part in parts}) or [action.target]
+
+    def _hanging_objects(self) -> set[Object]:
+        memory = self._memory
+        kept = {
+            memory.root(object)
+            for object, homes in memory.homes.items()
+            if object.kind == "heap"
+            and any(h.struct in self._loose and not self._is_private_name(h.struct) for h in homes)
+        }
+        return {object for object in memory.within_reach(kept, set()) if object.kind == "heap"}
 
     def _observe(self, part: Reference, type: Type | None) -> None:
         for field in part.fields:
@@ -159,7 +171,8 @@ class Locations:
         name, object, memory = self._name(part), part.object, self._memory
         if object.kind in ("local", "heap"):
             shared = object in memory.shared or (
-                object in memory.handed and (self._merges(part) is not None or self._hangs(object))
+                object in memory.handed
+                and (self._merges(part) is not None or object in self._hanging)
             )
         elif object.kind == "outside":
             lent = object.origin and self._profile.private_arguments and object not in memory.shared
@@ -170,13 +183,6 @@ class Locations:
         if not shared or any(map(self._is_private_name, [name, *structs])):
             return ""
         return name
-
-    def _hangs(self, object: Object) -> bool:
-        """It is an allocation that is kept in a struct which unknown pointers may point to."""
-        homes = self._memory.homes.get(object, ()) if object.kind == "heap" else ()
-        return any(
-            home.struct in self._loose and not self._is_private_name(home.struct) for home in homes
-        )
 
     def _is_private_name(self, name: str) -> bool:
         return any(_matches(name, pattern) for pattern in self._profile.private)

@@ -35,3 +35,10 @@ def test_a_buffer_that_hangs_from_the_drivers_data_is_shared(tmp_path):
     (tmp_path / "driver.c").write_text(DRIVER)
     result = check_file(tmp_path / "driver.c", patch=False)
     assert [finding.locations for finding in result.findings] == [["*struct priv.buf"]]
+
+
+def test_so_is_what_hangs_from_that_buffer(tmp_path):
+    text = DRIVER.replace("*buf", "**buf").replace("buf[0]", "buf[0][0]")
+    text = text.replace("\tplatform_set", "\tp->buf[0] = kmalloc(4, GFP_KERNEL);\n\tplatform_set")
+    (tmp_path / "driver.c").write_text(text)
+    assert len(check_file(tmp_path / "driver.c", patch=False).findings) == 1
