@@ -16,15 +16,15 @@ They take nothing on trust from placement: they see the two programs and which t
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from pytest_liss import engine
 from pytest_liss.abstraction import Model, abstract
 from pytest_liss.budget import Budget
-from pytest_liss.engine.outcome import Options, Violation
+from pytest_liss.engine.outcome import Options, Outcome, Violation
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.source import Source
 from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Access, Automaton, Op, Program, Step
@@ -40,23 +40,29 @@ from pytest_liss.synthesis.signals import Postponement
 
 _CHEAP_BOUND = 4
 
+#: A location, and the functions whose accesses to it conflict.
+Clash = tuple[str, frozenset[str]]
+
 
 @dataclass
 class Checked:
     """A patch that passes checks 2 to 5. It passes the first too if there are no violations."""
 
     texts: dict[Source, str]
-    violations: list[Violation]
-    #: The step of the original that each step of the violations stands for, if any.
-    origins: dict[Step, Identity | None]
-    bound: int
-    pairs_only: bool
-    #: No run completes, as none of the original's cooperative runs does.
-    vacuous: bool
+    #: With `stuck`, no run completes, as none of the original's cooperative runs does.
+    outcome: Outcome
+    #: The step of the original that a step of a violation stands for, if any.
+    origin: Callable[[Step], Identity | None]
+    #: Races that are left, though the profile now takes them for intended.
+    demoted: list[Violation] = field(default_factory=list)
 
 
 def check_patch(
-    driver: Driver, rewrite: Rewrite, moves: Sequence[Postponement], options: Options
+    driver: Driver,
+    rewrite: Rewrite,
+    moves: Sequence[Postponement],
+    options: Options,
+    claimed: Collection[Clash] = (),
 ) -> Checked:
     """Raises RefusalError if the patch fails in a way that more locking cannot mend."""
     budget, texts = driver.budget, rewrite.apply()
@@ -72,41 +78,56 @@ def check_patch(
         return any(move.fails_at(step, rewrite) for move in moves)
 
     unsharing = bool(moves) and driver.real_code
+    taken = (step for thread in patched.program.threads for step in thread.automaton.steps())
+    new_locks = {step.target for step in taken if step.op in LOCK_OPS and not step.implicit}
+    new_locks -= {*driver.uses, *original.locations}
     pairs: dict[Automaton, Paired] = {}
     for old, new in zip(original.program.threads, patched.program.threads, strict=True):
         if old.automaton not in pairs:
             both = old.automaton, new.automaton
-            pairs[old.automaton] = pair(*both, rewrite, exempt, unsharing, budget)
+            pairs[old.automaton] = pair(*both, rewrite, exempt, unsharing, new_locks, budget)
     holds = [_check_holds(paired, driver) for paired in pairs.values()]
     touched = set().union(*(each.locks for each in holds))
-    handles = touched - original.locations.keys() - driver.uses.keys()
-    if written := set().union(*(paired.written for paired in pairs.values())) - handles:
+    if written := set().union(*(paired.written for paired in pairs.values())) - new_locks:
         raise RefusalError(f"the patch would add a write of `{min(written)}`")
     if reused := touched & driver.discipline.lingering:
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     rule_out_hangs(patched.program, touched, original.switch, budget)
 
+    def prove(program: Program) -> Outcome:
+        outcome = engine.verify(program, options, budget)
+        if outcome.exhausted and not outcome.violations:
+            raise outcome.exhausted
+        return outcome
+
+    # What the gate will make of the patched text counts, unless a new lock would sway it.
+    judge = original.program if new_locks else patched.program
     added = set().union(*(paired.added | paired.instants for paired in pairs.values()))
-    outcome = engine.verify(_joined(original.program, pairs), options, budget)
-    steps = (step for violation in outcome.violations for _, step in violation.run)
-    origins = {step: None if step in added else identity(step) for step in steps}
-    bound, pairs_only = outcome.bound, outcome.pairs_only
+    outcome = prove(_joined(original.program, pairs, judge, new_locks, ()))
+    checked = Checked(texts, outcome, lambda step: None if step in added else identity(step))
     blocks = any(each.may_block for each in holds)
-    # Where no thread blocks under a new hold, check 4 gives the patched driver all the cooperative
-    # runs of the original, so it is safe on its own. A second proof is then made only if cheap.
-    follows = not (blocks or driver.real_code or options.waived) and bound > _CHEAP_BOUND
-    if not (outcome.violations or outcome.exhausted or follows) and outcome.stuck is None:
-        outcome = engine.verify(patched.program, options, budget)
-        steps = (step for violation in outcome.violations for _, step in violation.run)
-        origins = {step: rewrite.original(step) for step in steps}
-    if outcome.exhausted and not outcome.violations:
-        raise outcome.exhausted
-    vacuous = outcome.stuck is not None and not outcome.violations
     # By check 4 no cooperative run was lost, unless a thread can block under a new hold.
-    if vacuous and (driver.real_code or blocks):
+    if outcome.stuck is not None and (driver.real_code or blocks):
         raise RefusalError("no run of the patched driver would complete")
-    bound, pairs_only = max(bound, outcome.bound), pairs_only or outcome.pairs_only
-    return Checked(texts, outcome.violations, origins, bound, pairs_only, vacuous)
+    # For that reason too the patched driver is safe on its own. It is proved anew if that is cheap.
+    follows = not (blocks or driver.real_code or options.waived) and outcome.bound > _CHEAP_BOUND
+    if outcome.violations or outcome.stuck is not None or follows:
+        return checked
+    alone = prove(patched.program)
+    if alone.stuck is not None:
+        raise RefusalError("no run of the patched driver would complete")
+    if alone.violations:
+        return Checked(texts, alone, rewrite.original)
+    outcome.pairs_only |= alone.pairs_only
+    if original.program.doubt and touched - new_locks:
+        certain = _joined(original.program, pairs, judge, new_locks, claimed)
+        checked.demoted = prove(certain).violations
+    return checked
+
+
+def clashes(violation: Violation) -> frozenset[Clash]:
+    steps = ((violation.run[a].step, violation.run[b].step) for a, b in violation.cycle)
+    return frozenset((a.target, frozenset({a.function, b.function})) for a, b in steps)
 
 
 def _reread(
@@ -126,15 +147,28 @@ def _reread(
     return patched
 
 
-def _joined(original: Program, pairs: Mapping[Automaton, Paired]) -> Program:
-    was = {replace(old, automaton=pairs[old.automaton].automaton): old for old in original.threads}
-    judge = original.doubt
+def _joined(
+    original: Program,
+    pairs: Mapping[Automaton, Paired],
+    judged: Program,
+    new_locks: set[str],
+    certain: Collection[Clash],
+) -> Program:
+    """Races are doubted as in `judged`, but not for a new lock's sake, nor if `certain`."""
+    threads = [replace(old, automaton=pairs[old.automaton].automaton) for old in original.threads]
+    was, judge = dict(zip(threads, judged.threads, strict=True)), judged.doubt
 
     def doubt(one: Access, other: Access) -> str | None:
         assert judge is not None
-        return judge(*(a._replace(thread=was.get(a.thread, a.thread)) for a in (one, other)))
+        if (one.target, frozenset({one.function, other.function})) in certain:
+            return None
+        one, other = (
+            access._replace(thread=was[access.thread], held=access.held - new_locks)
+            for access in (one, other)
+        )
+        return judge(one, other)
 
-    return replace(original, threads=list(was), doubt=judge and doubt)
+    return replace(original, threads=threads, doubt=judge and doubt)
 
 
 class _Holds(NamedTuple):

@@ -57,7 +57,7 @@ class Chooser:
             near = sorted({lock for demand in group for lock in self._near(demand)} - shunned)
             fitting = (self._fitting(each) for each in near)
             locks: list[Lock] = [lock for lock in fitting if lock and not lock.kind.builtin]
-            locks += self._fresh(group, taken)
+            locks += [lock for lock in self._fresh(group, taken) if lock.name not in shunned]
             for demand in group:
                 demand.locks = [lock for lock in locks if self._safety.suits(lock, demand.fix)]
         for demand in demands:

@@ -73,15 +73,17 @@ def pair(
     rewrite: Rewrite,
     exempt: Callable[[Step], bool],
     unsharing: bool,
+    new_locks: set[str],
     budget: Budget,
 ) -> Paired:
     """Raises RefusalError if the two differ in more than what is added and removed.
 
     Paths through an `exempt` step are left out of both. With `unsharing` a registration has moved,
     and what now comes before it may be shared no longer: an access that is gone is no difference.
+    All that touches one of `new_locks` is added, even the `free` of the object that holds it.
     """
     was = {step: None if rewrite.removes(step) else identity(step) for step in old.steps()}
-    now = {step: rewrite.original(step) for step in new.steps()}
+    now = {s: None if s.target in new_locks else rewrite.original(s) for s in new.steps()}
     if None not in was.values() and None not in now.values() and _alike(old, was, new, now):
         return Paired(old, set(), set(), set(), set())
     if unsharing:

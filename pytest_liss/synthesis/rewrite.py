@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +28,12 @@ class Identity(NamedTuple):
 def identity(step: Step) -> Identity:
     """Of a step of the original."""
     stack = tuple((span.source.path, span.start) for span in stack_of(step))
-    return Identity(step.op, step.target, step.api, step.shared, stack)
+    return Identity(step.op, _name(step), step.api, step.shared, stack)
+
+
+def _name(step: Step) -> str:
+    """A profile may name its own locks after a line, which a patch shifts."""
+    return re.sub(r"\bline \d+", "line", step.target) if step.implicit else step.target
 
 
 class _Edit(NamedTuple):
@@ -81,7 +87,7 @@ class Rewrite:
                     return None
                 offset += origin - start
             stack.append((span.source.path, offset))
-        return Identity(step.op, step.target, step.api, step.shared, tuple(stack))
+        return Identity(step.op, _name(step), step.api, step.shared, tuple(stack))
 
     def _apply(self, source: Source, edits: list[_Edit]) -> str:
         parts: list[tuple[str, int | None]] = []

@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pytest_liss.engine.outcome import Options, Violation
+from pytest_liss.engine.outcome import Options, Outcome, Violation
 from pytest_liss.program import Step
 from pytest_liss.result import Patch
-from pytest_liss.synthesis.checks import Checked, check_patch
+from pytest_liss.synthesis.checks import Checked, Clash, check_patch, clashes
 from pytest_liss.synthesis.choice import Chooser
 from pytest_liss.synthesis.compose import compose
 from pytest_liss.synthesis.diff import make_patch
 from pytest_liss.synthesis.driver import Driver
 from pytest_liss.synthesis.generalise import Constraint, generalise
 from pytest_liss.synthesis.locks import Existing
+from pytest_liss.synthesis.new_locks import Declared
 from pytest_liss.synthesis.placement import Placement, Placer
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.rewrite import Identity
@@ -84,7 +85,11 @@ class Race:
     conflicts: frozenset[str]
     #: What to say if none of them works.
     reason: str
-    locations: frozenset[str] = frozenset()
+    clashes: frozenset[Clash]
+
+    @property
+    def locations(self) -> set[str]:
+        return {location for location, _ in self.clashes}
 
     @classmethod
     def of(
@@ -95,10 +100,11 @@ class Race:
         real_code: bool,
     ) -> Race:
         run, conflicts = violation.run, frozenset(violation.conflicts)
-        locations = frozenset(run[earlier].step.target for earlier, _ in violation.cycle)
         line = run[violation.preemption or 0].step.span.line
         if constraint is None:
-            return cls([], conflicts, f"no rule matches the race at line {line}", locations)
+            return cls(
+                [], conflicts, f"no rule matches the race at line {line}", clashes(violation)
+            )
         stretches = (
             step
             for first, last in constraint.stretches
@@ -109,7 +115,7 @@ class Race:
         reason = _POLLING.format(polling.span.line) if polling else _NO_PLACE.format(line)
         for signal, _, late in early_signals(constraint) if real_code else ():
             reason = _EARLY.format(run[signal].step.span.line, run[late].step.span.line)
-        return cls(infer(constraint, origin), conflicts, reason, locations)
+        return cls(infer(constraint, origin), conflicts, reason, clashes(violation))
 
 
 class Search:
@@ -132,7 +138,7 @@ class Search:
         self._banned: set[Fix] = set()
         #: The fixes that need a lock held where its owner might wait for long.
         self._risky: set[Fix] = set()
-        #: The driver's own locks that an earlier candidate failed with.
+        #: The locks that an earlier candidate failed with.
         self._shunned: frozenset[str] = frozenset()
         self._moving = True
         self._first_reason = ""
@@ -142,9 +148,10 @@ class Search:
         pending = [race for race in races.values() if not race.conflicts & self._waived]
         if not pending:
             raise RefusalError(_TOO_LARGE)
+        claimed = {clash for race in pending for clash in race.clashes}
         for _ in range(_MOST_ROUNDS_REAL if self._driver.real_code else _MOST_ROUNDS):
             while hopeless := self._take_fixes(pending):
-                if _only(Reorder, self._taken) and not self._driver.real_code:
+                if _only(Reorder, self._taken) and not self._driver.model.profile.framework:
                     # A moved signal can stand in a lock's way. Locks alone may yet do.
                     self._moving, self._taken, self._risky = False, {}, set()
                     pending = [race for race in races.values() if not race.conflicts & self._waived]
@@ -158,26 +165,31 @@ class Search:
                 break
             moves = postponements(self._driver, _only(Reorder, self._taken)) or []
             try:
-                checked = self._check(placement, moves)
+                checked = self._check(placement, moves, claimed)
             except RefusalError as refusal:
                 pending = self._take_back(placement, str(refusal))
                 continue
-            switch, budget = self._driver.model.switch, self._driver.budget
+            left = checked.outcome.violations
+            demoted = frozenset[Clash]().union(*map(clashes, checked.demoted))
+            fixed = [
+                index
+                for index, race in races.items()
+                if not race.conflicts & self._waived and not (demoted and race.clashes <= demoted)
+            ]
+            if fixed and not left:
+                caveat = self._caveat(checked.outcome, others or bool(self._waived or demoted))
+                project, words = self._driver.settings.project, summary(placement, moves)
+                return make_patch(checked.texts, project, words, caveat), fixed
+            model, budget = self._driver.model, self._driver.budget
             pending = [
                 Race.of(
                     each,
-                    generalise(each, switch, budget),
-                    checked.origins.get,
+                    generalise(each, model.switch, budget),
+                    checked.origin,
                     self._driver.real_code,
                 )
-                for each in checked.violations
+                for each in left or checked.demoted
             ]
-            if not pending:
-                fixed = [i for i, race in races.items() if not race.conflicts & self._waived]
-                caveat = self._caveat(checked, others or bool(self._waived))
-                project = self._driver.settings.project
-                words = summary(placement, moves)
-                return make_patch(checked.texts, project, words, caveat), fixed
         raise RefusalError(_TOO_LARGE)
 
     def _take_fixes(self, races: Sequence[Race]) -> Race | None:
@@ -239,7 +251,9 @@ class Search:
         demands = self._chooser.demands(_only(Exclude, fixes), self._shunned, hard)
         return Placer(self._driver, self._safety, demands, risky)
 
-    def _check(self, placement: Placement, moves: Sequence[Postponement]) -> Checked:
+    def _check(
+        self, placement: Placement, moves: Sequence[Postponement], claimed: set[Clash]
+    ) -> Checked:
         driver, effort = self._driver, self._effort
         options = Options(
             switch=driver.model.switch,
@@ -254,10 +268,10 @@ class Search:
         rewrite, started = compose(driver, placement, moves), time.process_time()
         effort.iterations += 1
         try:
-            checked = check_patch(driver, rewrite, moves, options)
+            checked = check_patch(driver, rewrite, moves, options, claimed)
         finally:
             effort.verifying += time.process_time() - started
-        effort.bound = max(effort.bound, checked.bound)
+        effort.bound = max(effort.bound, checked.outcome.bound)
         effort.locks = len({change.lock for change in placement.changes})
         effort.lock_statements = sum(c.site.where is not Where.ITSELF for c in placement.changes)
         effort.protected = placement.protected
@@ -267,8 +281,8 @@ class Search:
         """Undo the likeliest cause of a refusal, and return the races that this reopens."""
         suspects = [fix for fix in self._taken if fix in self._risky] or list(self._taken)
         fix = suspects[-1]
-        if _reused(placement) - self._shunned and isinstance(fix, Exclude):
-            self._shunned |= _reused(placement)
+        if _avoidable(placement) - self._shunned and isinstance(fix, Exclude):
+            self._shunned |= _avoidable(placement)
             races, self._taken, self._risky = list(dict.fromkeys(self._taken.values())), {}, set()
             return races
         self._banned.add(fix)
@@ -292,12 +306,12 @@ class Search:
         self._taken = {f: r for f, r in self._taken.items() if not r.conflicts & self._waived}
         self._risky &= self._taken.keys()
 
-    def _caveat(self, checked: Checked, partial: bool) -> str:
-        bounds = [*self._driver.model.bounded, *["two threads at a time"] * checked.pairs_only]
+    def _caveat(self, outcome: Outcome, partial: bool) -> str:
+        bounds = [*self._driver.model.bounded, *["two threads at a time"] * outcome.pairs_only]
         sentences = [
             f"It is proved within the bounds of the check: {'; '.join(bounds)}." * bool(bounds),
             "It mends the findings that it names; others remain." * partial,
-            _VACUOUS * checked.vacuous,
+            _VACUOUS * (outcome.stuck is not None),
         ]
         return " ".join(filter(None, sentences))
 
@@ -306,5 +320,11 @@ def _only(kind: type[_F], fixes: Iterable[Fix]) -> list[_F]:
     return [fix for fix in fixes if isinstance(fix, kind)]
 
 
-def _reused(placement: Placement) -> frozenset[str]:
-    return frozenset(c.lock.name for c in placement.changes if isinstance(c.lock, Existing))
+def _avoidable(placement: Placement) -> frozenset[str]:
+    """The locks for which a new one at file scope could stand in."""
+    locks = (change.lock for change in placement.changes)
+    return frozenset(
+        lock.name
+        for lock in locks
+        if isinstance(lock, Existing) or (isinstance(lock, Declared) and lock.owner is not None)
+    )

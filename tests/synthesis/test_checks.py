@@ -33,7 +33,7 @@ def attempt(folder, first, second, switch="blocked"):
             rewrite.insert(source, at, piece)
         else:
             rewrite.remove(Span(source, at, at + len(piece)), at, at + len(piece))
-    return check_patch(driver, rewrite, [], Options(switch=switch, deadlocks=False))
+    return check_patch(driver, rewrite, [], Options(switch=switch, deadlocks=False)).outcome
 
 
 GUARDED = "+[lock(n);] x = 0; +[unlock(n);]"

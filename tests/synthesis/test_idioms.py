@@ -125,7 +125,14 @@ def test_a_handler_takes_only_a_spinlock_whose_holders_mask_it(tmp_path, form, r
 def test_a_lock_of_the_frameworks_is_not_reused(tmp_path):
     handler = "spin_lock(&card->port->lock);\ncard->count++;\nspin_unlock(&card->port->lock);"
     parts = {"member": "struct uart_port *port;", "store": "card->count--;"}
-    assert patched(tmp_path, linux(handler=handler, **parts)).count("card->port->lock") == 2
+    diff = checked(tmp_path, linux(handler=handler, **parts)).patch.diff
+    assert not [line for line in diff.splitlines() if line[0] == "+" and "port" in line]
+
+
+def test_no_lock_is_held_while_its_struct_is_freed(tmp_path):
+    text = linux(store="\nif (!size)\n    kfree(card);\nelse\n    card->count++;")
+    diff = checked(tmp_path, text).patch.diff
+    assert " \t\tkfree(card);\n+\t} else {\n+\t\tmutex_lock(" in diff.replace("-\telse\n", "")
 
 
 def test_a_lock_is_not_taken_before_the_test_for_null(tmp_path):
