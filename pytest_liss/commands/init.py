@@ -16,7 +16,7 @@ from pytest_liss.abstraction import Survey, survey
 from pytest_liss.commands import say, tree
 from pytest_liss.config import loading, paths
 from pytest_liss.errors import InputError
-from pytest_liss.files import write_atomically
+from pytest_liss.files import relative, write_atomically
 from pytest_liss.github import workflows
 from pytest_liss.report.text import clip, count, listed, visible
 
@@ -120,8 +120,8 @@ def _surveyed(files: list[Path], base: Path, project: Path) -> Iterator[_Candida
         include = headers.folders_for(file)
         found = survey(file, project=project, include=tuple(include))
         _status("")
-        folders = [config.relative(folder, base) for folder in include]
-        yield _Candidate(config.relative(file, base), folders, found)
+        folders = [relative(folder, base) for folder in include]
+        yield _Candidate(relative(file, base), folders, found)
 
 
 def _status(text: str) -> None:

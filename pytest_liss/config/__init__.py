@@ -2,6 +2,5 @@
 
 from pytest_liss.config.loading import Configuration, find, load, project_of
 from pytest_liss.config.values import advice, nearest
-from pytest_liss.files import relative
 
-__all__ = ["Configuration", "advice", "find", "load", "nearest", "project_of", "relative"]
+__all__ = ["Configuration", "advice", "find", "load", "nearest", "project_of"]

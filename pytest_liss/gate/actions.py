@@ -6,8 +6,9 @@ import contextlib
 import os
 from pathlib import Path
 
-from pytest_liss.config import project_of, relative
+from pytest_liss.config import project_of
 from pytest_liss.errors import InputError
+from pytest_liss.files import relative
 from pytest_liss.report import Item, Report
 from pytest_liss.result import Result
 

@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 from pytest_liss import config as configuration
-from pytest_liss.config import Configuration, advice, nearest, relative
+from pytest_liss.config import Configuration, advice, nearest
 from pytest_liss.errors import InputError
+from pytest_liss.files import relative
 from pytest_liss.gate.baseline import Baseline
 from pytest_liss.report.text import inert, visible
 from pytest_liss.settings import Settings
