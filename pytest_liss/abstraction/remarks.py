@@ -8,6 +8,7 @@ from pycparser import c_ast
 
 from pytest_liss.abstraction.library import Library
 from pytest_liss.frontend import walk
+from pytest_liss.frontend.includes import NOT_FOUND
 from pytest_liss.frontend.source import Source, Span
 from pytest_liss.frontend.unit import Skipped, Unit
 from pytest_liss.profiles import Profile
@@ -34,7 +35,7 @@ class Remarks:
         for span in self._unit.errors:
             self._note(f"the #error at {self.where(span)}", None, "is reached", "Check `define`.")
         for include in self._unit.includes:
-            if include.quoted and include.found is None:
+            if include.found is None and (include.quoted or include.reason != NOT_FOUND):
                 remedy = "Add its folder to `include`."
                 self._note(f'"{include.name}"', include.span, include.reason, remedy)
         for hidden in self._unit.hidden:
@@ -56,6 +57,7 @@ class Remarks:
         own = {file.source for file in self._unit.files}
         if self._framework and self._unit.skipped:
             reached = reached | self._named(own)
+        left_out = []
         for skipped in self._unit.skipped:
             unnamed = "a function" if skipped.is_function else "a declaration"
             what = f"`{skipped.name}`" if skipped.name else unnamed
@@ -68,10 +70,13 @@ class Remarks:
                 self.warnings.append(
                     f"Skipped {what}, which could not be parsed ({self._fault(skipped)})."
                 )
-                self.bounded.append(f"without {what}, which could not be parsed")
+                left_out.append(what)
             else:
                 continue
             self.skipped[skipped.name or self.where(skipped.span)] = "could not be parsed"
+        if left_out:
+            more = f" and {len(left_out) - 1:,} more" if left_out[1:] else ""
+            self.bounded.append(f"without {left_out[0]}{more}, which could not be parsed")
 
     def _named(self, own: set[Source]) -> set[str]:
         """The names in tables and in the driver's own code, any of which may be a callback's."""

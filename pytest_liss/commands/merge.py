@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pytest_liss.commands import say
 from pytest_liss.gate import actions
-from pytest_liss.report import load, merge, terminal, write_reports
+from pytest_liss.report import load, merge, wording, write_reports
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     for item in report.items:
         if item.outcome == "failed":
             say(f"FAILED {item.result.name} - {item.result.verdict}: {item.result.message}")
-    say(f"Wrote the reports to {arguments.output}. {terminal.totals(report)}")
+    say(f"Wrote the reports to {arguments.output}. {wording.totals(report)}")
     if report.incomplete:
         say(report.incomplete)
     return 0 if report.passed else 1

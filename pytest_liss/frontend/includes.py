@@ -14,6 +14,8 @@ from pytest_liss.frontend.source import Source
 
 _PACKAGE = Path(os.path.realpath(__file__)).parents[1]
 NOT_FOUND = "was not found"
+#: No system opens a longer path, and resolving one takes time that grows with its square.
+_LONGEST_NAME = 4096
 
 
 class Files:
@@ -53,6 +55,8 @@ class Files:
 
     def find(self, name: str, beside: Path | None, unless: Path | None = None) -> Path | str:
         """The header `name`, or why it may not be read. It is looked for first in `beside`."""
+        if len(name) > _LONGEST_NAME:
+            return NOT_FOUND
         key = name, beside, unless
         if key not in self._found:
             self._found[key] = self._search(native(name).replace("\\", "/"), beside, unless)

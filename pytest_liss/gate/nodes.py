@@ -13,7 +13,7 @@ import pytest
 from pytest_liss.gate.plan import Driver
 from pytest_liss.gate.runner import Runner
 from pytest_liss.report import Item, terminal
-from pytest_liss.report.text import visible
+from pytest_liss.report.text import inert, visible
 from pytest_liss.result import Result
 
 
@@ -65,7 +65,7 @@ class DriverItem(pytest.Item):
             self_evident = not item.reason or any(
                 each.severity == "error" and not each.known for each in item.result.findings
             )
-            crash.message = _one_line(item) if self_evident else terminal.inert(item.reason)
+            crash.message = _one_line(item) if self_evident else inert(item.reason)
             crash.path, crash.lineno = self.driver.file_id, _racing_line(item.result)
         return failure
 
@@ -119,7 +119,7 @@ def account_width(config: pytest.Config) -> int:
 
 
 def _one_line(item: Item) -> str:
-    return terminal.inert(visible(f"{item.result.verdict}: {item.result.message}"))
+    return inert(visible(f"{item.result.verdict}: {item.result.message}"))
 
 
 def _racing_line(result: Result) -> int:

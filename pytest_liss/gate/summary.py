@@ -8,7 +8,7 @@ from typing import Any
 from pytest_liss.gate import actions
 from pytest_liss.gate.outputs import Outputs
 from pytest_liss.gate.plan import Plan
-from pytest_liss.report import Item, Report, terminal
+from pytest_liss.report import Item, Report, terminal, wording
 from pytest_liss.report.text import count, inert, listed, visible, wrap
 
 #: The warnings of one driver that are shown without -v.
@@ -90,4 +90,4 @@ def _totals(report: Report) -> str:
         "cached": sum(item.cached for item in report.items),
     }
     aside = ", ".join(f"{number:,} {word}" for word, number in asides.items() if number)
-    return shard + terminal.totals(report) + (f" ({aside})" if aside else "")
+    return shard + wording.totals(report) + (f" ({aside})" if aside else "")

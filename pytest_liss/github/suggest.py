@@ -12,7 +12,8 @@ from pytest_liss.github.api import Api
 from pytest_liss.github.comments import Comments
 from pytest_liss.github.pull import NothingToDoError, find_pull, read_event
 from pytest_liss.github.review import Review
-from pytest_liss.report import Report, load, merge, terminal
+from pytest_liss.report import Report, load, merge
+from pytest_liss.report.text import inert
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -96,7 +97,7 @@ def _token() -> str:
 
 def _printable(text: str) -> str:
     """A report may hold workflow commands, and a server's error may quote the token."""
-    return terminal.inert(text.replace(_token(), "***") if _token() else text)
+    return inert(text.replace(_token(), "***") if _token() else text)
 
 
 def _say(text: str) -> None:

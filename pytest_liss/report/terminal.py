@@ -7,11 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pytest_liss.report import wording
 from pytest_liss.report.interleaving import Interleaving
 from pytest_liss.report.lanes import Lanes
-from pytest_liss.report.text import columns, count, inert, listed, visible, wrap
-from pytest_liss.report.wording import totals
+from pytest_liss.report.text import clip, columns, count, inert, listed, visible, wrap
 from pytest_liss.result import Finding, Result
-
-__all__ = ["finding", "headline", "inert", "render", "totals"]
 
 WIDTH = 80
 NARROWEST = 60
@@ -19,6 +16,8 @@ NARROWEST = 60
 IN_FULL = 3
 IN_BRIEF = 5
 MOST_WARNINGS = 10
+#: A line of a diff is cut here, as generated code may hold megabytes in one.
+LONGEST_LINE = 1000
 
 Paragraph = list[str]
 
@@ -38,7 +37,7 @@ def render(
             wrap(f"{result.verdict}: {result.message}", width) + wrap(reason, width),
             *_findings(result, width),
             _repair(result, width),
-            [result.patch.diff.rstrip("\r\n")] if diff and result.patch else [],
+            _diff(result.patch.diff) if diff and result.patch else [],
             *(wrap(note, width) for note in notes),
             _warnings(result.warnings, width),
             _checked(result, width),
@@ -142,6 +141,10 @@ def _repair(result: Result, width: int) -> Paragraph:
     if patch is None:
         return wrap(result.no_patch, width, "No patch: ", "  ")
     return wrap(patch.summary, width, "Verified patch: ", "  ") + wrap(patch.caveat, width, "  ")
+
+
+def _diff(text: str) -> Paragraph:
+    return [clip(line, LONGEST_LINE) for line in text.rstrip("\r\n").split("\n")]
 
 
 def _warnings(warnings: list[str], width: int) -> Paragraph:

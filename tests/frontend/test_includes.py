@@ -122,3 +122,10 @@ def test_a_pipe_a_folder_or_a_device_is_not_opened(tmp_path):
 def test_a_name_that_no_file_can_have_is_missing(tmp_path, name):
     (tmp_path / "loop.h").symlink_to("loop.h")
     assert parse(tmp_path, f'#include "{name}"').includes[0].found is None
+
+
+def test_a_name_that_no_system_can_open_is_not_looked_for(tmp_path):
+    inputs = {}
+    unit = parse(tmp_path, f'#include "{"a/../" * 1000}b.h"\nint a;', inputs=inputs)
+    assert unit.includes[0].reason == "was not found"
+    assert list(inputs) == [str(tmp_path / "driver.c")]

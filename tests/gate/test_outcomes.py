@@ -260,3 +260,20 @@ def test_accents_where_the_locale_is_ascii(empty, monkeypatch):
     empty.spawn("--liss-patches=patches", "--liss-report=out").assert_outcomes(failed=1)
     assert empty.report()["drivers"][0]["warnings"] == []
     assert (empty.path / "patches/série.patch").is_file()
+
+
+def test_a_refused_header_is_told_of_and_many_faults_make_one_bound(empty):
+    broken = "".join(f"void unused{n}(void) {{ ) }}\n" for n in range(3))
+    empty.driver("phy.c", "safe", f"#include <../elsewhere.h>\n#include <stdio.h>\n{broken}")
+    empty.configure("phy.c", include=".")
+    phy = empty.checked()["phy"]
+    assert phy["message"].endswith("without `unused0` and 2 more, which could not be parsed.")
+    (header,) = [warning for warning in phy["warnings"] if ".h" in warning]
+    assert '"../elsewhere.h" lies outside the project' in header
+
+
+def test_a_huge_line_is_cut_in_the_log_and_whole_in_the_patch(empty):
+    empty.driver("uart.c", "racy", f"/* {'x' * 5000} */\n")
+    empty.configure("uart.c")
+    assert max(map(len, empty.run("--liss-patches=.").outlines)) <= 1000
+    assert "x" * 5000 in (empty.path / "uart.patch").read_text()
