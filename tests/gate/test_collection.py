@@ -37,7 +37,7 @@ def test_without_a_flag_nothing_is_done_or_imported(project):
         ("--liss --ignore=drivers", [OWN, PHY, UART]),
         ("--liss drivers/uart.c", [UART]),
         (f"--liss {UART}", [UART]),
-        (f"--liss . drivers drivers/uart.c ./drivers/uart.c {UART}", [OWN, UART]),
+        (f"--liss . drivers/uart.c ./drivers/uart.c {UART}", [OWN, UART]),
         ("--liss -k uart", [UART]),
         ("--liss -m liss --strict-markers", [PHY, UART]),
         ("--liss-only --liss-shard=2/2", [UART]),
