@@ -6,7 +6,7 @@ Any string may hold text from the user's files, with control characters or lone 
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Verdict = Literal["safe", "safe-bounded", "suspect", "unsafe", "inconclusive", "error"]
@@ -155,12 +155,9 @@ class Result:
     #: False when time or memory ran out in any phase, so another run may differ.
     repeatable: bool = True
 
-    def to_data(self) -> dict[str, Any]:
-        return asdict(self)
-
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Result:
-        """The inverse of `to_data`. Other data raises KeyError, TypeError or ValueError."""
+        """From its fields as JSON holds them. Other data raises KeyError, TypeError or ValueError."""
         findings = [_finding(finding) for finding in data["findings"]]
         patch = None if data["patch"] is None else _patch(data["patch"])
         coverage = Coverage(**data["coverage"])

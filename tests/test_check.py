@@ -160,3 +160,15 @@ def test_a_known_finding_hides_no_cycle_through_three_threads(run):
     assert [finding.known for finding in run(text % "", known=known).findings] == [True]
     findings = run(text % "b = 1;", known=known).findings
     assert [f.locations for f in findings if not f.known] == [["a", "b", "c"]]
+
+
+def test_very_many_races_are_all_accounted_for(run):
+    names = [f"v{number:02}" for number in range(45)]
+    text = f"int {', '.join(names)};\n"
+    text += "void thread_one(void) { " + " ".join(f"{v}++; yield();" for v in names) + " }\n"
+    text += "void thread_two(void) { " + " ".join(f"{v} = 0; yield();" for v in names) + " }\n"
+    assert run(text).unfinished
+    result = run(text, exhaustive=True)
+    assert (len(result.findings), result.unfinished) == (40, "")
+    assert len({key for finding in result.findings for key in finding.conflicts}) == 45
+    assert result.findings[-1].advice == "It also stands for races on v40, v41, v42 and 2 more."

@@ -74,6 +74,11 @@ class Violation:
     #: The profile's guess on which it rests.
     doubt: str | None = None
 
+    def locations(self) -> list[str]:
+        """Those that its conflicts of accesses are on."""
+        keys = () if self.kind == "deadlock" else self.conflicts
+        return sorted({key.rpartition(": ")[0] for key in keys} - {""})
+
     def held_by(self, baseline: Mapping[str, int]) -> bool:
         return all(baseline.get(key, 0) >= count for key, count in self.conflicts.items())
 

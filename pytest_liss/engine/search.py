@@ -30,7 +30,9 @@ _SLICED_AWAY = 4
 #: How far the full check goes in search of more, when the gate fails anyway.
 _SPARE_STATES = 1000
 #: How many violations with one function as their victim get a run of their own.
-_MOST_A_FUNCTION = 12
+_MOST_A_FUNCTION = 40
+_MODEL_A_FUNCTION = 12
+#: How many waived pairs of sites are tried as part of a longer cycle.
 _MOST_TAKEN_BACK = 32
 
 
@@ -110,6 +112,7 @@ class Search:
         subject = self._subject
         conflicts, known = subject.conflicts, subject.options.known
         clash = conflicts.clash.__getitem__ if guesses else conflicts.certain
+        most = _MODEL_A_FUNCTION if subject.program.modelled else _MOST_A_FUNCTION
         alike: dict[object, dict[object, Violation]] = {}
 
         def wanted(pair: Pair) -> bool:
@@ -125,7 +128,7 @@ class Search:
             siblings = alike.setdefault((conflicts.sites[victim].access.function, is_known), {})
             on = (frozenset(conflicts.sites[site].access.target for site, _ in pairs), len(pairs))
             # One more intruder between the same accesses is the same finding, with more conflicts.
-            if on in siblings or len(siblings) >= _MOST_A_FUNCTION:
+            if on in siblings or len(siblings) >= most:
                 (siblings.get(on) or [*siblings.values()][-1]).conflicts.update(keys)
                 self._found.update(keys)
             elif found := shallow.confirm(candidate):

@@ -33,7 +33,7 @@ def collect(
             preemption=trace.preemption,
             cycle=trace.cycle,
             conflicts=dict(sorted(violation.conflicts.items())),
-            advice=_advice(violation),
+            advice=(_advice(violation) + _further(violation, locations)).strip(),
         )
         found.append((finding, violation))
     return sorted(
@@ -47,6 +47,15 @@ def _locations(trace: Trace) -> list[str]:
     steps = [step for step in steps if step.op in ACCESSES] or steps
     steps = steps or [step for step in trace.steps if step.op in FLAG_OPS | LOCK_OPS]
     return sorted({step.target for step in steps})
+
+
+def _further(violation: Violation, locations: list[str]) -> str:
+    """Names the locations of races that joined it, since their function has so many."""
+    others = [name for name in violation.locations() if name not in locations]
+    if not others:
+        return ""
+    more = f" and {len(others) - 3} more" * (len(others) > 3)
+    return f" It also stands for races on {', '.join(others[:3])}{more}."
 
 
 def _fingerprint(violation: Violation, trace: Trace, locations: list[str], taken: set[str]) -> str:
