@@ -157,7 +157,7 @@ class Result:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Result:
-        """From its fields as JSON holds them. Other data raises KeyError, TypeError or ValueError."""
+        """From its fields as JSON holds them. Others raise KeyError, TypeError or ValueError."""
         findings = [_finding(finding) for finding in data["findings"]]
         patch = None if data["patch"] is None else _patch(data["patch"])
         coverage = Coverage(**data["coverage"])
