@@ -94,8 +94,13 @@ def check_patch(
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     rule_out_hangs(patched.program, touched, original.switch, budget)
 
-    def prove(program: Program) -> Outcome:
-        outcome = engine.verify(program, options, budget)
+    def prove(program: Program, glance: bool = False) -> Outcome:
+        # Most candidates have a race left, which shows at bound 0 long before the bound has risen.
+        outcome = engine.verify(
+            program, replace(options, max_bound=0) if glance else options, budget
+        )
+        if glance and outcome.exhausted and not outcome.violations:
+            return prove(program)
         if outcome.exhausted and not outcome.violations:
             raise outcome.exhausted
         return outcome
@@ -103,7 +108,9 @@ def check_patch(
     # What the gate will make of the patched text counts, unless a new lock would sway it.
     judge = original.program if new_locks else patched.program
     added = set().union(*(paired.added | paired.instants for paired in pairs.values()))
-    outcome = prove(_joined(original.program, pairs, judge, new_locks, ()))
+    outcome = prove(
+        _joined(original.program, pairs, judge, new_locks, ()), glance=not driver.real_code
+    )
     checked = Checked(texts, outcome, lambda step: None if step in added else identity(step))
     blocks = any(each.may_block for each in holds)
     # By check 4 no cooperative run was lost, unless a thread can block under a new hold.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -37,13 +37,13 @@ class Chooser:
         self._new = NewLocks(driver)
         self._fitting = functools.cache(functools.partial(Existing.fitting, driver))
         self._demand = functools.cache(self._bare_demand)
-        #: The locks under which each location is accessed somewhere.
-        self._guards: dict[str, set[str]] = {}
+        #: For each location, how many of its accesses each lock guards.
+        self._guards: defaultdict[str, Counter[str]] = defaultdict(Counter)
         #: The functions in which a thread may lock, wait or yield.
         self._pausing: set[Function] = set()
         for source, step, _ in driver.flow.edges:
             if step and step.op in ACCESSES:
-                self._guards.setdefault(step.target, set()).update(driver.flow.may[source])
+                self._guards[step.target].update(driver.flow.may[source])
             elif step and (step.op in LOCK_OPS or step.op in WAITS or step.op is Op.YIELD):
                 self._pausing.update(driver.outline.stack(step))
 
@@ -72,10 +72,12 @@ class Chooser:
         """Where one side of a race takes a lock and the other forgot to, just the fix for that."""
         flow = self._driver.flow
         held = [{lock for at in flow.cover(r) for lock in flow.may[at]} for r in fix.regions]
+        counts = sum((self._guards[location] for location in fix.locations), Counter[str]())
+        own = {lock: count for lock, count in counts.items() if self._fitting(lock)}
+        usual = {lock for lock, count in own.items() if count == max(own.values())}
         for lock in sorted(set[str]().union(*held)):
             bare = tuple(r for r, locks in zip(fix.regions, held, strict=True) if lock not in locks)
-            guards = any(lock in self._guards.get(location, ()) for location in fix.locations)
-            if bare and guards and self._fitting(lock):
+            if bare and lock in usual:
                 yield Exclude(bare, fix.locations, lock=lock)
 
     def _fresh(self, group: list[Demand], taken: set[str]) -> list[Lock]:
@@ -121,7 +123,7 @@ class Chooser:
     def _near(self, demand: Demand) -> Iterator[str]:
         """The driver's locks that guard the fix's locations, lie beside them, or are nearby."""
         for location in demand.fix.locations:
-            yield from self._guards.get(location, ())
+            yield from self._guards[location]
             place = self._driver.marked.locations.get(location)
             if place and place.struct:
                 siblings = self._driver.uses

@@ -200,7 +200,7 @@ class Existing(Lock):
         if not self.kind.builtin and not all(map(self._may_interrupt, contexts)):
             return None
         own = [each for each in self.statements if each.function is function]
-        if form := self._copy(own, function):
+        if not self._shares_masking(function) and (form := self._copy(own, function)):
             return form
         kind = self._kind_in(contexts)
         if kind.level == 0 and not kind.builtin:
@@ -216,6 +216,19 @@ class Existing(Lock):
             return None  # two objects' locks, which the abstraction does not tell apart
         forms = (self._adapt(step, kind, function) for step in nearby or steps)
         return next(filter(None, forms), None)
+
+    def _shares_masking(self, function: Function) -> bool:
+        """Whether the function masks interrupts for another lock too, maybe with these flags."""
+        driver = self.driver
+        if self.kind.masks == "task" or self.kind.builtin:
+            return False
+        others = (
+            step for name, uses in driver.uses.items() if name != self.name for step, _ in uses
+        )
+        return any(matches(name, driver.idiom.calls.atomic) for name in function.names) or any(
+            driver.levels[step.target] and driver.outline.around(step.span) is function
+            for step in others
+        )
 
     def _may_interrupt(self, context: str) -> bool:
         """Whether no thread that `context` can interrupt holds the lock with it unmasked."""

@@ -135,6 +135,23 @@ def test_no_lock_is_held_while_its_struct_is_freed(tmp_path):
     assert " \t\tkfree(card);\n+\t} else {\n+\t\tmutex_lock(" in diff.replace("-\telse\n", "")
 
 
+def test_saved_flags_are_not_shared_by_nested_sections(tmp_path):
+    section = (
+        "spin_lock_irqsave(&card->{0}, flags);\n{1}\nspin_unlock_irqrestore(&card->{0}, flags);"
+    )
+    store = ["unsigned long flags;\n", section.format("lock", "card->count++;")]
+    store += ["size = card->count;", "card->count = size;"]
+    store.insert(3, "spin_lock_irqsave(&card->io, flags);")
+    store.append("spin_unlock_irqrestore(&card->io, flags);")
+    handler = "unsigned long flags;\n" + section.format("lock", "card->count++;")
+    text = linux(member="spinlock_t lock, io;", store="\n".join(store), handler=handler)
+    diff = checked(tmp_path, text).patch.diff
+    added = [line for line in diff.splitlines() if line.startswith("+\tspin_")]
+    assert added
+    assert all(line.endswith(", irqflags);") for line in added)
+    assert "-\tspin_" not in diff
+
+
 def test_a_lock_is_not_taken_before_the_test_for_null(tmp_path):
     store = "\nif (!card)\n    return -ENODEV;\ncard->count++;"
     text = patched(tmp_path, linux(store=store))
