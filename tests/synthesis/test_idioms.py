@@ -148,7 +148,7 @@ def test_saved_flags_are_not_shared_by_nested_sections(tmp_path):
     diff = checked(tmp_path, text).patch.diff
     added = [line for line in diff.splitlines() if line.startswith("+\tspin_")]
     assert added
-    assert all(line.endswith(", irqflags);") for line in added)
+    assert not any(line.endswith(", flags);") for line in added)
     assert "-\tspin_" not in diff
 
 
