@@ -121,6 +121,7 @@ api:
 
   # Lists and other containers that leave locking to their user.
   - {means: read($1), calls: [list_empty, list_empty_careful, list_is_singular, hlist_empty,
+                              list_first_entry, list_last_entry, list_first_entry_or_null,
                               list_is_last, list_is_first, hash_empty, skb_queue_len, skb_queue_empty,
                               "find_*_bit", bitmap_empty, bitmap_full, bitmap_weight,
                               "bitmap_find_next_zero_area*", idr_find, idr_is_empty, idr_get_next,

@@ -129,3 +129,27 @@ def test_stopping_a_timer_that_takes_the_transmit_lock_is_no_deadlock(driver):
         ndo_start_xmit="p->count++",
     )
     assert driver.verdict(text) == "safe"
+
+
+def test_taking_the_first_of_a_list_reads_it(driver):
+    take = "if (!list_empty(&p->list)) list_del(&list_first_entry(&p->list, struct priv, at)->at)"
+    text = functions("file_operations", read=take, write=LOCKED % "list_add(&p->at, &p->list)")
+    result = driver.check(text)
+    assert any("struct priv.list" in finding.locations for finding in result.findings)
+
+
+def test_open_must_test_and_set_its_bit_in_one_step(driver):
+    apart = "if (test_bit(0, &p->gone)) return -EBUSY; set_bit(0, &p->gone)"
+    assert driver.verdict(functions("file_operations", open=apart)) == "unsafe"
+    at_once = "if (test_and_set_bit(0, &p->gone)) return -EBUSY"
+    assert driver.verdict(functions("file_operations", open=at_once)) == "safe"
+
+
+def test_remove_must_stop_a_handler_before_it_frees_its_buffer(driver):
+    def text(remove):
+        probe = 'p->buffer = kmalloc(8, 0); request_irq(p->irq, isr, 0, "", p)'
+        isr = "static int isr(int irq, struct priv *p) { p->buffer[0]++; }"
+        return isr + functions("platform_driver", probe=probe, remove=remove)
+
+    assert driver.verdict(text("kfree(p->buffer); free_irq(p->irq, p)")) == "unsafe"
+    assert driver.verdict(text("free_irq(p->irq, p); kfree(p->buffer)")) == "safe"

@@ -1,8 +1,9 @@
 """Which races the profile stands behind. The rest make warnings, with the guess that they rest on.
 
-A race is an error in three cases:
+A race is an error in four cases:
 
 - probe starts a callback before it has set up something that the callback uses;
+- remove frees such a thing before it stops the callback;
 - a function skips a lock that the rest of the driver keeps to (see `lapses`);
 - the framework is known to run both sides at once, and no lock guards the data at all.
 """
@@ -69,6 +70,8 @@ class Doubt:
             return f"the two accesses to {target} may not touch the same memory"
         if target in catalogue.statistics:
             return f"{target} seems to be a statistic, which may be inexact"
+        if self._frees_too_soon(one, other) or self._frees_too_soon(other, one):
+            return None
         if one.api in catalogue.frees or other.api in catalogue.frees:
             return "a reference count may keep the object from being freed while it is in use"
         excuses = [
@@ -138,6 +141,17 @@ class Doubt:
         # Helpers mostly set up hardware that is still quiet, unless it is a chip on a slow bus.
         return None if pointer and self._role(callback).context == "task" else idle
 
+    def _frees_too_soon(self, free: Access, use: Access) -> bool:
+        """Remove frees what a handler or work item uses, and only then stops it."""
+        group = self._lifetimes.groups[use.thread.entry]
+        return (
+            free.api in self._catalogue.frees
+            and self._role(free).phase in ("remove", "unload")
+            and free.function == free.thread.entry
+            and free.thread.entry in group.stoppers
+            and not group.tables
+        )
+
     def _skips_lock(self, bare: Access, lock: str) -> str | None:
         callback = self._callbacks[bare.thread.entry]
         name = callback.function
@@ -157,7 +171,10 @@ class Doubt:
     def _unguarded(self, one: Access, other: Access) -> str | None:
         habits, target = self._habits, one.target
         callbacks = [self._callbacks[access.thread.entry] for access in (one, other)]
-        if one.api in self._catalogue.marked and other.api in self._catalogue.marked:
+        marked = one.api in self._catalogue.marked and other.api in self._catalogue.marked
+        # A test and then a set that should keep a second opener out is not meant to race.
+        opening = callbacks[0] is callbacks[1] and callbacks[0].phase == "open"
+        if marked and not (opening and not habits.locks):
             return f"{one.api}() marks the access as one that may race"
         # Unplugging a device while it is being opened is the one overlap that remove must expect.
         unplugged = {callback.phase for callback in callbacks} == {"open", "remove"}
