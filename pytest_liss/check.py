@@ -60,7 +60,8 @@ def check(
     else:
         if patch and any(f.severity == "error" and (patch_known or not f.known) for f, _ in found):
             budget = Budget(settings.timeout, settings.max_memory, progress)
-            _repair(result, settings, model, found, budget, overlay)
+            with seldom_collecting():
+                _repair(result, settings, model, found, budget, overlay)
     result.seconds = time.perf_counter() - started
     return result
 

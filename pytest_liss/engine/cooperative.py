@@ -1,13 +1,77 @@
-"""The cooperative automaton over events, built as it is asked for. It is never reduced."""
+"""The cooperative automaton over events, built as it is asked for. It loses no run.
+
+A block that has no event and touches no lock or flag can wait until its thread runs again, so such
+blocks are never taken on their own.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
 
-from pytest_liss.engine.graph import Graph, Label, Numbering
+from pytest_liss.engine.graph import Graph, Label, Numbering, distances, reverse
 from pytest_liss.engine.subject import Subject
 
 _FREE = -1  # in place of the running thread: any may run next
+
+
+class _Edge(NamedTuple):
+    """If `state & test == need`, it leads to `state & keep | add`, and `runs` goes on."""
+
+    test: int
+    need: int
+    keep: int
+    add: int
+    symbol: int
+    runs: int
+    #: Where the thread waits if it cannot be taken, or -1 if it does not block.
+    waits: int
+
+
+class _Slot:
+    def __init__(
+        self,
+        subject: Subject,
+        thread: int,
+        slot: int,
+        graph: Graph,
+        shift: int,
+        symbol: Callable[[int, Label], int],
+    ) -> None:
+        self.shift = shift
+        self.size = (len(graph.edges) + sum(map(len, graph.edges))).bit_length()
+        self.mask = (1 << self.size) - 1 << shift
+        self.edges: list[list[_Edge]] = [[] for _ in graph.edges]
+        idle: list[list[int]] = [[] for _ in graph.edges]
+        acts: list[list[_Edge]] = [[] for _ in graph.edges]
+        for source, out in enumerate(graph.edges):
+            for label, target in out:
+                e = subject.effect(label, thread, cooperative=True)
+                # A thread that blocks has chosen its edge, and takes that one when it resumes.
+                waits = len(self.edges) if len(out) > 1 else source
+                edge = _Edge(
+                    test=e.need | e.bar,
+                    need=e.need,
+                    keep=~(self.mask | e.clears),
+                    add=e.sets | target << shift,
+                    symbol=symbol(slot, label),
+                    runs=_FREE if e.yields or target in graph.final else slot,
+                    waits=waits << shift if e.blocks else -1,
+                )
+                self.edges[source].append(edge)
+                if edge.symbol or edge.test or e.sets or e.clears:
+                    acts[source].append(edge)
+                else:
+                    idle[source].append(target)
+                if e.blocks and waits != source:
+                    self.edges.append([edge])
+                    acts.append([edge])
+                    idle.append([])
+        #: The places from which the thread can stop without doing anything.
+        self.at_end = distances(reverse(idle), graph.final)
+        #: The first edges that do something, when it is scheduled at a place.
+        self.starts = cache(lambda place: [e for p in distances(idle, [place]) for e in acts[p]])
 
 
 class Cooperative:
@@ -22,36 +86,11 @@ class Cooperative:
     ) -> None:
         """`symbol` numbers a slot's events from 1, and gives 0 for anything else."""
         self._budget = subject.budget
-        self._slots: list[tuple[int, int, list[list[tuple[int, ...]]], set[int]]] = []
+        self._slots: list[_Slot] = []
         shift = subject.primitives.width
         for slot, (thread, graph) in enumerate(zip(threads, graphs, strict=True)):
-            size = (len(graph.edges) + sum(map(len, graph.edges))).bit_length()
-            mask = (1 << size) - 1 << shift
-            table: list[list[tuple[int, ...]]] = [[] for _ in graph.edges]
-            at_end = set(graph.final)
-            for source, out in enumerate(graph.edges):
-                for label, target in out:
-                    e = subject.effect(label, thread, cooperative=True)
-                    last = target in graph.final
-                    if last:
-                        at_end.add(source)
-                    # A thread that blocks has chosen its edge, and takes that one when it resumes.
-                    waits = len(table) if len(out) > 1 else source
-                    edge = (
-                        e.need | e.bar,
-                        e.need,
-                        ~(mask | e.clears),
-                        e.sets | target << shift,
-                        symbol(slot, label),
-                        _FREE if e.yields or last else slot,
-                        waits << shift if e.blocks else -1,
-                        last,
-                    )
-                    table[source].append(edge)
-                    if e.blocks and waits != source:
-                        table.append([edge])
-            self._slots.append((mask, shift, table, at_end))
-            shift += size
+            self._slots.append(_Slot(subject, thread, slot, graph, shift, symbol))
+            shift += self._slots[-1].size
         self._numbers = Numbering((0, _FREE))
         self._known: dict[int, tuple[dict[int, list[int]], bool]] = {}
 
@@ -72,17 +111,15 @@ class Cooperative:
             self._budget.tick()
             free = running == _FREE
             if free and not accepts:
-                accepts = all((state & mask) >> shift in end for mask, shift, _, end in slots)
-            for mask, shift, table, _ in slots if free else [slots[running]]:
-                for test, need, keep, add, symbol, runs, waits, last in table[
-                    (state & mask) >> shift
-                ]:
+                accepts = all((state & s.mask) >> s.shift in s.at_end for s in slots)
+            for slot in slots if free else [slots[running]]:
+                place = (state & slot.mask) >> slot.shift
+                edges = slot.starts(place) if free else slot.edges[place]
+                for test, need, keep, add, symbol, runs, waits in edges:
                     if state & test != need:
                         if waits < 0 or free:
                             continue
-                        after = (state & ~mask | waits, _FREE)
-                    elif last and free:
-                        continue  # it has only to stop, which acceptance allows for
+                        after = (state & ~slot.mask | waits, _FREE)
                     else:
                         after = (state & keep | add, runs)
                         if symbol:
