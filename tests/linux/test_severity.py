@@ -153,3 +153,4 @@ def test_remove_must_stop_a_handler_before_it_frees_its_buffer(driver):
 
     assert driver.verdict(text("kfree(p->buffer); free_irq(p->irq, p)")) == "unsafe"
     assert driver.verdict(text("free_irq(p->irq, p); kfree(p->buffer)")) == "safe"
+    assert driver.verdict(text("if (p->irq) free_irq(p->irq, p); kfree(p->buffer)")) == "suspect"

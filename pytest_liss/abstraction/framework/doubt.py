@@ -150,6 +150,7 @@ class Doubt:
             and free.function == free.thread.entry
             and free.thread.entry in group.stoppers
             and not group.tables
+            and not any(one.stopped for one in self._uses(free))
         )
 
     def _skips_lock(self, bare: Access, lock: str) -> str | None:

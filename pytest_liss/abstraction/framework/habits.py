@@ -20,6 +20,8 @@ class Use(NamedTuple):
     released: frozenset[str]
     #: The entry point may have started a callback by then.
     late: bool
+    #: It may have stopped one.
+    stopped: bool
 
     @property
     def entry(self) -> str:
@@ -80,6 +82,8 @@ class Habits:
         released = {lock: paths.after(automaton, states) for lock, states in unlocks.items()}
         starts = (to for _, step, to in edges if step.op is Op.NOTIFY and step.implicit)
         late, held = paths.after(automaton, starts), paths.held(automaton)
+        stops = (to for _, step, to in edges if step.op in ACQUIRES and step.implicit and step.api)
+        stopped = paths.after(automaton, stops)
         uses = (
             Use(
                 step,
@@ -87,6 +91,7 @@ class Habits:
                 held[state] & self.locks,
                 frozenset(lock for lock, states in released.items() if state in states),
                 state in late,
+                state in stopped,
             )
             for state, step, _ in edges
             if step.op in ACCESSES and state in held
