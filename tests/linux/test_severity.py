@@ -154,3 +154,14 @@ def test_remove_must_stop_a_handler_before_it_frees_its_buffer(driver):
     assert driver.verdict(text("kfree(p->buffer); free_irq(p->irq, p)")) == "unsafe"
     assert driver.verdict(text("free_irq(p->irq, p); kfree(p->buffer)")) == "safe"
     assert driver.verdict(text("if (p->irq) free_irq(p->irq, p); kfree(p->buffer)")) == "suspect"
+
+
+def test_a_lapse_between_functions_that_only_other_files_call_needs_more_signs(driver):
+    def library(code):
+        return f"int clear(struct priv *p) {{ {WRITER}; }}\nint go(struct priv *p) {{ {code}; }}\n"
+
+    stores = "p->count = 1; p->limit = 1"
+    assert driver.verdict(functions(clear=WRITER, go=stores)) == "unsafe"
+    assert driver.verdict(library(stores)) == "suspect"
+    assert driver.verdict(library(stores), threads=("clear", "go")) == "unsafe"
+    assert driver.verdict(library("p->count++")) == "unsafe"

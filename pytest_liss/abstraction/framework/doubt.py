@@ -74,8 +74,9 @@ class Doubt:
             return None
         if one.api in catalogue.frees or other.api in catalogue.frees:
             return "a reference count may keep the object from being freed while it is in use"
+        public = all(self._callbacks[access.thread.entry].public for access in (one, other))
         excuses = [
-            self._skips(bare, lock)
+            self._skips(bare, lock, public)
             for bare, locked in ((one, other), (other, one))
             for lock in sorted(locked.held & self._habits.locks - bare.held)
             if self._lapses.custom(target, lock).locked_writes
@@ -153,7 +154,7 @@ class Doubt:
             and not any(one.stopped for one in self._uses(free))
         )
 
-    def _skips_lock(self, bare: Access, lock: str) -> str | None:
+    def _skips_lock(self, bare: Access, lock: str, public: bool) -> str | None:
         callback = self._callbacks[bare.thread.entry]
         name = callback.function
         if bare.api in self._catalogue.marked:
@@ -164,7 +165,7 @@ class Doubt:
         if callback.unused:
             return f"nothing here calls {name}(), so its callers may hold {lock}"
         excuses = [
-            self._lapses.excuse(function, lock)
+            self._lapses.excuse(function, lock, public)
             for function in dict.fromkeys(one for use in self._uses(bare) for one in use.chain)
         ]
         return None if None in excuses else excuses[0]

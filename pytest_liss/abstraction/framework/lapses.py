@@ -22,6 +22,7 @@ from pytest_liss.abstraction.plan import Location
 
 #: The points that make a lapse. docs/linux.md says how they and the signs' own were chosen.
 _ENOUGH = 12
+_UNSEEN_CALLERS = 2
 #: A local, or an allocation that goes by its call. Each call of the function has its own.
 _UNNAMED = re.compile(r"::|\(\)")
 
@@ -52,8 +53,11 @@ class Lapses:
         self.excuse = cache(self._excuse)
         self._covered = cache(self._covered_by)
 
-    def _excuse(self, function: str, lock: str) -> str | None:
-        """Why the function may not need the lock. None if it has forgotten it."""
+    def _excuse(self, function: str, lock: str, public: bool) -> str | None:
+        """Why the function may not need the lock. None if it has forgotten it.
+
+        If both sides of the race are `public`, only other files call them, and may do so in turn.
+        """
         uses = self._habits.within[function]
         takes = function in self._habits.taken_in[lock]
         if not takes and any(lock in use.locks for use in uses):
@@ -71,7 +75,8 @@ class Lapses:
             return f"{function}() seems to run only while the device is set up or taken down"
         if all(lock in use.released and not use.writes for use in bare):
             return f"{function}() has just released {lock}, and may not mind a newer value"
-        if sum(points for points, sign in self._signs(function, lock, bare) if sign) >= _ENOUGH:
+        score = sum(points for points, sign in self._signs(function, lock, bare) if sign)
+        if score >= _ENOUGH + _UNSEEN_CALLERS * public:
             return None
         return f"the driver does not keep to {lock} closely enough to show that it is needed here"
 
