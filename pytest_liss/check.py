@@ -25,6 +25,7 @@ _PAIRS = "two threads at a time, one preempted by the other"
 Progress = Callable[[str], None]
 
 
+@seldom_collecting()
 def check(
     settings: Settings,
     *,
@@ -46,9 +47,8 @@ def check(
     result = Result(name=settings.name, file=file, verdict="error", message="")
     budget = Budget(settings.timeout, settings.max_memory, progress)
     try:
-        with seldom_collecting():
-            model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
-            found = _judge(result, settings, model, budget, known or {}, exhaustive)
+        model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
+        found = _judge(result, settings, model, budget, known or {}, exhaustive)
     except InputError as error:
         if Path(error.file).is_absolute():
             error.file = relative(Path(error.file), settings.base)
@@ -60,8 +60,7 @@ def check(
     else:
         if patch and any(f.severity == "error" and (patch_known or not f.known) for f, _ in found):
             budget = Budget(settings.timeout, settings.max_memory, progress)
-            with seldom_collecting():
-                _repair(result, settings, model, found, budget, overlay)
+            _repair(result, settings, model, found, budget, overlay)
     result.seconds = time.perf_counter() - started
     return result
 

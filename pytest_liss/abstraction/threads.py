@@ -135,7 +135,6 @@ class Tasks:
             return trips
         self.bounded[f"2 of the threads `{first.entry.function}` that a loop starts"] = None
         return 2
-        return trips if trips and trips <= limits.STARTED_IN_A_LOOP else None
 
     def _name(self) -> None:
         totals: Counter[str] = Counter()

@@ -18,7 +18,8 @@ from pytest_liss.config import loading, paths
 from pytest_liss.errors import InputError
 from pytest_liss.files import relative, write_atomically
 from pytest_liss.github import workflows
-from pytest_liss.report.text import clip, count, listed, visible
+from pytest_liss.phrases import count, listed
+from pytest_liss.report.text import clip, visible
 
 _HEADING = """\
 # The drivers that `pytest --liss` checks. Paths are relative to this file.

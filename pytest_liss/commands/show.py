@@ -10,7 +10,8 @@ from pytest_liss import config
 from pytest_liss.abstraction import abstract, describe
 from pytest_liss.budget import Budget
 from pytest_liss.errors import ExhaustedError, InputError
-from pytest_liss.report.text import inert, listed
+from pytest_liss.phrases import listed
+from pytest_liss.report.text import inert
 from pytest_liss.settings import Settings
 
 

@@ -79,6 +79,9 @@ class Violation:
         keys = () if self.kind == "deadlock" else self.conflicts
         return sorted({key.rpartition(": ")[0] for key in keys} - {""})
 
+    def fails_gate(self, baseline: Mapping[str, int]) -> bool:
+        return not (self.doubt or self.held_by(baseline))
+
     def held_by(self, baseline: Mapping[str, int]) -> bool:
         return all(baseline.get(key, 0) >= count for key, count in self.conflicts.items())
 

@@ -94,9 +94,7 @@ class Search:
     def _most_states(self) -> float:
         options = self._subject.options
         violations = self._outcome.violations
-        if not options.exhaustive and any(
-            not (v.doubt or v.held_by(options.known)) for v in violations
-        ):
+        if not options.exhaustive and any(v.fails_gate(options.known) for v in violations):
             return _SPARE_STATES
         return _MODEL_STATES if self._subject.program.modelled else math.inf
 

@@ -31,7 +31,7 @@ def verify(program: Program, options: Options, budget: Budget) -> Outcome:
             outcome.violations.append(violation)
             if options.first_only and violation.doubt is None:
                 break
-            failing += not (violation.doubt or violation.held_by(options.known))
+            failing += violation.fails_gate(options.known)
             if failing >= _PLENTY and not options.exhaustive:
                 outcome.cut_short = True
                 break

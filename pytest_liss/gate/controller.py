@@ -18,8 +18,9 @@ from pytest_liss.gate import summary
 from pytest_liss.gate.collection import Collection
 from pytest_liss.gate.outputs import Outputs
 from pytest_liss.gate.plan import Driver, Plan
+from pytest_liss.phrases import count, listed
 from pytest_liss.report import Item, Report
-from pytest_liss.report.text import count, inert, listed, visible
+from pytest_liss.report.text import inert, visible
 from pytest_liss.result import Result
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from pytest_liss.phrases import count
 from pytest_liss.report.model import Outcome
-from pytest_liss.report.text import count
 from pytest_liss.result import Result
 from pytest_liss.settings import Settings
 

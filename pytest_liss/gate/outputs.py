@@ -16,8 +16,8 @@ from pytest_liss.gate import actions
 from pytest_liss.gate.baseline import Baseline
 from pytest_liss.gate.plan import Plan
 from pytest_liss.gate.runner import known_to
+from pytest_liss.phrases import count
 from pytest_liss.report import Report, write_reports
-from pytest_liss.report.text import count
 from pytest_liss.result import Result
 
 _NOT_IN_FILE_NAMES = '/\\:*?"<>|%'

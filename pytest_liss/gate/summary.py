@@ -8,8 +8,9 @@ from typing import Any
 from pytest_liss.gate import actions
 from pytest_liss.gate.outputs import Outputs
 from pytest_liss.gate.plan import Plan
+from pytest_liss.phrases import count, listed
 from pytest_liss.report import Item, Report, terminal, wording
-from pytest_liss.report.text import count, inert, listed, visible, wrap
+from pytest_liss.report.text import inert, visible, wrap
 
 #: The warnings of one driver that are shown without -v.
 _WARNINGS_IN_BRIEF = 3

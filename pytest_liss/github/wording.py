@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from itertools import chain
 
 from pytest_liss.github.suggestion import Suggestion
+from pytest_liss.phrases import count
 from pytest_liss.report import Item, markdown, terminal
-from pytest_liss.report.text import clip, count
+from pytest_liss.report.text import clip
 from pytest_liss.result import Finding, Patch
 
 #: GitHub's limit on a comment, in characters. Bytes are counted here, which is never fewer.

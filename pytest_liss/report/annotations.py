@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_liss.errors import InputError
+from pytest_liss.phrases import count
 from pytest_liss.report import markdown, wording
 from pytest_liss.report.interleaving import Interleaving
 from pytest_liss.report.model import Item, Report
-from pytest_liss.report.text import clip, count, inert, visible
+from pytest_liss.report.text import clip, inert, visible
 from pytest_liss.result import Finding
 
 #: GitHub shows no more of one level from one step.

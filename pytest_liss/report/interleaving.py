@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
+from pytest_liss.phrases import count, listed
 from pytest_liss.report import wording
-from pytest_liss.report.text import count, listed
 from pytest_liss.result import Finding, TraceStep
 
 #: A run with no more statements than this is short enough to read in full.

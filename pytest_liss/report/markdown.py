@@ -9,9 +9,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from pytest_liss.phrases import count
 from pytest_liss.report import terminal, wording
 from pytest_liss.report.model import Item, Report
-from pytest_liss.report.text import clip, count, inert, visible
+from pytest_liss.report.text import clip, inert, visible
 
 #: GitHub refuses a longer step summary.
 SUMMARY_BYTES = 2**20

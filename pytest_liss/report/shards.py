@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from itertools import islice
 
 from pytest_liss.errors import InputError
+from pytest_liss.phrases import listed
 from pytest_liss.report.model import Report
-from pytest_liss.report.text import listed
 
 _REMEDY = "Give each part of one run, once."
 #: How many missing shards to name.

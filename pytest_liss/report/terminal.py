@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from pytest_liss.phrases import count, listed
 from pytest_liss.report import wording
 from pytest_liss.report.interleaving import Interleaving
 from pytest_liss.report.lanes import Lanes
-from pytest_liss.report.text import clip, columns, count, inert, listed, visible, wrap
+from pytest_liss.report.text import clip, columns, inert, visible, wrap
 from pytest_liss.result import Finding, Result
 
 WIDTH = 80

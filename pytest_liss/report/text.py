@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
 
 ELLIPSIS = "..."
 
@@ -74,14 +73,3 @@ def wrap(text: str, width: int, first: str = "", rest: str | None = None) -> lis
         lines += wrapper.wrap(paragraph)
         wrapper.initial_indent = rest
     return lines
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def listed(names: Sequence[str], most: int) -> str:
-    """`a, b and c`, or `a, b and 5 more` when there are more than `most`."""
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -6,8 +6,8 @@ import posixpath
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
+from pytest_liss.phrases import count, listed
 from pytest_liss.report.model import Item, Report
-from pytest_liss.report.text import count, listed
 from pytest_liss.result import Finding, Result, TraceStep
 
 KINDS = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from pytest_liss.phrases import listed
 from pytest_liss.program import ACCESSES, Program
 from pytest_liss.synthesis.generalise import Constraint
 from pytest_liss.synthesis.locks import Existing
@@ -78,7 +79,4 @@ def _last_line(move: Postponement) -> int:
 
 
 def _listed(names: Sequence[str]) -> str:
-    names = list(dict.fromkeys(names))
-    if len(names) > _MOST_NAMED + 1:
-        names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listed(list(dict.fromkeys(names)), _MOST_NAMED + 1)

@@ -14,11 +14,12 @@ from importlib.resources import files
 from xml.etree.ElementTree import Element, tostring
 
 from pytest_liss import __version__
+from pytest_liss.phrases import count
 from pytest_liss.report import wording
 from pytest_liss.report.model import Item, Report
 from pytest_liss.report.page import swimlanes
 from pytest_liss.report.page.elements import Child, badge, bullets, element, prose, section
-from pytest_liss.report.text import clip, count
+from pytest_liss.report.text import clip
 from pytest_liss.result import Patch, Result
 
 LONGEST_SUMMARY = 300
