@@ -1,4 +1,7 @@
-"""Program to proof, counterexample or deadlock."""
+"""`Program` to a proof, violations or stuck threads.
+
+Read `outcome.py` for the question and the answer, and then `verification.py`.
+"""
 
 from pytest_liss.engine.outcome import Move, Options, Outcome, Reduction, Violation
 from pytest_liss.engine.verification import verify

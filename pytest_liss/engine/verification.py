@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.completion import Completion
-from pytest_liss.engine.coverage import unchecked
-from pytest_liss.engine.deadlock import Deadlocks
-from pytest_liss.engine.groups import groups
+from pytest_liss.engine.automata.prepared import Prepared
+from pytest_liss.engine.deadlocks.cycles import Deadlocks
 from pytest_liss.engine.outcome import Move, Options, Outcome, Violation
-from pytest_liss.engine.search import Search, waive
-from pytest_liss.engine.subject import Subject
+from pytest_liss.engine.reductions.groups import groups
+from pytest_liss.engine.runs.completion import Completion
+from pytest_liss.engine.runs.coverage import unchecked
+from pytest_liss.engine.search.violations import Search, waive
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.program import Program
 
@@ -21,13 +21,13 @@ _PLENTY = 40
 
 def verify(program: Program, options: Options, budget: Budget) -> Outcome:
     outcome = Outcome()
-    subject = None
+    prepared = None
     failing = 0
     try:
         budget.phase = "preparing the threads"
-        subject = Subject(program, options, budget)
-        waive(subject, sorted(options.waived))
-        for violation in _violations(subject, outcome):
+        prepared = Prepared(program, options, budget)
+        waive(prepared, sorted(options.waived))
+        for violation in _violations(prepared, outcome):
             outcome.violations.append(violation)
             if options.first_only and violation.doubt is None:
                 break
@@ -38,28 +38,28 @@ def verify(program: Program, options: Options, budget: Budget) -> Outcome:
     except ExhaustedError as error:
         # Its traceback would keep every state of the search alive.
         outcome.exhausted = ExhaustedError(error.key, str(error))
-    if subject:
-        outcome.states, outcome.bound = subject.states, subject.bound
+    if prepared:
+        outcome.states, outcome.bound = prepared.states, prepared.bound
     return outcome
 
 
-def _violations(subject: Subject, outcome: Outcome) -> Iterator[Violation]:
-    options, budget = subject.options, subject.budget
-    parts = groups(subject)
+def _violations(prepared: Prepared, outcome: Outcome) -> Iterator[Violation]:
+    options, budget = prepared.options, prepared.budget
+    parts = groups(prepared)
     if options.deadlocks:
         budget.phase = "looking for deadlocks"
         for threads in parts:
-            deadlocks = Deadlocks(subject, threads)
+            deadlocks = Deadlocks(prepared, threads)
             yield from deadlocks.violations()
             outcome.pairs_only |= deadlocks.partial
     budget.phase = "looking for a complete run"
-    completions = [Completion(subject, threads) for threads in parts]
+    completions = [Completion(prepared, threads) for threads in parts]
     if not all(completion.exists for completion in completions):
         outcome.stuck = [move for c in completions if not c.exists for move in c.stuck()]
         return
     for threads, own in zip(parts, completions, strict=True):
         try:
-            for violation in Search(subject, threads, own, outcome).violations():
+            for violation in Search(prepared, threads, own, outcome).violations():
                 others = (taken for c in completions if c is not own for taken in c.run())
                 violation.run += [Move(taken.thread, taken.step) for taken in others if taken.step]
                 yield violation
@@ -69,4 +69,4 @@ def _violations(subject: Subject, outcome: Outcome) -> Iterator[Violation]:
             outcome.exhausted = error  # another group may yet be unsafe
     if options.coverage and not outcome.cut_short:
         budget.phase = "looking for unchecked statements"
-        outcome.unchecked = [move for threads in parts for move in unchecked(subject, threads)]
+        outcome.unchecked = [move for threads in parts for move in unchecked(prepared, threads)]

@@ -1,0 +1,114 @@
+"""One program as all of the engine's analyses share it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from pytest_liss.budget import Budget
+from pytest_liss.engine.automata.conflicts import Conflicts
+from pytest_liss.engine.automata.labelled import Graph, Label
+from pytest_liss.engine.automata.minimise import contract
+from pytest_liss.engine.automata.primitives import NOTHING, Effect, Primitives, Sync
+from pytest_liss.engine.automata.unfolding import Edge, Unfolding, View, unfold
+from pytest_liss.engine.outcome import Options, Reduction
+from pytest_liss.program import Automaton, Program, Step
+
+
+class OutOfReachError(Exception):
+    """A search that has a fallback met more states than it was allowed."""
+
+
+class Taken(NamedTuple):
+    """An edge of a thread's unfolding, as part of a run."""
+
+    thread: int
+    label: Label
+    step: Step | None
+
+
+def sync_view(label: Label, step: Step | None) -> Label:
+    """Sees only what can hold up a preemptive run."""
+    return label if isinstance(label, Sync) and label.pre else None
+
+
+class Prepared:
+    def __init__(self, program: Program, options: Options, budget: Budget) -> None:
+        self.program = program
+        self.options = options
+        self.budget = budget
+        self.primitives = Primitives(program)
+        self.conflicts = Conflicts(program, self.primitives, budget)
+        #: How many states the searches have met, and the highest bound k that one has needed.
+        self.states = self.bound = 0
+        made: dict[Automaton, Unfolding] = {}
+        for thread in program.threads:
+            if thread.automaton not in made:
+                site = partial(self.conflicts.site, thread)
+                made[thread.automaton] = unfold(
+                    thread.automaton, options.switch, self.primitives, site, budget
+                )
+        self.unfoldings = [made[thread.automaton] for thread in program.threads]
+        self.conflicts.settle()
+        self._graphs: dict[tuple[Unfolding, View], Graph] = {}
+        self._paths: dict[object, list[Edge]] = {}
+        self._effects: dict[object, Effect] = {}
+
+    def uses(self, reduction: Reduction) -> bool:
+        return reduction in self.options.reductions
+
+    def sites(self, threads: Sequence[int]) -> int:
+        mask = 0
+        for thread in threads:
+            mask |= self.conflicts.of(self.program.threads[thread])
+        return mask
+
+    def graph(self, thread: int, view: View) -> Graph:
+        key = (self.unfoldings[thread], view)
+        if key not in self._graphs:
+            self._graphs[key] = contract(key[0].seen_by(view), self.budget)
+        return self._graphs[key]
+
+    def effect(self, label: Label, thread: int, cooperative: bool = False) -> Effect:
+        if not isinstance(label, Sync):
+            return NOTHING
+        key = (label, thread, cooperative, self.primitives.waived)
+        if key not in self._effects:
+            self._effects[key] = self.primitives.effect(label, thread, cooperative)
+        return self._effects[key]
+
+    def lift(
+        self,
+        threads: Sequence[int],
+        moves: Sequence[tuple[int, Label]],
+        view: View,
+        ends: Mapping[int, frozenset[int]] | None = None,
+    ) -> tuple[list[Taken], list[int]]:
+        """The run that `view` sees as `moves`, and the index in it of each move.
+
+        It is complete, unless `ends` says where some threads stop and leaves the others free.
+        What the view leaves out cannot hold up another thread, so it may go anywhere.
+        """
+        words: dict[int, list[Label]] = {thread: [] for thread in threads}
+        for thread, label in moves:
+            words[thread].append(label)
+        paths = {}
+        for thread, word in words.items():
+            unfolding = self.unfoldings[thread]
+            goal = frozenset(unfolding.final) if ends is None else ends.get(thread)
+            key = (unfolding, view, tuple(word), goal)
+            if key not in self._paths:
+                self._paths[key] = unfolding.path(view, word, goal, self.budget)
+            paths[thread] = iter(self._paths[key])
+        run: list[Taken] = []
+        places = []
+        for thread, _ in moves:
+            for label, step, _ in paths[thread]:
+                run.append(Taken(thread, label, step))
+                if view(label, step) is not None:
+                    break
+            places.append(len(run) - 1)
+        for thread, rest in paths.items():
+            run += [Taken(thread, label, step) for label, step, _ in rest]
+        return run, places

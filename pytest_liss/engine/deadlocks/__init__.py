@@ -1,0 +1,4 @@
+"""A group of threads to the runs in which some of them wait for ever.
+
+Read `cycles.py` first.
+"""

@@ -1,0 +1,123 @@
+"""Lipton's reduction: a proof that needs no product.
+
+A right mover can be put off past any step of another thread, and a left mover brought forward. Say
+each block, from one yield to the next, is right movers, at most one step that does not move, and
+then left movers. Then each block of a complete run can be drawn together at that step, and a run of
+whole blocks is cooperative. A lock or wait ends no block: it may not have to block.
+
+- An access moves both ways if a lock or a flag keeps away all that conflict with it.
+- Taking a lock moves right, and freeing it moves left.
+- A step on a flag moves only as far as what other threads do to that flag allows.
+- A lock that guards no conflict and is never held at a yield may be left out. That adds preemptive
+  runs, and between whole blocks the lock is always free.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from pytest_liss.engine.automata.labelled import Label, bits
+from pytest_liss.engine.automata.prepared import Prepared
+from pytest_liss.engine.automata.primitives import Effect, Sync
+from pytest_liss.engine.automata.unfolding import BRANCH, Unfolding
+from pytest_liss.engine.reductions.phases import Phases, Uses
+from pytest_liss.program import LOCK_OPS, Op
+
+_RIGHT, _LEFT = 1, 2
+_BOTH = _RIGHT | _LEFT
+_YIELD = -1
+
+
+def reducible(prepared: Prepared, threads: Sequence[int]) -> bool:
+    if not all(prepared.unfoldings[thread].even for thread in threads):
+        return False
+    uses = _uses(prepared, threads)
+    binding = _binding_locks(prepared, list(uses))
+    phases = cache(lambda: Phases(prepared, uses))
+    conflicts = prepared.conflicts
+
+    def moves(label: Label, thread: int) -> int:
+        if label is None or label == BRANCH:
+            return _BOTH
+        if not isinstance(label, Sync):
+            racing = conflicts.clash[label] & ~conflicts.guarded(label)
+            return 0 if racing and phases().meet(label, racing) else _BOTH
+        if label.op is Op.YIELD:
+            return _YIELD
+        if label.op in LOCK_OPS:
+            if not prepared.primitives.own_bits(label.pre) & binding:
+                return _BOTH
+            return _LEFT if label.op is Op.UNLOCK else _RIGHT
+        e, others = prepared.effect(label, thread), uses[thread].others
+        ones, zeros = e.need | e.sets, e.bar | e.clears
+        right = (
+            ones & others.clears
+            | zeros & others.sets
+            | e.sets & others.need
+            | e.clears & others.bar
+        )
+        left = (e.need | e.clears) & others.sets | (e.bar | e.sets) & others.clears
+        left |= e.sets & others.bar | e.clears & others.need
+        return _RIGHT * (not right) | _LEFT * (not left)
+
+    for thread in uses:
+        unfolding = prepared.unfoldings[thread]
+        labels = {label for out in unfolding.edges for label, _, _ in out}
+        if not _well_ordered(prepared, unfolding, {e: moves(e, thread) for e in labels}):
+            return False
+    return True
+
+
+def _uses(prepared: Prepared, threads: Sequence[int]) -> dict[int, Uses]:
+    """For one instance of each function, what it does to flags and what all other threads do."""
+    own: dict[Unfolding, list[int]] = {}
+    first: dict[Unfolding, int] = {}
+    once, twice = [0] * 4, [0] * 4
+    for thread in threads:
+        unfolding = prepared.unfoldings[thread]
+        if first.setdefault(unfolding, thread) == thread:
+            own[unfolding] = [0] * 4
+            for label in {label for out in unfolding.edges for label, _, _ in out}:
+                for field, mask in enumerate(prepared.effect(label, thread)[:4]):
+                    own[unfolding][field] |= mask
+        for field, mask in enumerate(own[unfolding]):
+            twice[field] |= once[field] & mask
+            once[field] |= mask
+    found = {}
+    for unfolding, thread in first.items():
+        mine = own[unfolding]
+        need, bar, sets, clears = (twice[n] | once[n] & ~mine[n] for n in range(4))
+        found[thread] = Uses(
+            Effect(mine[0], mine[1], mine[2], mine[3]), Effect(need, bar, sets, clears)
+        )
+    return found
+
+
+def _binding_locks(prepared: Prepared, threads: Sequence[int]) -> int:
+    conflicts = prepared.conflicts
+    held = 0
+    for site in bits(prepared.sites(threads)):
+        if conflicts.clash[site] & conflicts.guarded(site):
+            held |= conflicts.sites[site].held
+    for thread in threads:
+        unfolding = prepared.unfoldings[thread]
+        for state, out in enumerate(unfolding.edges):
+            if any(isinstance(label, Sync) and label.op is Op.YIELD for label, _, _ in out):
+                held |= unfolding.held[state]
+    return prepared.primitives.own_bits(held)
+
+
+def _well_ordered(prepared: Prepared, unfolding: Unfolding, ways: dict[Label, int]) -> bool:
+    """After a step that does not move right, all up to the next yield must move left."""
+    work = [to for out in unfolding.edges for label, _, to in out if not ways[label] & _RIGHT]
+    seen = set(work)
+    for state in work:
+        prepared.budget.tick()
+        for label, _, target in unfolding.edges[state]:
+            if not ways[label] & _LEFT:
+                return False
+            if ways[label] != _YIELD and target not in seen:
+                seen.add(target)
+                work.append(target)
+    return True
