@@ -11,6 +11,12 @@ from pathlib import Path
 from pytest_liss.errors import InputError
 
 
+def inside(path: Path, project: Path) -> str | None:
+    """Where the file really is, relative to the project; None if a link leads out of it."""
+    real, root = Path(os.path.realpath(path)), Path(os.path.realpath(project))
+    return real.relative_to(root).as_posix() if real.is_relative_to(root) else None
+
+
 def relative(path: Path, base: Path) -> str:
     """`path` as seen from `base`, with `/`. On another drive it stays absolute."""
     try:

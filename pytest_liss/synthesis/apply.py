@@ -15,9 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_liss.errors import InputError
-from pytest_liss.files import write_together
+from pytest_liss.files import inside, write_together
 from pytest_liss.result import Patch, Result
-from pytest_liss.synthesis.diff import inside
 
 #: Checks the driver of that name again, with these bytes standing in for files on disk.
 Recheck = Callable[[str, Mapping[Path, bytes]], Result]

@@ -13,12 +13,12 @@ from pytest_liss.errors import ExhaustedError
 from pytest_liss.frontend import deep
 from pytest_liss.result import Patch
 from pytest_liss.settings import Settings
-from pytest_liss.synthesis.driver import Driver
-from pytest_liss.synthesis.generalise import generalise
+from pytest_liss.synthesis.inference.generalise import generalise
 from pytest_liss.synthesis.refusal import RefusalError
-from pytest_liss.synthesis.rewrite import identity
 from pytest_liss.synthesis.search import Effort, Race, Search
-from pytest_liss.synthesis.words import in_words
+from pytest_liss.synthesis.summaries import in_words
+from pytest_liss.synthesis.survey.driver import Driver
+from pytest_liss.synthesis.text.edits import identity
 
 #: How many findings of real code are worked on.
 _MOST_FINDINGS_REAL = 12

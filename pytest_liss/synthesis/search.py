@@ -11,22 +11,22 @@ from typing import TypeVar
 from pytest_liss.engine.outcome import Options, Outcome, Violation
 from pytest_liss.program import Step
 from pytest_liss.result import Patch
-from pytest_liss.synthesis.checks import Checked, Clash, check_patch, clashes
-from pytest_liss.synthesis.choice import Chooser
-from pytest_liss.synthesis.compose import compose
-from pytest_liss.synthesis.diff import make_patch
-from pytest_liss.synthesis.driver import Driver
-from pytest_liss.synthesis.generalise import Constraint, generalise
-from pytest_liss.synthesis.locks import Existing
-from pytest_liss.synthesis.new_locks import Declared
-from pytest_liss.synthesis.placement import Placement, Placer
+from pytest_liss.synthesis.inference.generalise import Constraint, generalise
+from pytest_liss.synthesis.inference.rules import Exclude, Fix, Reorder, early_signals, infer
+from pytest_liss.synthesis.placement.candidates import Chooser
+from pytest_liss.synthesis.placement.moved_signals import Postponement, postponements
+from pytest_liss.synthesis.placement.new_locks import Declared
+from pytest_liss.synthesis.placement.optimiser import Placement, Placer
+from pytest_liss.synthesis.placement.own_locks import Existing
+from pytest_liss.synthesis.placement.platform_rules import Safety
+from pytest_liss.synthesis.proof.checks import Checked, Clash, check_patch, clashes
 from pytest_liss.synthesis.refusal import RefusalError
-from pytest_liss.synthesis.rewrite import Identity
-from pytest_liss.synthesis.rules import Exclude, Fix, Reorder, early_signals, infer
-from pytest_liss.synthesis.safety import Safety
-from pytest_liss.synthesis.signals import Postponement, postponements
-from pytest_liss.synthesis.sites import Where
-from pytest_liss.synthesis.words import summary
+from pytest_liss.synthesis.rewriting.compose import compose
+from pytest_liss.synthesis.rewriting.diff import make_patch
+from pytest_liss.synthesis.summaries import summary
+from pytest_liss.synthesis.survey.driver import Driver
+from pytest_liss.synthesis.text.edits import Identity
+from pytest_liss.synthesis.text.sites import Where
 
 #: How many candidates are checked at most. Real code gets fewer: a repair that takes more is too
 #: large to be a maintainer's, and each check of it is slow.

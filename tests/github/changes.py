@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pytest_liss.frontend.source import Source
-from pytest_liss.synthesis.diff import make_patch
+from pytest_liss.synthesis.rewriting.diff import make_patch
 from tests.report import samples
 
 PATH = "drivers/uart.c"
