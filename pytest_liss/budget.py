@@ -1,4 +1,4 @@
-"""The time and memory that one check may use. Every long loop calls `Budget.tick`."""
+"""The CPU time and memory that one check may use. Every long loop calls `Budget.tick`."""
 
 from __future__ import annotations
 
@@ -6,13 +6,17 @@ import gc
 import math
 import mmap
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pytest_liss.errors import ExhaustedError
 
-_LOOK_EVERY = 0.05  # seconds between two looks at memory, and two progress reports
+_LOOK_EVERY = 0.05  # wall seconds between two looks at the limits, and two progress reports
+#: A check that hardly gets the processor is stopped after this multiple of its budget in wall
+#: time, and never before this many seconds.
+_WALL_FACTOR, _LEAST_WALL = 30, 600
 
 
 def resident_mb() -> float:
@@ -41,7 +45,10 @@ def seldom_collecting() -> Iterator[None]:
 
 
 class Budget:
-    """Raises `ExhaustedError` once `seconds` have passed or memory has grown by `megabytes`."""
+    """Raises `ExhaustedError` once `seconds` of CPU are used or memory has grown by `megabytes`.
+
+    Other work on the machine uses up none of it, so a busy runner gives the same verdict.
+    """
 
     def __init__(
         self,
@@ -53,31 +60,68 @@ class Budget:
         self.megabytes = megabytes
         self.phase = "reading"  # what the check is doing, in words for the progress line
         self._progress = progress
-        self._deadline = time.monotonic() + seconds
+        self._deadline = time.process_time() + seconds
+        self._wall_seconds = max(seconds * _WALL_FACTOR, _LEAST_WALL)
+        self._wall_deadline = time.monotonic() + self._wall_seconds
         self._next_look = 0.0
         self._ceiling = resident_mb() + megabytes
 
     def remaining(self) -> float:
-        """Seconds left, for a library that keeps its own clock."""
-        return max(0.0, self._deadline - time.monotonic())
+        """The CPU seconds that are left."""
+        return max(0.0, self._deadline - time.process_time())
 
     def tick(self) -> None:
         """Cheap enough to call once for each state, token batch or statement."""
-        now = time.monotonic()
+        now = time.monotonic()  # the CPU clock costs a system call
         if now < self._next_look:
             return
-        if now >= self._deadline:
-            raise ExhaustedError(
+        if error := self._exhausted():
+            raise error
+        self._next_look = now + min(_LOOK_EVERY, self.remaining())
+        if self._progress:
+            self._progress(self.phase)
+
+    @contextmanager
+    def watching(self, interrupt: Callable[[], object]) -> Iterator[None]:
+        """Around a library call that cannot tick. Another thread interrupts it if need be."""
+        done = threading.Event()
+        errors: list[ExhaustedError] = []
+
+        def watch() -> None:
+            while not done.wait(_LOOK_EVERY):
+                if error := self._exhausted():
+                    errors.append(error)
+                    interrupt()
+
+        self.tick()
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+            if errors:  # whatever the library made of being interrupted
+                raise errors[0]
+
+    def _exhausted(self) -> ExhaustedError | None:
+        if not self.remaining():
+            return ExhaustedError(
                 "timeout",
                 f"Time ran out after {self.seconds:g} s while {self.phase}. "
                 "Raise `timeout`, or list fewer `threads`.",
             )
+        if time.monotonic() >= self._wall_deadline:
+            return ExhaustedError(
+                "timeout",
+                f"Time ran out while {self.phase}: {self._wall_seconds:g} s passed, in which the "
+                f"check got only {self.seconds - self.remaining():.1f} s of CPU time. "
+                "Run it on a machine that is less busy, or raise `timeout`.",
+            )
         if resident_mb() > self._ceiling:
-            raise ExhaustedError(
+            return ExhaustedError(
                 "max_memory",
                 f"Memory ran out at {self.megabytes:g} MB while {self.phase}. "
                 "Raise `max_memory`, or list fewer `threads`.",
             )
-        self._next_look = min(now + _LOOK_EVERY, self._deadline)
-        if self._progress:
-            self._progress(self.phase)
+        return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,7 +11,6 @@ import z3
 from pytest_liss.budget import Budget
 
 TRUE, FALSE = "true", "false"
-_LONGEST = 2**32 - 1  # Z3 takes a timeout as 32 bits of milliseconds
 
 
 def all_of(terms: Iterable[str]) -> str:
@@ -122,15 +120,12 @@ class Problem:
         return "\n".join([*lines, *(f"(assert {term})" for term in self._hard), ""])
 
     def _satisfiable(self, solver: Any, *assumptions: Any) -> bool:
-        while True:
-            self._budget.tick()
-            solver.set(timeout=int(min(self._budget.remaining() * 1000 + 1, _LONGEST)))
+        # Z3's own `timeout` is wall time. An optimiser is stopped through its own context.
+        with self._budget.watching(getattr(solver, "interrupt", solver.ctx.interrupt)):
             answer = solver.check(*assumptions)
-            if answer != z3.unknown:
-                return bool(answer == z3.sat)
-            if self._budget.remaining() > 0.05:
-                raise KeyboardInterrupt  # Z3 catches Ctrl-C itself, and only gives up
-            time.sleep(self._budget.remaining())
+        if answer == z3.unknown:
+            raise KeyboardInterrupt  # Z3 catches Ctrl-C itself, and only gives up
+        return bool(answer == z3.sat)
 
 
 class Solution:
