@@ -18,7 +18,7 @@ from pathlib import Path
 
 from kernel_edits import mutants, undo
 
-from pytest_liss.abstraction import abstract, reading
+from pytest_liss.abstraction import abstract, parsing
 from pytest_liss.budget import Budget
 from pytest_liss.check import check
 from pytest_liss.errors import ExhaustedError, InputError
@@ -60,7 +60,7 @@ def settings_for(tree: Path, path: str, switch: str | None) -> Settings:
 
 def read_whole(settings: Settings) -> bool:
     try:
-        unit, _ = reading.read(settings, Budget(settings.timeout), None, {})
+        unit, _ = parsing.read(settings, Budget(settings.timeout), None, {})
     except (InputError, ExhaustedError):
         return False
     return not any(skipped.is_function for skipped in unit.skipped)

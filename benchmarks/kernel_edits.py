@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pytest_liss.abstraction import Model
-from pytest_liss.abstraction.framework import paths
+from pytest_liss.abstraction.threads.framework import paths
 from pytest_liss.frontend.source import Span
 from pytest_liss.program import ACCESSES, Automaton, Op, Step
 

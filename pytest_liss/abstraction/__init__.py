@@ -1,8 +1,8 @@
 """A syntax tree and a profile to a `Program`.
 
-Each function is lowered to a graph (`statements`, `ir`). Alias analysis (`pointers`) finds what
-its pointers reach. Each thread's calls are inlined (`inlining`), and passes over all the threads
-then name what they touch (`locations`) and model their loops and synchronisation. `model` runs it.
+Read `model` first: it runs the parts in turn. `lowering` makes a graph of each function (`ir`),
+`memory` finds what its pointers reach, `threads` says who may run when, `inlining` makes a graph of
+each thread, and `passes` refine those graphs together.
 """
 
 from pytest_liss.abstraction.describing import describe

@@ -6,10 +6,11 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 
-from pytest_liss.abstraction import elements, sections
-from pytest_liss.abstraction.effects import ACCESSES
-from pytest_liss.abstraction.entries import EXPORTED
-from pytest_liss.abstraction.threads import TIMERS, Task
+from pytest_liss.abstraction.inlining.effects import ACCESSES
+from pytest_liss.abstraction.passes import sections
+from pytest_liss.abstraction.threads import own_elements
+from pytest_liss.abstraction.threads.entries import EXPORTED
+from pytest_liss.abstraction.threads.tasks import TIMERS, Task
 from pytest_liss.program import Access
 
 #: Names of functions that are called before, or after, all others.
@@ -36,7 +37,9 @@ class Doubts:
             for task in tasks
             if task.origin and task.origin.api in guessed
         }
-        self._given = {name: elements.given(task.frame) for task in tasks for name in task.names}
+        self._given = {
+            name: own_elements.given(task.frame) for task in tasks for name in task.names
+        }
         self._arrays: set[str] = set()
         #: Each thread with the arrays in which it does not keep to what its argument selects.
         self._roaming: set[tuple[str, str]] = set()
@@ -47,9 +50,9 @@ class Doubts:
 
     def _survey(self, task: Task) -> None:
         for action in task.graph.actions():
-            if action.verb in ACCESSES and elements.is_element(action):
+            if action.verb in ACCESSES and own_elements.is_element(action):
                 self._arrays.add(action.target)
-                if not elements.follows_argument(action):
+                if not own_elements.follows_argument(action):
                     self._roaming.update((name, action.target) for name in task.names)
             if sections.is_atomic(action):
                 writers = task.names if action.verb != "read" else ()

@@ -7,28 +7,29 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pytest_liss import frontend, limits
-from pytest_liss.abstraction import (
-    accesses,
-    conditions,
-    entries,
-    locks,
-    loops,
-    pairing,
-    reading,
-    sections,
-)
+from pytest_liss.abstraction import parsing
 from pytest_liss.abstraction.doubts import Doubts
-from pytest_liss.abstraction.effects import Effects
-from pytest_liss.abstraction.graph import Action
-from pytest_liss.abstraction.inlining import Inliner
+from pytest_liss.abstraction.inlining.effects import Effects
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.inliner import Inliner
 from pytest_liss.abstraction.ir import Object
-from pytest_liss.abstraction.library import Library
-from pytest_liss.abstraction.locations import Locations
-from pytest_liss.abstraction.plan import Entry, Location, Plan
-from pytest_liss.abstraction.pointers import Context, Pointers
+from pytest_liss.abstraction.lowering.functions import Library
+from pytest_liss.abstraction.lowering.vocabulary import Vocabulary
+from pytest_liss.abstraction.memory.pointers import Context, Pointers
+from pytest_liss.abstraction.memory.references import Location
+from pytest_liss.abstraction.passes import (
+    accesses,
+    held_locks,
+    lock_names,
+    loops,
+    sections,
+    waiting_loops,
+)
+from pytest_liss.abstraction.passes.location_names import Locations
 from pytest_liss.abstraction.remarks import Remarks
-from pytest_liss.abstraction.threads import Tasks
-from pytest_liss.abstraction.vocabulary import Vocabulary
+from pytest_liss.abstraction.threads import entries
+from pytest_liss.abstraction.threads.plan import Entry, Plan
+from pytest_liss.abstraction.threads.tasks import Tasks
 from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
@@ -67,7 +68,7 @@ def abstract(
     inputs: dict[str, str | None] | None = None,
 ) -> Model:
     """Raises InputError and ExhaustedError. With `marks`, statements get ENTER and LEAVE steps."""
-    unit, vocabulary = reading.read(settings, budget, overlay, {} if inputs is None else inputs)
+    unit, vocabulary = parsing.read(settings, budget, overlay, {} if inputs is None else inputs)
     try:
         with frontend.deep():
             return _Abstraction(settings, budget, unit, vocabulary, marks).model()
@@ -85,7 +86,7 @@ class _Abstraction:
         self.library = Library(unit, vocabulary, budget, marks)
         self.plan = entries.plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget)
-        self.effects = Effects(self.pointers, self.plan)
+        self.effects = Effects(self.pointers, self.plan.effects)
         self.inliner = Inliner(self.effects, budget, vocabulary.has_results())
         listed = None if settings.threads is None else frozenset(settings.threads)
         self.tasks = Tasks(self.inliner, listed)
@@ -162,31 +163,31 @@ class _Abstraction:
             self.budget.tick()
             loops.park_endless(graph)
             named |= accesses.name_accesses(graph, locations, self.pointers.copied)
-        merged = locks.name_objects(graphs, locations, self.pointers.memory)
+        merged = lock_names.name_objects(graphs, locations, self.pointers.memory)
         if not profile.framework:  # there, all objects of one type are one in any case
             self.remarks.bounded += [f"all the locks `{name}` taken as one" for name in merged]
         verbs = {action.verb for action in everything}
         if not verbs.isdisjoint({"take", "try_take", "give", "meet"}):
-            from pytest_liss.abstraction import semaphores
+            from pytest_liss.abstraction.passes import semaphores
 
             semaphores.lower(tasks)
         if profile.real_code:
-            locks.drop_unanswered(graphs)
+            lock_names.drop_unanswered(graphs)
         repeated = {task.graph for task in tasks if task.entry.instances > 1}
         loops.mark_polling(graphs, repeated, named, yields=profile.real_code)
         if profile.real_code and not profile.framework:
             unreached = [self.library.function(one) for one in self._unreached()]
-            conditions.order(graphs, unreached, self.pointers.memory.handed)
+            waiting_loops.order(graphs, unreached, self.pointers.memory.handed)
         on_one_core = [task for task in tasks if profile.exclusive and not task.parent]
         handlers = [one for one in on_one_core if self.plan.contexts.get(one.entry.function)]
         for graph in graphs:
-            pairing.count_nested(graph)
+            held_locks.count_nested(graph)
             if profile.real_code:
-                pairing.match_conditions(graph)
+                held_locks.match_conditions(graph)
         if profile.real_code and not profile.framework and self.switch != "blocked":
             sections.separate(graphs)
         if profile.exclusive:
-            from pytest_liss.abstraction import interrupts
+            from pytest_liss.abstraction.passes import interrupts
 
             interrupts.exclude(tasks, handlers, profile.exclusive)
         if not profile.framework:
@@ -194,7 +195,7 @@ class _Abstraction:
         for task in tasks:
             if task.entry.function == "main" and profile.real_code:
                 task.graph.wrap([], [task.action("halt", "")], optional=False)
-            locks.release_on_halt(task.graph)
+            lock_names.release_on_halt(task.graph)
         return locations
 
     def _handed_out(self) -> set[str]:

@@ -6,7 +6,7 @@ import os
 
 from pycparser import c_ast
 
-from pytest_liss.abstraction.library import Library
+from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.includes import NOT_FOUND
 from pytest_liss.frontend.source import Source, Span

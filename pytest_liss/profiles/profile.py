@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pytest_liss.profiles import reading
+from pytest_liss.profiles import loading
 from pytest_liss.profiles.meaning import Meaning, parse
 
 BUNDLED = ("liss", "linux", "pthread", "freertos")
@@ -107,14 +107,14 @@ def load(name: str) -> Profile:
 
 @functools.cache
 def _bundled(name: str) -> Profile:
-    return _assemble(reading.FOLDER / f"{name}.yaml")
+    return _assemble(loading.FOLDER / f"{name}.yaml")
 
 
 def _assemble(path: Path) -> Profile:
     inputs: dict[str, str] = {}
-    keys = reading.read(path, inputs)
+    keys = loading.read(path, inputs)
     for key, value in keys.items():
-        if key in reading.TABLES:
+        if key in loading.TABLES:
             keys[key] = Api(value)
         elif isinstance(value, list):
             keys[key] = tuple(value)

@@ -1,4 +1,4 @@
-"""Reads the cases in data/: C in, text out.
+"""Reads the cases in the `.test` files: C in, text out.
 
 A case is `[case what it shows]`, then keys of liss.yaml on lines that start with `#:`, then C,
 then `[out]` and the expected text. `[file name]` starts a further file. With LISS_UPDATE=1 the
@@ -15,7 +15,7 @@ import yaml
 
 from pytest_liss.settings import Settings
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent
 
 
 class Case(NamedTuple):
@@ -44,13 +44,13 @@ class Case(NamedTuple):
             assert actual == self.expected.strip(), actual
 
 
-def cases(*names):
+def cases(*patterns):
     found = []
-    for name in names:
-        path = DATA / f"{name}.test"
+    for path in (one for pattern in patterns for one in sorted(DATA.glob(f"{pattern}.test"))):
         parts = re.split(r"^\[case (.*)\]\n", path.read_text(), flags=re.M)
         for title, text in zip(parts[1::2], parts[2::2], strict=True):
             source, expected = text.split("[out]\n")
             case = Case(path, source, expected.removesuffix("\n"))
-            found.append(pytest.param(case, id=f"{name}: {title}"))
+            found.append(pytest.param(case, id=f"{path.stem}: {title}"))
+    assert found, patterns
     return pytest.mark.parametrize("case", found)

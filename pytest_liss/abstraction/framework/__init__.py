@@ -1,5 +1,0 @@
-"""Threads, and their order, as a kernel's frameworks give them. The facts are a profile's data."""
-
-from pytest_liss.abstraction.framework.framework import FrameworkPlan, plan
-
-__all__ = ["FrameworkPlan", "plan"]

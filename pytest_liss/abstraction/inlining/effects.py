@@ -1,0 +1,122 @@
+"""Turns an effect into actions in one frame: finds what it applies to, and drops the private."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.inlining.frames import Action, Frame
+from pytest_liss.abstraction.memory.contents import NOWHERE, Targets
+from pytest_liss.abstraction.memory.pointers import Pointers
+from pytest_liss.abstraction.memory.references import Location, Reference
+from pytest_liss.frontend.nodes import Node
+from pytest_liss.program import Op
+
+ACCESSES = ("read", "write", "update")
+
+
+class Sync(NamedTuple):
+    """A synchronisation step that a plan adds to a call."""
+
+    op: Op
+    target: str
+    shared: bool = False
+    implicit: bool = True
+
+
+#: The steps that follow a successful call, by its name, its syntax and the entry that makes it.
+Following = Callable[[str, Node, str], Sequence[Sync]]
+
+
+class Effects:
+    def __init__(self, pointers: Pointers, following: Following) -> None:
+        #: The external functions that threads call, and those among them that nothing is known of.
+        self.called: set[str] = set()
+        self.guessed: set[str] = set()
+        #: Interfaces and registers.
+        self.locations: dict[str, Location] = {}
+        self._pointers = pointers
+        self._following = following
+
+    def actions(self, node: ir.Effect, frame: Frame, entry: str) -> list[Action]:
+        verb, operand = node.verb, node.operand
+        action = Action(verb, "", node.span, frame, node, node.api)
+        ignored = node.ignored or frame.ignored
+        if verb == "called":
+            self.called.add(node.api)
+            return [
+                action.like(
+                    f"{op}_shared" if shared and op in ("lock", "trylock") else op,
+                    target,
+                    implicit=implicit,
+                )
+                for op, target, shared, implicit in self._following(node.api, node.syntax, entry)
+            ]
+        if verb == "guess":
+            self.guessed.add(str(operand))
+            return []
+        if verb in ("interface", "io_read", "io_write"):
+            name = operand if isinstance(operand, str) else frame.register(operand)
+            self.locations[name] = Location("interface" if verb == "interface" else "register")
+            return [] if ignored else [action.like("read" if verb == "io_read" else "write", name)]
+        if verb == "expire":
+            return (
+                []
+                if isinstance(operand, str) or frame.constant(operand) == 0
+                else [action.like("yield", "")]
+            )
+        if isinstance(operand, str):
+            action.target = "" if verb == "yield" else operand
+        elif verb in ACCESSES:
+            action.targets = self._addressed(operand, frame)
+            if ignored or not any(self._is_visible(target) for target in action.targets):
+                return []
+        elif verb in ("alloc", "publish"):
+            action.targets = self._published(node, operand, frame)
+            return [action] if action.targets else []
+        else:
+            action.targets = self.handle(operand, frame)
+            if not action.targets:
+                value = frame.constant(operand)
+                action.target = " ".join(node.span.text.split()) if value is None else str(value)
+        return [action]
+
+    def handle(self, value: ir.Value, frame: Frame) -> Targets:
+        """The lock, flag or thread that a value names.
+
+        `lock(&l)` and `lock(p)` name what is pointed to. `lock(l)` names the variable, also when
+        its value has been passed on as an argument.
+        """
+        pointers = self._pointers
+        found: set[Reference] = set()
+        for source, one in frame.sources(value):
+            targets = pointers.targets(one, source.context)
+            if isinstance(one, ir.Load) and one.type.kind != "pointer":
+                if all(target.object in pointers.memory.holders for target in targets):
+                    targets = self._addressed(one.address, source)
+            elif not targets and isinstance(one, ir.Register | ir.Member):
+                targets = pointers.targets(one, source.context, sure=True)
+            found |= targets
+        return frozenset(found - {pointers.memory.null})
+
+    def _addressed(self, address: ir.Value, frame: Frame) -> Targets:
+        pointers = self._pointers
+        found = pointers.targets(address, frame.context)
+        if found == {pointers.memory.null}:
+            return NOWHERE
+        found = found or pointers.targets(address, frame.context, sure=True)
+        return found - {pointers.memory.null} or frozenset([pointers.memory.elsewhere])
+
+    def _is_visible(self, target: Reference) -> bool:
+        found = self._pointers.memory.age(target).object
+        return self._pointers.memory.escaped(found) and (found.declared or found.touched)
+
+    def _published(self, node: ir.Effect, value: ir.Value, frame: Frame) -> Targets:
+        """The fresh allocations among its targets, unless they are stored in themselves."""
+        targets = self._pointers.targets
+        fresh = {one.root for one in targets(value, frame.context) if one.object.kind == "heap"}
+        if fresh and node.more and isinstance(node.more[0], ir.Value):
+            holders = {one.root for one in targets(node.more[0], frame.context)}
+            fresh -= holders if len(holders) == 1 else set()
+        return frozenset(one for one in fresh if one.object.origin)

@@ -1,0 +1,360 @@
+"""Lowers calls. One to a function with a body is left for inlining; any other is its meaning."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from pycparser import c_ast
+
+from pytest_liss.abstraction import ctype, ir, numbers
+from pytest_liss.abstraction.ctype import UNKNOWN, Type
+from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Register, Value
+from pytest_liss.abstraction.lowering.builder import Place, Typed, known, may_point
+from pytest_liss.abstraction.lowering.expressions import Expressions, is_place
+from pytest_liss.errors import InputError
+from pytest_liss.frontend.nodes import Node
+from pytest_liss.profiles import meaning
+from pytest_liss.profiles.meaning import Argument, Effect, Meaning, Operand, Outcome, Returned
+
+_CONTAINERS = frozenset({"container_of", "container_of_const", "list_entry", "hlist_entry"})
+_VARIADIC = frozenset({"va_start", "va_arg", "va_copy", "va_end"})
+_UNEVALUATED = frozenset(
+    {"offsetof", "__builtin_offsetof", "__builtin_constant_p", "ARRAY_SIZE", "sizeof_field"}
+)
+_ON_OBJECTS = meaning.LOCKING | meaning.UNLOCKING | meaning.SIGNALLING
+
+
+@dataclass
+class Site:
+    """A call of an external function whose arguments have been evaluated."""
+
+    name: str
+    syntax: Node
+    nodes: list[Node]
+    values: list[Typed]
+    #: The arguments that were taken as lvalues, and not read.
+    places: dict[int, Place]
+
+
+class Calls(Expressions):
+    def call(self, node: Node) -> Typed:
+        callee, arguments = node.name, node.args.exprs if node.args else []
+        if isinstance(callee, c_ast.ID):
+            found = self.scope.find(callee.name) or self.symbols.linked(callee.name)
+            if isinstance(found, Object) and (found.kind == "function" or not found.declared):
+                defined = found in self.symbols.definitions
+                means = self.vocabulary.meaning(callee.name, defined=defined, static=found.static)
+                if means or not defined:
+                    return self.external(node, found, arguments, means)
+        target, type = self.value(callee)
+        values = [self.value(argument)[0] for argument in arguments]
+        result = self.invoke(target, values, node, type.pointee.pointee)
+        return result, result.type
+
+    def invoke(
+        self, callee: Value, values: list[Value], node: Node, type: Type, api: str = ""
+    ) -> Register:
+        result = self.register(type)
+        call = self.emit(ir.Invoke(callee, values, result, node.coord, node, api))
+        call.ignored = "write" in self.muted
+        self.function.flows.append(call)
+        return result
+
+    def external(
+        self, node: Node, found: Object, nodes: list[Node], means: Meaning | None
+    ) -> Typed:
+        name = node.name.name
+        if name in _UNEVALUATED:
+            return ANY, ctype.UNSIGNED
+        type = found.type.pointee
+        for argument in nodes:
+            if isinstance(argument, c_ast.Typename):
+                named = self.types.read(argument, self.scope)
+                type = ctype.pointer(named) if named.kind != "number" else named
+        if name.removeprefix("__builtin_") in _VARIADIC:
+            return ir.Load(ir.Address(self.symbols.variadic), type), type
+        if name in _CONTAINERS and nodes:
+            return self.value(nodes[0])[0], type
+        if means is None and not found.declared and name.isupper() and self._constant(nodes):
+            return self._macro_constant(node)
+        site = self.arguments(name, node, nodes, means or self.vocabulary.unknown)
+        if not found.declared and (means is None or "poll" in name or not _only_looks(means)):
+            for value, _ in site.values:
+                if isinstance(value, Register) and value.name:
+                    self.forget(value)
+        if means is None:
+            self.emit(ir.Effect("guess", name, node.coord))
+            self._callbacks(site)
+        return self.perform(site, means or self.vocabulary.unknown, type)
+
+    def _callbacks(self, site: Site) -> None:
+        """Where no framework says when, a function that is given to unknown code is a thread."""
+        profile = self.vocabulary.profile
+        if not profile.real_code or profile.framework:
+            return
+        given = [
+            value
+            for value, type in site.values
+            if isinstance(value, ir.Address) or type.pointee.kind == "function"
+        ]
+        if given:
+            self._start(site, "callback", ir.Callbacks(given), self._passed_on(site, ANY), "")
+
+    def _passed_on(self, site: Site, callee: Value) -> Value:
+        """What external code may give a callback: its other arguments, or memory of its own."""
+        given: Value = ir.Address(Object("outside", f"*{site.name}()", origin="argument"))
+        for value, _ in site.values:
+            if value is not callee and may_point(value):
+                given = Calculation("?", given, value)
+        return given
+
+    def _constant(self, nodes: list[Node]) -> bool:
+        """Whether a call such as `BIT(3)`, in real code, can only be a macro for a number."""
+        plain = all(isinstance(node, c_ast.Constant) and node.type != "string" for node in nodes)
+        return bool(nodes) and plain and self.vocabulary.profile.real_code
+
+    def _macro_constant(self, node: Node) -> Typed:
+        text = f"{node.name.name}({', '.join(part.value for part in node.args.exprs)})"
+        return ir.Load(ir.Address(self.symbols.linked(text)), UNKNOWN), UNKNOWN
+
+    def arguments(self, name: str, node: Node, nodes: list[Node], means: Meaning) -> Site:
+        site = Site(name, node, nodes, [], {})
+        uses = _uses(means)
+        with self.muting(*(["read"] if "quiet" in meaning.verbs(means) else [])):
+            for position, argument in enumerate(nodes):
+                use = uses.get(position)
+                if use == "until":
+                    site.values.append((ANY, UNKNOWN))
+                elif use == "intended":
+                    with self.muting("read", "write"):
+                        site.values.append(self.value(argument))
+                elif use in ("itself", "object") and is_place(argument):
+                    site.values.append(self._unread(site, position, use))
+                else:
+                    site.values.append(self.value(argument))
+        if meaning.verbs(means).isdisjoint({"quiet", "inert"}):
+            for position, (value, _) in enumerate(site.values):
+                if position not in uses and may_point(value):
+                    self.flow("hand", ANY, value)
+                    self.emit(ir.Effect("publish", value, node.coord))
+        return site
+
+    def _unread(self, site: Site, position: int, use: str) -> Typed:
+        """An argument that names a lock or an lvalue, which naming it does not read."""
+        place = self.place(site.nodes[position])
+        pointed = place.register or place.type.kind in ("pointer", "array")
+        if use == "object" and pointed:
+            return self.load(place, site.nodes[position].coord)
+        site.places[position] = place
+        with self.muting("read"):
+            return self.load(place, site.syntax.coord)
+
+    def perform(self, site: Site, means: Meaning, type: Type) -> Typed:
+        if len(means) == 1:
+            return self._outcome(site, means[0], type, success=True)
+        starts, end = [ir.Node() for _ in means], ir.Node()
+        result = self.register(type)
+        self.fork(ir.Node(), *starts)
+        for start, outcome in zip(starts, means, strict=True):
+            self.resume(start)
+            self.assign(result, self._outcome(site, outcome, type, start is starts[0])[0])
+            self.goto(end)
+        self.resume(end)
+        return result, type
+
+    def _outcome(self, site: Site, outcome: Outcome, type: Type, success: bool) -> Typed:
+        result: Typed | None = None
+        made = ANY
+        if any(effect.verb == "alloc" for effect in outcome.effects):
+            made = ir.Address(self._returned_memory(site, "heap"))
+            result = Calculation("?", made, ANY), type
+        for effect in outcome.effects:
+            result = self._effect(site, effect, made) or result
+        if success:
+            self.emit(ir.Effect("called", "", site.syntax.coord, api=site.name, syntax=site.syntax))
+        if outcome.returns:
+            return self._returned(site, outcome.returns, type)
+        if result is None and type.kind not in ("number", "void"):
+            result = Calculation("?", ir.Address(self._returned_memory(site, "outside")), ANY), type
+        return result or (ANY, type)
+
+    def _returned_memory(self, site: Site, kind: str) -> Object:
+        made = Object(kind, f"*{site.name}()", origin="result")
+        return self.shared.objects.setdefault(site.syntax, made)
+
+    def _returned(self, site: Site, returned: Returned, type: Type) -> Typed:
+        if "$" not in returned.form:
+            return Constant(numbers.read(returned.form)), type
+        if returned.position >= len(site.values):
+            return ANY, type
+        value, given = site.values[returned.position]
+        if returned.form == "*$":
+            return ir.Load(value, given.pointee), given.pointee
+        if "<" in returned.form:
+            return Calculation(returned.form[1:-1], value, Constant(0)), ctype.INT
+        return value, given
+
+    def _effect(self, site: Site, effect: Effect, made: Value) -> Typed | None:
+        """Emits one effect, and returns the call's result if this decides it."""
+        verb, name, span = effect.verb, site.name, site.syntax.coord
+        operands = effect.operands or (Argument(0),)
+        first = operands[0]
+        if verb in ("pure", "quiet", "inert"):
+            return None
+        for callee, argument in reversed(self.deferred) if verb == "exit" else ():
+            self.invoke(callee, [argument], site.syntax, UNKNOWN)
+        if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface"):
+            if verb != "interface" or "write" not in self.muted:
+                target = made if verb == "alloc" else first if isinstance(first, str) else "dev"
+                target = _family(name) if target == "by prefix" else target
+                done = self.emit(ir.Effect(verb, target, span, api=name, syntax=site.syntax))
+                return (ir.Load(ANY, ctype.INT, done), ctype.INT) if verb == "poll" else None
+        elif verb == "abort":
+            self.resume(ir.Node())
+        elif verb == "semaphore":
+            counts = tuple(self._operand(site, count) for count in effect.operands[:2])
+            target = self._operand(site, operands[2]) if len(operands) > 2 else made
+            self.emit(ir.Effect(verb, target, span, UNKNOWN, name, site.syntax, counts))
+        elif verb in _ON_OBJECTS:
+            self.emit(self.primitive(site, verb, first)).more = tuple(
+                self._operand(site, timeout) for timeout in operands[1:]
+            )
+        elif all(isinstance(o, Argument) and o.position < len(site.values) for o in operands[:2]):
+            return self._on_arguments(site, verb, [o for o in operands if isinstance(o, Argument)])
+        return None
+
+    def primitive(self, site: Site, verb: str, operand: Operand) -> ir.Effect:
+        if isinstance(operand, Argument) and operand.position >= len(site.values):
+            span = site.syntax.coord
+            if site.values or verb not in meaning.LOCKING | meaning.UNLOCKING:
+                cause = f"`{site.name}` means `{verb}`, but has no argument {operand.position + 1}"
+                remedy = f"Pass it, or give `{site.name}` another meaning under `api`."
+                raise InputError(span.source.path, span.line, cause, remedy)
+            operand = "the global lock"
+        target = self._operand(site, operand)
+        return ir.Effect(verb, target, site.syntax.coord, UNKNOWN, site.name, site.syntax)
+
+    def _operand(self, site: Site, operand: Operand) -> Value | str:
+        if isinstance(operand, str):
+            return operand
+        return site.values[operand.position][0] if operand.position < len(site.values) else ANY
+
+    def _on_arguments(self, site: Site, verb: str, operands: list[Argument]) -> Typed | None:
+        span, (position, itself) = site.syntax.coord, operands[0]
+        value, type = site.values[position]
+        place = site.places.get(position) if itself else Place(value, type.pointee)
+        if verb == "intended":
+            return value, type
+        if verb == "until":
+            self._until(site, site.nodes[position])
+        elif verb == "call":
+            self._call_back(site, value)
+        elif verb in ("spawn", "timer"):
+            self._spawn(site, verb, operands)
+        elif verb == "send":
+            self.access("read", Place(value, type.pointee), span, site.name)
+            self.flow("copy", self.shared.mail, value, type.pointee)
+            self.emit(ir.Effect("publish", ir.Load(value, UNKNOWN), span))
+        elif verb == "receive":
+            self.flow("copy", value, self.shared.mail, type.pointee)
+            self.access("write", Place(value, type.pointee), span, site.name)
+        elif verb == "defer":
+            self.deferred.append((value, site.values[operands[-1].position][0]))
+        elif verb == "undefer":
+            callee, argument = self.deferred.pop() if self.deferred else (None, ANY)
+            if callee and known(value) != 0:
+                self.invoke(callee, [argument], site.syntax, UNKNOWN)
+        elif verb == "expire":
+            self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
+        elif verb in ("io_read", "io_write"):
+            if verb[3:] not in self.muted:
+                self.emit(ir.Effect(verb, value, span, api=site.name))
+        elif verb == "copy":
+            source, given = site.values[operands[1].position]
+            self.access("read", Place(source, given.pointee), span, site.name)
+            self.flow("copy", value, source, type.pointee if type.pointee.record else given.pointee)
+            self.access("write", Place(value, type.pointee), span, site.name)
+        elif place and verb == "read":
+            done = None if place.register else self.access("read", place, span, site.name)
+            return ir.Load(place.address, place.type, done), place.type
+        elif place:
+            return self._overwrite(site, verb, place, position)
+        return None
+
+    def _overwrite(self, site: Site, verb: str, place: Place, position: int) -> Typed | None:
+        """A store, of one of the later arguments if the place can hold a pointer."""
+        if place.register:
+            self.forget(place.register)
+        stores = verb == "update" or position in site.places or "store" in site.name
+        if stores and (place.type.kind == "pointer" or place.type is UNKNOWN):
+            for value, type in site.values[position + 1 :]:
+                if type.kind == "pointer" and not place.register:
+                    self.flow("store", place.address, value, place.type)
+        done = None if place.register else self.access(verb, place, site.syntax.coord, site.name)
+        return (ir.Load(place.address, place.type, done), place.type) if verb == "update" else None
+
+    def _until(self, site: Site, test: Node) -> None:
+        again, done = ir.Node(), ir.Node()
+        self.emit(again)
+        self.emit(ir.Effect("yield", "", site.syntax.coord, api=site.name, syntax=site.syntax))
+        self.condition(test, done, again)
+        self.resume(done)
+
+    def _call_back(self, site: Site, callee: Value) -> None:
+        """Runs a function any number of times, on what the external function has to give it."""
+        again, body, done = ir.Node(), ir.Node(), ir.Node()
+        self.fork(again, body, done)
+        self.resume(body)
+        self.invoke(callee, [self._passed_on(site, callee)], site.syntax, UNKNOWN, site.name)
+        self.goto(again)
+        self.resume(done)
+
+    def _spawn(self, site: Site, verb: str, operands: list[Argument]) -> None:
+        callee, argument, handle = [*(self._operand(site, o) for o in operands), ANY, ANY][:3]
+        assert isinstance(callee, Value)
+        assert isinstance(argument, Value)
+        self._start(site, verb, callee, argument, handle)
+
+    def _start(
+        self, site: Site, verb: str, callee: Value, argument: Value, handle: Value | str
+    ) -> None:
+        span = site.syntax.coord
+        start = ir.Invoke(callee, [argument], self.register(UNKNOWN), span, site.syntax, site.name)
+        self.function.flows.append(start)
+        if verb != "callback":
+            self.flow("share", ANY, argument)
+        self.emit(ir.Effect("publish", argument, span))
+        effect = ir.Effect("spawn", handle, span, api=site.name, syntax=site.syntax)
+        effect.more = (verb,)
+        self.function.spawns[self.emit(effect)] = start
+
+
+def _family(name: str) -> str:
+    """`spi*` for `spi_write`, `HAL_SPI*` for `HAL_SPI_Transmit`, `*Serial*` for `vSerialPut`."""
+    if typed := re.match(r"[a-z]{1,3}([A-Z]+[a-z]*)(?!.*_)", name):
+        return f"*{typed[1]}*"
+    prefix = re.match(r"_*((HAL|LL|BSP|esp|nrfx?|hal)_)?[^_]*", name)
+    return f"{prefix[0] if prefix else name}*"
+
+
+def _uses(means: Meaning) -> dict[int, str]:
+    """How the effects use each argument that they name."""
+    uses = {}
+    for outcome in means:
+        for verb, operands in outcome.effects:
+            default = () if verb in meaning.BARE or verb == "semaphore" else (Argument(0),)
+            for index, operand in enumerate(operands or default):
+                if isinstance(operand, Argument):
+                    names = verb in _ON_OBJECTS and not index
+                    use = "itself" if operand.itself else "object" if names else verb
+                    uses[operand.position] = use
+        if outcome.returns and "$" in outcome.returns.form:
+            uses.setdefault(outcome.returns.position, "result")
+    return uses
+
+
+def _only_looks(means: Meaning) -> bool:
+    """Whether the call is known to leave the variables that it is given as they are."""
+    passes_on = means[0].returns and "$" in means[0].returns.form
+    return bool(passes_on) or not meaning.verbs(means) <= {"pure", "call", "inert", "poll", "yield"}

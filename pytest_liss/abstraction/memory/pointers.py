@@ -1,0 +1,250 @@
+"""Alias analysis: where each pointer may point, and so which functions each call may reach.
+
+It is an inclusion-based analysis that ignores the order of statements, and analyses a function
+once for each way in which its arguments point. All functions are analysed in rounds until memory
+stops growing. The last round therefore saw every store that any run can make, in any thread.
+
+A first series of rounds uses only what the files say. In a second, each pointer that is still
+empty is given memory of its own, so that no access through it is lost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pytest_liss import limits
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.ir import Function, Object, Register, Value
+from pytest_liss.abstraction.lowering.builder import known
+from pytest_liss.abstraction.lowering.functions import Library
+from pytest_liss.abstraction.memory.contents import NOWHERE, Memory, Targets
+from pytest_liss.abstraction.memory.references import Reference
+from pytest_liss.budget import Budget
+
+#: Passes after which every other one goes backwards, for a chain of copies against the text.
+_PATIENCE = 8
+
+
+@dataclass(eq=False, slots=True)
+class Context:
+    """A function, for one way in which its arguments point."""
+
+    function: Function
+    registers: dict[Register, Targets]
+    callees: dict[ir.Invoke, list[Context]] = field(default_factory=dict)
+
+
+class Pointers:
+    def __init__(self, library: Library, budget: Budget) -> None:
+        self.memory = Memory(library.symbols.fields)
+        #: What pointers are set to, or calls are given.
+        self.taken: set[Reference] = set()
+        #: Allocations that a loop copies between locals, so that an earlier one may still be held.
+        self.copied: set[Object] = set()
+        self._library = library
+        self._budget = budget
+        self._guessing = False
+        self._contexts: dict[tuple[Function, tuple[Targets, ...]], Context] = {}
+        self._results: dict[tuple[Function, tuple[Targets, ...]], Targets] = {}
+        self._given: dict[Register, Targets] = {}
+        self._arguments: dict[Register, Targets] = {}
+        self._read: set[Register] = set()
+        self._reached: set[Function] = set()
+        self._rounds = self._work = 0
+
+    def solve(self, entries: Sequence[Function], others: Sequence[Function]) -> list[Context]:
+        """The contexts of `entries`.
+
+        Those `others` that no entry reaches are taken to be called from outside, in that order,
+        since they may set pointers up.
+        """
+        self._given = {one: NOWHERE for entry in entries for one in entry.parameters}
+        for guessing in (False, True):
+            self._guessing, changes = guessing, -1
+            while changes != self.memory.changes:
+                changes, self._contexts = self.memory.changes, {}
+                self._reached, self._work = set(), 0
+                self._rounds += 1
+                for function in self._library.initialisers:
+                    self._enter(function)
+                contexts = [self._enter(function) for function in entries]
+                for function in others:
+                    if function not in self._reached:
+                        self._enter(function)
+        return contexts
+
+    def targets(self, value: Value, context: Context, sure: bool = False) -> Targets:
+        """With `sure`, the value is known to be used as an address, so it points somewhere."""
+        memory = self.memory
+        if isinstance(value, Register):
+            self._read.add(value)
+            found = context.registers.get(value, NOWHERE)
+            if not found and (sure or (self._guessing and _is_never_set(value))):
+                return self._unknown(value, context, "result")
+            return found
+        if isinstance(value, ir.Member):
+            bases = self.targets(value.base, context, sure) or ([memory.elsewhere] if sure else [])
+            return frozenset([memory.member(base, value.field) for base in bases])
+        if isinstance(value, ir.Address):
+            return frozenset([memory.root(value.object)])
+        if isinstance(value, ir.Load):
+            guess = self._guessing and value.type.kind != "number"
+            found = NOWHERE
+            for cell in self.targets(value.address, context, sure):
+                found |= memory.load(cell, guess)
+            return found
+        if isinstance(value, ir.Calculation) and value.op in ir.POINTING:
+            found = self.targets(value.left, context, sure and value.op == "[]")
+            if value.op in ("[]", "-") or (found and value.op == "+" and _is_pointer(value.left)):
+                return found
+            other = self.targets(value.right, context)
+            return (
+                other if value.op == "+" and other and _is_pointer(value.right) else found | other
+            )
+        if isinstance(value, ir.Forged):
+            found = self.targets(value.number, context)
+            sure = self._guessing or value.object.kind == "global"
+            return found if found or not sure else frozenset([memory.root(value.object)])
+        return NOWHERE
+
+    def _unknown(self, register: Register, context: Context, origin: str) -> Targets:
+        if register not in self._arguments:
+            name = f"*{context.function.name}::{register.name}"
+            is_variable = register.type.kind == "number" and register.position is None
+            made = Object("local" if is_variable else "outside", name, origin=origin)
+            self._arguments[register] = frozenset([self.memory.root(made)])
+        return self._arguments[register]
+
+    def _enter(self, function: Function) -> Context:
+        """As external code calls it, or as the driver's own code does."""
+        arguments, blank = [], Context(function, {})
+        for one in function.parameters:
+            plain = one.type.kind == "number" and not one.type.wide
+            unknown = NOWHERE if plain else self._unknown(one, blank, "argument")
+            arguments.append(unknown | self._given.get(one, NOWHERE))
+        return self._analyse(function, tuple(arguments))
+
+    def _analyse(self, function: Function, arguments: tuple[Targets, ...]) -> Context:
+        key = (function, arguments)
+        if key in self._contexts:
+            return self._contexts[key]
+        self._reached.add(function)
+        registers = dict(zip(function.parameters, arguments, strict=False))
+        registers[function.result] = self._results.get(key, NOWHERE)
+        context = self._contexts[key] = Context(function, registers)
+        self._work += len(function.flows)
+        if self._work > limits.INLINED_SIZE.most // 4 and len(self._contexts) > 8 * len(
+            self._reached
+        ):
+            raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
+        outer, again, passes = self._read, True, max(self._rounds - _PATIENCE, 0) % 2 * _PATIENCE
+        while again:
+            self._budget.tick()
+            self._read, again = set(), False
+            passes += 1
+            for flow in function.flows[:: -1 if passes > _PATIENCE and passes % 2 else 1]:
+                if isinstance(flow, ir.Flow):
+                    self._flow(flow, context)
+                    continue
+                if isinstance(flow, ir.Assign):
+                    register, found = flow.register, self.targets(flow.value, context)
+                    if found and _keeps_for_next_round(flow, function):
+                        self.copied.update(target.object for target in found)
+                else:
+                    register, found = flow.result, self._invoke(flow, context)
+                old = registers.get(register, NOWHERE)
+                if not found <= old:
+                    registers[register] = old | found
+                    self.taken |= found
+                    again = again or register in self._read
+        self._read = outer
+        if registers[function.result] != self._results.get(key, NOWHERE):
+            self._results[key] = registers[function.result]
+            self.memory.changes += 1  # a recursive call may have seen less
+        return context
+
+    def _flow(self, flow: ir.Flow, context: Context) -> None:
+        memory, sources = self.memory, self.targets(flow.source, context)
+        if not sources:
+            return
+        if flow.kind != "copy":
+            self.taken |= sources
+        if flow.kind in ("hand", "share"):
+            memory.reach(memory.handed if flow.kind == "hand" else memory.shared, sources)
+            return
+        for cell in self.targets(flow.target, context):
+            if flow.kind == "store":
+                memory.store(cell, sources)
+            else:
+                for source in sources:
+                    memory.copy(cell, source, flow.type)
+
+    def _as_declared(self, parameter: Register, targets: Targets) -> Targets:
+        """Without differences that the callee cannot see, which would only make more contexts."""
+        type = parameter.type
+        if type.kind == "number":
+            kept = [one for one in targets if type.wide and not self.memory.is_macro(one)]
+            return frozenset(kept)
+        if not type.pointee.record:
+            return targets
+        return frozenset([self.memory.as_struct(part, type.pointee.name) for part in targets])
+
+    def _invoke(self, call: ir.Invoke, context: Context) -> Targets:
+        arguments = [
+            frozenset([self.memory.null]) if known(value) == 0 else self.targets(value, context)
+            for value in call.arguments
+        ]
+        self.taken.update(*arguments)
+        if call.api:  # external code passes them on, perhaps to another thread
+            arguments = [frozenset(map(self.memory.age, one)) for one in arguments]
+        if isinstance(call.callee, ir.Callbacks):
+            offered = [part for value in call.callee.given for part in self.targets(value, context)]
+            objects = {
+                one
+                for one in self.memory.within_reach(offered)
+                if one in self._library.symbols.definitions
+            }
+        else:
+            objects = {target.object for target in self.targets(call.callee, context)}
+        named = sorted((one for one in objects if one.kind == "function"), key=self._library.order)
+        unknown = not named or any(one.kind == "outside" for one in objects)
+        unknown &= not isinstance(call.callee, ir.Callbacks)
+        result, callees = NOWHERE, []
+        for one in [*named, *([None] if unknown else [])]:
+            function = self._library.callee(one, call)
+            given = arguments * len(function.parameters) if call.api else arguments
+            passed = tuple(
+                [self._as_declared(*pair) for pair in zip(function.parameters, given, strict=False)]
+            )
+            for parameter, targets in zip(function.parameters, passed, strict=False):
+                if not targets <= self._given.get(parameter, targets):
+                    self._given[parameter] |= targets
+                    self.memory.changes += 1
+            for extra in given[len(function.parameters) :] if not call.api else ():
+                self.memory.store(self.memory.root(self._library.symbols.variadic), extra)
+            callees.append(self._analyse(function, passed))
+            result |= callees[-1].registers[function.result]
+        context.callees[call] = callees
+        return result
+
+
+def _keeps_for_next_round(assign: ir.Assign, function: Function) -> bool:
+    """As `previous = current` does."""
+    if not (assign.register.name and isinstance(assign.value, Register) and assign.value.name):
+        return False
+    return any(loop.holds(assign, function) for loop in function.loops.values())
+
+
+def _is_never_set(register: Register) -> bool:
+    return (
+        not register.values
+        and register.position is None
+        and _is_pointer(register)
+        and bool(register.name)
+    )
+
+
+def _is_pointer(value: Value) -> bool:
+    typed = isinstance(value, Register | ir.Load) and value.type.kind == "pointer"
+    return typed or isinstance(value, ir.Address | ir.Member)

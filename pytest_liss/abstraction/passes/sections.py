@@ -1,0 +1,64 @@
+"""Adds the switch points that the `sections` rule implies, but cannot see in locks alone.
+
+That rule lets other threads run between one critical section and the next. An atomic store is a
+section of its own, and starting a thread ends one: whoever then synchronises with other threads,
+by a lock, an atomic operation or a variable that they poll, expects them to have run.
+"""
+
+from __future__ import annotations
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.inlining.effects import ACCESSES
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
+
+#: What a thread did last. Any other fact is a lock that it holds.
+_STARTED, _STORED, _UNLOCKED = 0, 1, 2
+_Facts = frozenset[int | str]
+
+
+def is_atomic(action: Action) -> bool:
+    typed = isinstance(action.node, ir.Effect) and action.node.type.atomic
+    called = action.verb == "update" or "atomic" in action.api or action.api.startswith("__sync")
+    return action.verb in ACCESSES and (typed or called)
+
+
+def separate(graphs: list[Graph]) -> None:
+    polled = {one.target for graph in graphs for one in graph.actions() if one.polling}
+    for graph in graphs:
+        _separate(graph, polled)
+
+
+def _separate(graph: Graph, polled: set[str]) -> None:
+    def opens(action: Action, facts: _Facts) -> bool:
+        if any(isinstance(fact, str) for fact in facts):
+            return False
+        if action.verb in LOCKING:
+            return _STARTED in facts or _STORED in facts
+        signals = action.verb == "write" and action.target in polled and _STARTED in facts
+        return signals or (is_atomic(action) and bool(facts))
+
+    def step(action: Action, facts: _Facts) -> _Facts:
+        held = frozenset(fact for fact in facts if isinstance(fact, str))
+        if action.verb in LOCKING:
+            return held | {action.target}
+        if action.verb in UNLOCKING:
+            return facts - {action.target} | {_UNLOCKED}
+        if is_atomic(action):
+            return held if action.verb == "read" else held | {_STORED}
+        return (
+            held
+            if action.verb == "yield"
+            else facts | {_STARTED}
+            if action.verb == "spawn"
+            else facts
+        )
+
+    before = graph.flow(frozenset(), step)
+    opening = {
+        one for source, one, _ in graph.labelled() if opens(one, before.get(source, frozenset()))
+    }
+    graph.rewrite(
+        lambda one: [[one.like("yield", "", implicit=True), one]] if one in opening else None
+    )

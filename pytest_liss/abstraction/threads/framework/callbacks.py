@@ -1,0 +1,149 @@
+"""Which of a driver's functions are called from outside it, and in what role."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pycparser import c_ast
+
+from pytest_liss.abstraction.threads.framework.catalogue import UNKNOWN, Catalogue, Role
+from pytest_liss.abstraction.threads.framework.handovers import References, Site, arguments, handle
+from pytest_liss.frontend import walk
+from pytest_liss.frontend.nodes import Node
+from pytest_liss.frontend.unit import Unit
+
+
+@dataclass(eq=False)
+class Callback:
+    function: str
+    definition: Node
+    role: Role
+    reason: str
+    #: Where it is handed over in that role.
+    sites: list[Site] = field(default_factory=list)
+    #: The names of the work item, timer or interrupt that it serves.
+    handles: frozenset[str] = frozenset()
+    #: The locks that all its callers hold.
+    holds: tuple[str, ...] = ()
+    #: Other files call it by name, so nothing is known of its callers.
+    public: bool = False
+    #: Its registration does not start it.
+    dormant: bool = False
+    #: It is static, and nothing in the driver's files names it.
+    unused: bool = False
+    #: Where the role is unknown, the phase that its name suggests, or `locked`.
+    hint: str = ""
+
+    @property
+    def phase(self) -> str:
+        return self.hint or self.role.phase
+
+
+class Finder:
+    def __init__(self, unit: Unit, catalogue: Catalogue, references: References) -> None:
+        self._catalogue = catalogue
+        self._files = [file.source for file in unit.files]
+        self._references = references
+        self._static = {
+            declaration.name
+            for file in unit.files
+            for item in file.items
+            if isinstance(declaration := getattr(item, "decl", item), c_ast.Decl)
+            and "static" in declaration.storage
+        }
+
+    def all(self) -> Iterator[Callback]:
+        return filter(None, map(self._find, self._references.functions))
+
+    def named(self, function: str) -> Callback:
+        """A function that the user lists. It keeps its role, if the profile knows one."""
+        found = self._find(function)
+        if found and found.role is not UNKNOWN:
+            return found
+        definition = self._references.functions[function]
+        role = Role(UNKNOWN.family, runs="single", context="task")
+        return Callback(function, definition, role, "listed under `threads`")
+
+    def _find(self, function: str) -> Callback | None:
+        references, catalogue = self._references, self._catalogue
+        definition = references.functions[function]
+        if definition.coord.source.bundled:
+            return None
+        sites = references.sites(function)
+        exported = any(_callee(site) in catalogue.exports for site in sites)
+        roles = [(catalogue.role(site.name), site) for site in sites if self._leaves(site)]
+        known = [(role, site) for role, site in roles if role is not UNKNOWN]
+        if known:
+            return self._in_role(function, known)
+        callback = Callback(function, definition, UNKNOWN, "", hint=catalogue.hint(function))
+        if roles:
+            site = roles[0][1]
+            callback.reason = _reason(site)
+            callback.hint = catalogue.hint(site.member) or callback.hint
+            return callback
+        used = bool(sites) or references.calls(function)
+        # The rest of a driver that is given as several files is taken to be among them.
+        alone = len(self._files) == 1 or not used
+        if exported or (function not in self._static and alone and _in_c_file(definition)):
+            callback.reason = "exported" if exported else "other files can call it"
+            callback.public = True
+            return callback
+        if used or not _in_c_file(definition) or "inline" in definition.decl.funcspec:
+            return None
+        # Most such functions are named by a macro that pastes tokens, as DEVICE_ATTR_RW does.
+        callback.role = catalogue.role(f"{function}()")
+        callback.reason = "nothing here calls it"
+        callback.unused = callback.role is UNKNOWN
+        if not callback.unused:
+            callback.reason, callback.hint = f"named as {callback.role.family.name} expects", ""
+            callback.holds = callback.role.holds
+        return callback
+
+    def _leaves(self, site: Site) -> bool:
+        """Whether code outside the driver may later call what is handed over at `site`."""
+        catalogue = self._catalogue
+        if not site.member:
+            callee = _callee(site)
+            return callee not in catalogue.exports and callee not in catalogue.immediate
+        references = self._references
+        return not (site.struct in references.structs and references.calls_member(site.member))
+
+    def _in_role(self, function: str, known: list[tuple[Role, Site]]) -> Callback:
+        """A function with several roles gets the one in which most can overlap with it."""
+        role, site = max(known, key=lambda pair: (pair[0].phase == "run", pair[0].runs == "twice"))
+        sites = [site for other, site in known if other.family is role.family]
+        holds = [lock for lock in role.holds if all(lock in other.holds for other, _ in known)]
+        for call in (site.node for site in sites if site.node and role.family.together):
+            if any(handle(node) == role.family.together for node in walk(call)):
+                holds.append(f"the line requested at line {call.coord.line}")
+        handles = frozenset(_handle(site, role) for site in sites) - {""}
+        functions = self._references.functions
+        callback = Callback(function, functions[function], role, _reason(site), sites, handles)
+        callback.holds = tuple(holds)
+        if role.family.dormant and site.within:
+            names = map(handle, walk(functions[site.within]))
+            callback.dormant = any(name in role.family.dormant for name in names)
+        return callback
+
+
+def _in_c_file(definition: Node) -> bool:
+    return bool(definition.coord.source.path.suffix != ".h")
+
+
+def _callee(site: Site) -> str:
+    return site.name.partition("(")[0] if site.node is not None and not site.member else ""
+
+
+def _handle(site: Site, role: Role) -> str:
+    if site.node is None:
+        return ""
+    if site.member:
+        return handle(site.node.name)
+    return "".join(map(handle, arguments(site.node)[role.handle - 1 : role.handle]))
+
+
+def _reason(site: Site) -> str:
+    if site.member:
+        return f"the `{site.member}` of {'a table' if site.struct == '?' else site.struct}"
+    return f"passed to {_callee(site)}" if _callee(site) else site.name

@@ -1,0 +1,249 @@
+"""Which races the profile stands behind. The rest make warnings, with the guess that they rest on.
+
+A race is an error in four cases:
+
+- probe starts a callback before it has set up something that the callback uses;
+- remove frees such a thing before it stops the callback;
+- a function skips a lock that the rest of the driver keeps to (see `lapses`);
+- the framework is known to run both sides at once, and no lock guards the data at all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+from pytest_liss.abstraction.memory.references import Location
+from pytest_liss.abstraction.threads.framework.callbacks import Callback
+from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP, Catalogue, Role
+from pytest_liss.abstraction.threads.framework.habits import Habits, Use
+from pytest_liss.abstraction.threads.framework.lapses import Lapses, is_data
+from pytest_liss.abstraction.threads.framework.lifetimes import Lifetimes
+from pytest_liss.program import Access, Op, Step, Thread
+
+
+class Shapes(NamedTuple):
+    """What the declarations tell of the driver's data."""
+
+    #: Each struct that it allocates, with the function that does so.
+    allocations: set[tuple[str, str]]
+    #: The last name of each lock or the like that it makes, with the function that does so.
+    constructions: set[tuple[str, str]]
+    #: The globals and members, as `struct.member`, that are pointers.
+    pointers: set[str]
+
+
+class Doubt:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        callbacks: Mapping[str, Callback],
+        lifetimes: Lifetimes,
+        habits: Habits,
+        locations: Mapping[str, Location],
+        shapes: Shapes,
+    ) -> None:
+        self._catalogue = catalogue
+        self._callbacks = callbacks
+        self._lifetimes = lifetimes
+        self._habits = habits
+        self._locations = locations
+        self._shapes = shapes
+        self._lapses = Lapses(catalogue, callbacks, habits, locations, shapes.constructions)
+        #: The model's locks that two threads can hold at once.
+        self._shared = {group.lock for group in lifetimes.groups.values()}
+        self._shared.update(lock for one in callbacks.values() for lock in one.role.shares)
+        self._uses = cache(self._uses_of)
+        self._skips = cache(self._skips_lock)
+
+    def race(self, one: Access, other: Access) -> str | None:
+        catalogue, target = self._catalogue, one.target
+        reading = self._habits.reading
+        shared = self._shared | reading[one.thread.entry] & reading[other.thread.entry]
+        if (one.held & other.held) - shared:
+            return self._locked(one, other)
+        for setup, callback in (one, other), (other, one):
+            if self._role(setup).phase in SETUP:
+                return self._too_early(setup, callback)
+        if not is_data(target, self._locations):
+            return f"the two accesses to {target} may not touch the same memory"
+        if target in catalogue.statistics:
+            return f"{target} seems to be a statistic, which may be inexact"
+        if self._frees_too_soon(one, other) or self._frees_too_soon(other, one):
+            return None
+        if one.api in catalogue.frees or other.api in catalogue.frees:
+            return "a reference count may keep the object from being freed while it is in use"
+        public = all(self._callbacks[access.thread.entry].public for access in (one, other))
+        excuses = [
+            self._skips(bare, lock, public)
+            for bare, locked in ((one, other), (other, one))
+            for lock in sorted(locked.held & self._habits.locks - bare.held)
+            if self._lapses.custom(target, lock).locked_writes
+        ]
+        if excuses:
+            return None if None in excuses else excuses[0]
+        return self._unguarded(one, other)
+
+    def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
+        """`cycle` has, for each lock, the step that took it and the one that waits for it."""
+        for thread, _ in cycle:
+            callback = self._callbacks[thread.entry]
+            if callback.phase not in (*RUNNING, "remove"):
+                return f"{callback.function}() may run only while the rest of the driver is idle"
+        for thread, step in cycle[1::2]:
+            held = (one for taker, one in cycle[::2] if taker is thread)
+            if step.implicit and not step.api and all(one.implicit for one in held):
+                return f"the order in which the callers of {thread.entry}() lock is not known"
+        taken = cycle[0][1]
+        if len(cycle) == 2 and taken.function not in self._habits.releasers[taken.target]:
+            return f"{taken.function}() may take {taken.target} for other code to release"
+        for _, step in cycle:
+            if self._per_request(step.target) or step.api.endswith("_nested"):
+                return f"there may be several of {step.target}, which are taken as one"
+            if any(call in self._catalogue.semaphores for call in self._habits.calls[step.target]):
+                return f"{step.target} is a semaphore, which may count or signal"
+        return None
+
+    def _locked(self, one: Access, other: Access) -> str | None:
+        """Accesses under one lock are no race, but a start can put them in the wrong order."""
+        for starter, callback in (one, other), (other, one):
+            name, entry = starter.thread.entry, callback.thread.entry
+            if self._role(starter).phase in SETUP:
+                return self._too_early(starter, callback)
+            if self._lifetimes.groups[entry].flag(name) in self._lifetimes.sets[name]:
+                return f"{name}() may mean {entry}() to run as soon as it is started"
+        return None
+
+    def _too_early(self, setup: Access, callback: Access) -> str | None:
+        catalogue, target = self._catalogue, setup.target
+        uses = self._uses(setup)
+        if not any(use.late for use in uses):
+            return None  # It comes before the start, so it is in order and rests on no guess.
+        entry = callback.thread.entry
+        idle = f"the device may stay idle, so that {entry}() cannot run, until it is set up"
+        if setup.api in catalogue.constructors:
+            return None
+        earlier = (use for use in self._habits.of[target] if use.entry == setup.thread.entry)
+        if (
+            setup.op is not Op.WRITE
+            or setup.api in catalogue.frees
+            or setup.held & self._habits.locks
+            or not self._is_own(target)
+            or target in catalogue.statistics
+            or any(use.writes and not use.late for use in earlier)
+        ):
+            return idle
+        pointer = target.removeprefix("struct ") in self._shapes.pointers
+        if self._lifetimes.groups[entry].tables and pointer:
+            return idle  # Most often it is the registration's own result.
+        if setup.function == setup.thread.entry:
+            return None
+        # Helpers mostly set up hardware that is still quiet, unless it is a chip on a slow bus.
+        return None if pointer and self._role(callback).context == "task" else idle
+
+    def _frees_too_soon(self, free: Access, use: Access) -> bool:
+        """Remove frees what a handler or work item uses, and only then stops it."""
+        group = self._lifetimes.groups[use.thread.entry]
+        return (
+            free.api in self._catalogue.frees
+            and self._role(free).phase in ("remove", "unload")
+            and free.function == free.thread.entry
+            and free.thread.entry in group.stoppers
+            and not group.tables
+            and not any(one.stopped for one in self._uses(free))
+        )
+
+    def _skips_lock(self, bare: Access, lock: str, public: bool) -> str | None:
+        callback = self._callbacks[bare.thread.entry]
+        name = callback.function
+        if bare.api in self._catalogue.marked:
+            return f"{bare.api}() marks the access as one that may race"
+        sleeps = any(call in self._catalogue.sleeping for call in self._habits.calls[lock])
+        if sleeps and callback.role.context in ("softirq", "interrupt"):
+            return f"{name}() cannot sleep, so {lock} is not meant to keep it out"
+        if callback.unused:
+            return f"nothing here calls {name}(), so its callers may hold {lock}"
+        excuses = [
+            self._lapses.excuse(function, lock, public)
+            for function in dict.fromkeys(one for use in self._uses(bare) for one in use.chain)
+        ]
+        return None if None in excuses else excuses[0]
+
+    def _unguarded(self, one: Access, other: Access) -> str | None:
+        habits, target = self._habits, one.target
+        callbacks = [self._callbacks[access.thread.entry] for access in (one, other)]
+        marked = one.api in self._catalogue.marked and other.api in self._catalogue.marked
+        # A test and then a set that should keep a second opener out is not meant to race.
+        opening = callbacks[0] is callbacks[1] and callbacks[0].phase == "open"
+        if marked and not (opening and not habits.locks):
+            return f"{one.api}() marks the access as one that may race"
+        # Unplugging a device while it is being opened is the one overlap that remove must expect.
+        unplugged = {callback.phase for callback in callbacks} == {"open", "remove"}
+        for callback, peer in callbacks, reversed(callbacks):
+            name = callback.function
+            if callback.role.runs == "unknown":
+                return f"the callers of {name}() may serialise it, and no lock guards {target}"
+            if callback.phase not in RUNNING and not unplugged:
+                return f"{name}() may run only while the rest of the driver is idle"
+            starts = name in self._lifetimes.groups[peer.function].starters
+            if starts or habits.waits[name] & habits.signals[peer.function]:
+                return f"{name}() and {peer.function}() may take turns with {target}"
+        if self._per_request(target) or not self._is_own(target):
+            return f"each call may have its own {target}"
+        if unplugged or not habits.locks or self._loses_update(target, callbacks):
+            return None
+        return f"the driver locks other data but never {target}, which may be on purpose"
+
+    def _loses_update(self, target: str, callbacks: list[Callback]) -> bool:
+        """Both write it, and one that user space can call at any time reads it first."""
+        uses = [
+            [use for use in self._habits.of[target] if use.entry == callback.function]
+            for callback in callbacks
+        ]
+        return all(any(use.writes for use in own) for own in uses) and any(
+            one.role.runs == "twice" and one.phase == "run" and _updates(own)
+            for one, own in zip(callbacks, uses, strict=True)
+        )
+
+    def _role(self, access: Access) -> Role:
+        return self._callbacks[access.thread.entry].role
+
+    def _uses_of(self, access: Access) -> list[Use]:
+        key = (access.thread.entry, access.function, access.op, access.api)
+        return [
+            use
+            for use in self._habits.of[access.target]
+            if (use.entry, use.step.function, use.step.op, use.step.api) == key
+            and use.locks <= access.held
+        ]
+
+    def _is_own(self, target: str) -> bool:
+        """It is a global, or a field of a struct that the driver defines or allocates."""
+        location = self._locations.get(target, Location(""))
+        if location.kind == "foreign field":
+            return any(_names(target, struct) for struct, _ in self._shapes.allocations)
+        return location.kind in ("variable", "field") and "::" not in target
+
+    def _per_request(self, target: str) -> bool:
+        """It is part of a struct that is allocated while the device runs."""
+        return any(
+            _names(target, struct) and self._callbacks[use.entry].phase not in SETUP
+            for struct, function in self._shapes.allocations
+            for use in self._habits.within.get(function, ())[:1]
+        )
+
+
+def _updates(uses: list[Use]) -> bool:
+    """One function reads the location, and then writes it."""
+    return any(
+        read.step.function == write.step.function and read.step.span.start < write.step.span.end
+        for write in uses
+        if write.writes
+        for read in uses
+        if not read.writes
+    )
+
+
+def _names(target: str, struct: str) -> bool:
+    return target.lstrip("*").removeprefix("struct ").partition(".")[0] == struct

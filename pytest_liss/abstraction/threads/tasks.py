@@ -1,0 +1,263 @@
+"""Makes the threads: the entries of a plan, and those that they start.
+
+A started thread may run once its creation has set a flag, and sets another when it ends, for a
+join to wait on.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from pytest_liss import limits
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.inlining.frames import Action, Frame, subscripts
+from pytest_liss.abstraction.inlining.graph import Graph, Ways
+from pytest_liss.abstraction.inlining.inliner import Inliner
+from pytest_liss.abstraction.memory.pointers import Context
+from pytest_liss.abstraction.threads import own_elements
+from pytest_liss.abstraction.threads.entries import EXPORTED
+from pytest_liss.abstraction.threads.plan import Entry
+
+_TAKING = ("lock", "lock_nested", "take")
+TIMERS = "the timer task"
+_SCHEDULER = "the scheduler has started"
+
+
+@dataclass(eq=False)
+class Task:
+    """A thread in the making. The instances of a listed entry are one task."""
+
+    entry: Entry
+    graph: Graph
+    frame: Frame
+    parent: Task | None = None
+    #: The action of the parent that starts it.
+    origin: Action | None = None
+    #: How many threads that action starts, and which of them this is.
+    siblings: int = 1
+    ordinal: int = 0
+    names: list[str] = field(default_factory=list)
+
+    def action(self, verb: str, target: str) -> Action:
+        """An implicit step at the head of its function."""
+        function = self.frame.context.function
+        return Action(verb, target, function.span, self.frame, function.exit, implicit=True)
+
+    def serve(self, lock: str, verb: str) -> None:
+        """Makes it a callback, which runs any number of times and holds `lock` while it does."""
+        graph = self.graph
+        graph.wrap([self.action(verb, lock)], [self.action("unlock", lock)], optional=False)
+        start, end = graph.wrap([], [], optional=True)
+        graph.connect(end, [self.action("yield", "")], start)
+
+
+class Tasks:
+    def __init__(self, inliner: Inliner, listed: frozenset[str] | None) -> None:
+        self.all: list[Task] = []
+        self.bounded: dict[str, None] = {}
+        self._inliner = inliner
+        self._listed = listed
+        self._entries: set[str] = set()
+
+    def start(self, entries: list[tuple[Entry, Context]]) -> None:
+        self._entries = {entry.function for entry, _ in entries}
+        for entry, context in entries:
+            self.all.append(Task(entry, *self._inliner.thread(context, entry.function)))
+        for task in self.all:  # which grows meanwhile
+            spawns = [action for action in task.graph.actions() if action.verb == "spawn"]
+            for action in sorted(spawns, key=Action.position):
+                self._spawn(task, action)
+        started = {
+            task.entry.function
+            for task in self.all
+            if _root(task).entry.function != task.entry.function
+        }
+        if self._listed:  # a listed function that another one starts runs only when started
+            kept = [task for task in self.all if _root(task).entry.function not in started]
+            self.all = kept or self.all
+        self._name()
+
+    def _spawn(self, parent: Task, action: Action) -> None:
+        caller = action.frame.context
+        assert isinstance(action.node, ir.Effect)
+        for context in caller.callees[caller.function.spawns[action.node]]:
+            name = context.function.name
+            if _lineage(parent).count(name) > 1:
+                self.bounded[f"two generations of `{name}`, which starts itself"] = None
+            elif _kind(action) == "callback" and name in self._entries:
+                continue
+            elif self._listed is None or name in self._listed:
+                first = self._instance(parent, action, context, 0)
+                first.siblings = self._count(first, parent, action)
+                for ordinal in range(1, first.siblings):
+                    self._instance(parent, action, context, ordinal).siblings = first.siblings
+        if not caller.callees[caller.function.spawns[action.node]]:
+            action.verb = "nothing"
+        elif action.loops() and own_elements.are_distinct(action, action):
+            own_elements.drop_preparation(parent.graph, action)
+
+    def _instance(self, parent: Task, action: Action, context: Context, ordinal: int) -> Task:
+        self._check_limit(len(self.all) + 1, action.frame)
+        name, place = context.function.name, action.span
+        entry = Entry(name, f"started by {action.api} at {place.source.path.name}:{place.line}")
+        graph, frame = self._inliner.thread(context, name, action, ordinal)
+        earlier = [one.origin for one in self.all if one.entry.function == name]
+        if any(other and own_elements.are_distinct(action, other) for other in earlier):
+            own_elements.drop_own(graph, frame)
+        self.all.append(task := Task(entry, graph, frame, parent, action, ordinal=ordinal))
+        if _kind(action) == "timer":
+            task.serve(TIMERS, "lock")
+        return task
+
+    @staticmethod
+    def _check_limit(count: int, frame: Frame) -> None:
+        if count > limits.THREADS.most:
+            span = frame.context.function.span
+            raise limits.THREADS.error(span.source.path, span.line)
+
+    def _count(self, first: Task, parent: Task, spawn: Action) -> int:
+        """How many threads of one creation are taken to be alive at once."""
+        graph = parent.graph
+        after = [target for _, action, target in graph.labelled() if action is spawn]
+        seen = graph.reachable(
+            after, lambda one: one.verb != "join" or one.targets != spawn.targets
+        )
+        again = any(action is spawn for state in seen for action, _ in graph.edges[state])
+        if _kind(spawn) != "spawn" or not (again or parent.entry.instances > 1):
+            return 1
+        loops = spawn.loops()
+        trips = loops[0].trips if len(loops) == 1 and parent.entry.instances == 1 else None
+        picks_locks = any(one.verb in _TAKING and subscripts(one) for one in first.graph.actions())
+        if trips and trips <= (
+            limits.STARTED_WITH_OWN_LOCKS if picks_locks else limits.STARTED_IN_A_LOOP
+        ):
+            return trips
+        self.bounded[f"2 of the threads `{first.entry.function}` that a loop starts"] = None
+        return 2
+
+    def _name(self) -> None:
+        totals: Counter[str] = Counter()
+        for task in self.all:
+            totals[task.entry.function] += task.entry.instances
+        seen: Counter[str] = Counter()
+        for task in self.all:
+            function = task.entry.function
+            for _ in range(task.entry.instances):
+                seen[function] += 1
+                task.names.append(
+                    function if totals[function] == 1 else f"{function}#{seen[function]}"
+                )
+
+    def order(self) -> None:
+        """Turns creations, joins and the start of a scheduler into flags."""
+        children = [task for task in self.all if task.origin]
+        scheduled = [
+            task for task in self.all if any(a.verb == "start" for a in task.graph.actions())
+        ]
+        joined: set[Task] = set()
+        for task in self.all:
+            self._link(task, children, joined)
+        for task in self.all:
+            before = [task.action("assume", _started(task))] if task.origin else []
+            if scheduled and task not in scheduled:
+                before.append(task.action("assume", _SCHEDULER))
+            after = [task.action("notify", _ended(task))] if task in joined else []
+            if before or task.entry.reason == EXPORTED:
+                task.graph.wrap(before, after, optional=True)
+
+    def _link(self, task: Task, children: list[Task], joined: set[Task]) -> None:
+        lost = _overwritten(task.graph)
+
+        def ways(action: Action) -> Ways | None:
+            if action.verb == "start":
+                return [[action.like("halt", ""), action.like("notify", _SCHEDULER, implicit=True)]]
+            if action.verb == "spawn":
+                flags = dict.fromkeys(_started(one) for one in children if one.origin is action)
+                steps = [action.like("notify", flag, implicit=True) for flag in flags]
+                return (
+                    [[one] for one in steps] if steps and _kind(action) != "callback" else [steps]
+                )
+            if action.verb != "join":
+                return None
+            awaited = [
+                child
+                for child in children
+                if _joins(action, child) and child.origin not in lost[action]
+            ]
+            joined.update(awaited)
+            found: list[list[Action]] = [[action.like("yield", "")]]
+            for flag in dict.fromkeys(map(_started, awaited)):
+                absent = [action.like("assume_not", flag, implicit=True)]
+                ends = [
+                    action.like("wait", _ended(one), implicit=True)
+                    for one in awaited
+                    if _started(one) == flag
+                ]
+                found = [way + more for way in found for more in (ends, absent)][:16]
+            return found
+
+        task.graph.rewrite(ways)
+
+
+def _kind(spawn: Action) -> object:
+    """`spawn`, `timer`, or `callback` for a function that unknown code is given."""
+    return spawn.node.more[0] if isinstance(spawn.node, ir.Effect) else None
+
+
+def _root(task: Task) -> Task:
+    while task.parent:
+        task = task.parent
+    return task
+
+
+def _lineage(task: Task) -> list[str]:
+    return [task.entry.function, *(_lineage(task.parent) if task.parent else [])]
+
+
+def _started(task: Task) -> str:
+    """Threads of one creation in a loop share the flag, which goes by the first of them."""
+    function, _, number = task.names[0].partition("#")
+    first = f"#{int(number) - task.ordinal}" if number else ""
+    return f"{function}{first} is started"
+
+
+def _ended(task: Task) -> str:
+    return f"{task.names[0]} has ended"
+
+
+def _joins(join: Action, task: Task) -> bool:
+    """Whether the join is sure to wait for the thread, if that was started."""
+    origin = task.origin
+    if not origin or join.targets.isdisjoint(origin.targets):
+        return False
+    ours, theirs, loops = subscripts(join), subscripts(origin), join.loops()
+    if ours is None and loops:  # a loop over the handles, which may stop short of the last
+        return task.ordinal < (loops[0].trips or task.siblings)
+    if theirs is None and ours:
+        return ours == f"[{task.ordinal}]"
+    return ours == theirs and task.ordinal == task.siblings - 1
+
+
+def _overwritten(graph: Graph) -> dict[Action, set[Action]]:
+    """For each join, the creations whose handle a later one may have overwritten."""
+
+    def step(
+        action: Action, made: frozenset[tuple[Action, bool]]
+    ) -> frozenset[tuple[Action, bool]]:
+        if action.verb != "spawn":
+            return made
+        handle = (action.targets, subscripts(action))
+        others = [
+            (one, lost or (handle[1] is not None and (one.targets, subscripts(one)) == handle))
+            for one, lost in made
+            if one is not action
+        ]
+        return frozenset([*others, (action, False)])
+
+    joins = [(source, action) for source, action, _ in graph.labelled() if action.verb == "join"]
+    facts = graph.flow(frozenset(), step) if joins else {}
+    found: dict[Action, set[Action]] = defaultdict(set)
+    for source, action in joins:
+        found[action].update(one for one, lost in facts.get(source, ()) if lost)
+    return found
