@@ -5,8 +5,18 @@ Read `model` first: it runs the parts in turn. `lowering` makes a graph of each 
 each thread, and `passes` refine those graphs together.
 """
 
-from pytest_liss.abstraction.describing import describe
-from pytest_liss.abstraction.model import Model, abstract
+from pytest_liss.abstraction.describing import describe, describe_draft
+from pytest_liss.abstraction.model import Model, abstract, draft_after
+from pytest_liss.abstraction.passes.pipeline import STAGES
 from pytest_liss.abstraction.surveying import Survey, survey
 
-__all__ = ["Model", "Survey", "abstract", "describe", "survey"]
+__all__ = [
+    "STAGES",
+    "Model",
+    "Survey",
+    "abstract",
+    "describe",
+    "describe_draft",
+    "draft_after",
+    "survey",
+]

@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.graph import Compact
+from pytest_liss.abstraction.memory.references import Reference
 from pytest_liss.abstraction.model import Model
+from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS, Automaton, Op, Program, Side, Step
+
+T = TypeVar("T")
 
 
 def describe(model: Model) -> str:
@@ -34,7 +41,17 @@ def printed(program: Program) -> str:
     names: dict[Automaton, list[str]] = defaultdict(list)
     for thread in program.threads:
         names[thread.automaton].append(thread.name)
-    return "\n".join(_section(f"Thread {', '.join(names[one])}", _listing(one)) for one in names)
+    return "\n".join(
+        _listing(names[one], (one.edges, one.ended, one.parked), _step, _where) for one in names
+    )
+
+
+def describe_draft(draft: Draft) -> str:
+    """The threads between two passes. What has no name yet is shown by what it may point to."""
+    return "\n".join(
+        _listing(task.names, task.graph.compact(lambda one: one), _action, _place)
+        for task in draft.tasks.all
+    )
 
 
 def _section(title: str, lines: Iterable[str]) -> str:
@@ -73,23 +90,36 @@ def _locations(program: Program) -> list[tuple[str, str]]:
     ]
 
 
-def _listing(automaton: Automaton) -> list[str]:
+def _listing(
+    names: list[str], graph: Compact[T], what: Callable[[T], str], where: Callable[[T], str]
+) -> str:
+    edges, ended, parked = graph
     rows = []
-    for state, out in enumerate(automaton.edges):
-        lines = [("end", "")] * (state in automaton.ended) + [("may stay", "")] * (
-            state in automaton.parked
-        )
+    for state, out in enumerate(edges):
+        lines = [("end", "")] * (state in ended) + [("may stay", "")] * (state in parked)
         for step, target in out:
             onward = "" if target == state + 1 and len(out) == 1 else f" -> {target}"
-            lines.append((_step(step) + onward, _where(step)))
-        for index, (text, where) in enumerate(lines or [("no run goes on", "")]):
-            rows.append((f"{'' if index else state:>4}  {text}", where))
-    return _table(rows)
+            lines.append((what(step) + onward, where(step)) if step else (f"go{onward}", ""))
+        for index, (text, place) in enumerate(lines or [("no run goes on", "")]):
+            rows.append((f"{'' if index else state:>4}  {text}", place))
+    return _section(f"Thread {', '.join(names)}", _table(rows))
 
 
-def _step(step: Step | None) -> str:
-    if step is None:
-        return "go"
+def _action(action: Action) -> str:
+    target = action.target or " or ".join(sorted(map(_reference, action.targets)))
+    notes = " (polling)" * action.polling + " (implicit)" * action.implicit
+    return f"{action.verb} {target}".rstrip() + notes
+
+
+def _reference(part: Reference) -> str:
+    return "&" + ".".join([part.object.name, *(field.name for field in part.fields)])
+
+
+def _place(action: Action) -> str:
+    return f"{action.span.source.path.name}:{action.span.line}"
+
+
+def _step(step: Step) -> str:
     notes = {
         "shared": step.shared,
         "polling": step.polling,
@@ -100,9 +130,7 @@ def _step(step: Step | None) -> str:
     return f"{step.op} {step.target}".rstrip() + noted
 
 
-def _where(step: Step | None) -> str:
-    if step is None:
-        return ""
+def _where(step: Step) -> str:
     inside = f" in {step.function}" if step.calls else ""
     call = f", {step.api}()" if step.api and step.api != step.op else ""
     return f"{step.span.source.path.name}:{step.span.line}{inside}{call}"

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,22 +11,15 @@ from pytest_liss import frontend, limits
 from pytest_liss.abstraction import parsing
 from pytest_liss.abstraction.doubts import Doubts
 from pytest_liss.abstraction.inlining.effects import Effects
-from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.inliner import Inliner
-from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.lowering.vocabulary import Vocabulary
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
 from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.abstraction.passes import (
-    accesses,
-    held_locks,
-    lock_names,
-    loops,
-    sections,
-    waiting_loops,
+    pipeline,
 )
-from pytest_liss.abstraction.passes.location_names import Locations
+from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.remarks import Remarks
 from pytest_liss.abstraction.threads import entries
 from pytest_liss.abstraction.threads.plan import Entry, Plan
@@ -69,9 +63,22 @@ def abstract(
 ) -> Model:
     """Raises InputError and ExhaustedError. With `marks`, statements get ENTER and LEAVE steps."""
     unit, vocabulary = parsing.read(settings, budget, overlay, {} if inputs is None else inputs)
+    with _within_limits(settings):
+        return _Abstraction(settings, budget, unit, vocabulary, marks).model()
+
+
+def draft_after(stage: str, settings: Settings, budget: Budget) -> Draft:
+    """The threads as they are after one of `pipeline.STAGES`. It raises what `abstract` does."""
+    unit, vocabulary = parsing.read(settings, budget, None, {})
+    with _within_limits(settings):
+        return _Abstraction(settings, budget, unit, vocabulary, False).draft(stage)
+
+
+@contextlib.contextmanager
+def _within_limits(settings: Settings) -> Iterator[None]:
     try:
         with frontend.deep():
-            return _Abstraction(settings, budget, unit, vocabulary, marks).model()
+            yield
     except RecursionError:
         raise limits.NESTING.error(settings.file, None) from None
 
@@ -82,7 +89,6 @@ class _Abstraction:
     ) -> None:
         self.settings, self.budget, self.unit = settings, budget, unit
         self.profile = vocabulary.profile
-        self.switch = settings.switch or self.profile.switch
         self.library = Library(unit, vocabulary, budget, marks)
         self.plan = entries.plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget)
@@ -92,30 +98,43 @@ class _Abstraction:
         self.tasks = Tasks(self.inliner, listed)
         self.remarks = Remarks(unit, settings, self.profile)
 
-    def model(self) -> Model:
-        starts = self._starts()
-        if starts:
+    def draft(self, last: str = pipeline.STAGES[-1]) -> Draft:
+        if starts := self._starts():
             self.tasks.start(starts)
         self._require_threads()
-        locations = self._refine()
+        library, reached = self.library, self.inliner.reached
+        draft = Draft(
+            settings=self.settings,
+            profile=self.profile,
+            library=library,
+            pointers=self.pointers,
+            plan=self.plan,
+            tasks=self.tasks,
+            unreached=[one for one in library.own() if library.function(one) not in reached],
+        )
+        pipeline.refine(draft, self.budget, last)
+        return draft
+
+    def model(self) -> Model:
+        draft = self.draft()
         threads = []
         for task in self.tasks.all:
             self.budget.tick()
             automaton = task.graph.automaton()
             threads += [Thread(name, task.entry.function, automaton) for name in task.names]
-        described = {**locations.described, **self.effects.locations}
+        described = {**draft.locations.described, **self.effects.locations}
         program = self.plan.finish(threads, described)
         if self.profile.real_code and not self.profile.framework:
             program.modelled = True
             program.doubt = Doubts(
                 self.tasks.all, self.plan.contexts, self.effects.guessed, self.profile.exclusive
             )
-        coverage = self._account(locations, len(threads))
+        coverage = self._account(draft, len(threads))
         return Model(
             program=program,
             unit=self.unit,
             profile=self.profile,
-            switch=self.switch,
+            switch=draft.switch,
             plan=self.plan,
             locations=described,
             warnings=self.remarks.warnings,
@@ -152,67 +171,18 @@ class _Abstraction:
         remedy = "List the functions that run concurrently under `threads`, or set `profile`."
         raise InputError(settings.file, None, f"there are no threads: {why}", remedy)
 
-    def _refine(self) -> Locations:
-        """The passes that need all threads, in the order that they depend on each other."""
-        tasks, profile = self.tasks.all, self.profile
-        graphs = [task.graph for task in tasks]
-        everything = [action for graph in graphs for action in graph.actions()]
-        locations = Locations(self.pointers, profile, self.settings.ignore, everything)
-        named: dict[Action, list[Action]] = {}
-        for graph in graphs:
-            self.budget.tick()
-            loops.park_endless(graph)
-            named |= accesses.name_accesses(graph, locations, self.pointers.copied)
-        merged = lock_names.name_objects(graphs, locations, self.pointers.memory)
-        if not profile.framework:  # there, all objects of one type are one in any case
-            self.remarks.bounded += [f"all the locks `{name}` taken as one" for name in merged]
-        verbs = {action.verb for action in everything}
-        if not verbs.isdisjoint({"take", "try_take", "give", "meet"}):
-            from pytest_liss.abstraction.passes import semaphores
-
-            semaphores.lower(tasks)
-        if profile.real_code:
-            lock_names.drop_unanswered(graphs)
-        repeated = {task.graph for task in tasks if task.entry.instances > 1}
-        loops.mark_polling(graphs, repeated, named, yields=profile.real_code)
-        if profile.real_code and not profile.framework:
-            unreached = [self.library.function(one) for one in self._unreached()]
-            waiting_loops.order(graphs, unreached, self.pointers.memory.handed)
-        on_one_core = [task for task in tasks if profile.exclusive and not task.parent]
-        handlers = [one for one in on_one_core if self.plan.contexts.get(one.entry.function)]
-        for graph in graphs:
-            held_locks.count_nested(graph)
-            if profile.real_code:
-                held_locks.match_conditions(graph)
-        if profile.real_code and not profile.framework and self.switch != "blocked":
-            sections.separate(graphs)
-        if profile.exclusive:
-            from pytest_liss.abstraction.passes import interrupts
-
-            interrupts.exclude(tasks, handlers, profile.exclusive)
-        if not profile.framework:
-            self.tasks.order()
-        for task in tasks:
-            if task.entry.function == "main" and profile.real_code:
-                task.graph.wrap([], [task.action("halt", "")], optional=False)
-            lock_names.release_on_halt(task.graph)
-        return locations
-
     def _handed_out(self) -> set[str]:
         """In real code, the functions whose address external code is given."""
         handed = self.pointers.memory.handed if self.profile.real_code else ()
         return {one.name for one in handed if one.kind == "function"}
 
-    def _unreached(self) -> list[Object]:
-        library = self.library
-        return [one for one in library.own() if library.function(one) not in self.inliner.reached]
-
-    def _account(self, locations: Locations, threads: int) -> Coverage:
+    def _account(self, draft: Draft, threads: int) -> Coverage:
         remarks, library = self.remarks, self.library
         remarks.on_reading()
         reached = self.effects.called | {entry.function for entry in self.plan.entries}
         remarks.on_unparsed(reached | self._handed_out())
-        remarks.on_ignoring(library, locations.ignoring)
+        remarks.on_ignoring(library, draft.locations.ignoring)
+        remarks.bounded += draft.bounded
         remarks.bounded += [
             f"recursion of `{name}` to depth {depth}"
             for name, depth in self.inliner.recursive.items()
@@ -222,7 +192,7 @@ class _Abstraction:
             remarks.warnings.append(
                 "There is only one thread, so nothing can preempt it. List more under `threads`."
             )
-        unreached = [one.name for one in self._unreached()]
+        unreached = [one.name for one in draft.unreached]
         return Coverage(
             entries={task.entry.function: task.entry.reason for task in self.tasks.all},
             skipped={

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from pytest_liss import config
-from pytest_liss.abstraction import abstract, describe
+from pytest_liss.abstraction import STAGES, abstract, describe, describe_draft, draft_after
 from pytest_liss.budget import Budget
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.phrases import listed
@@ -23,15 +23,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="use this file (default: the nearest liss.yaml upward)",
     )
+    parser.add_argument(
+        "--after",
+        metavar="PASS",
+        choices=STAGES,
+        help=f"print only the threads, as they are after this pass: {', '.join(STAGES)}",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings = _driver(config.load(config.find(Path.cwd(), arguments.config)), arguments.name)
+    budget = Budget(settings.timeout, settings.max_memory)
     try:
-        model = abstract(settings, Budget(settings.timeout, settings.max_memory))
+        if arguments.after:
+            text = describe_draft(draft_after(arguments.after, settings, budget))
+        else:
+            text = describe(abstract(settings, budget))
     except ExhaustedError as error:
         raise InputError(settings.name, None, "it cannot be shown", str(error)) from None
-    print(inert(describe(model).rstrip("\n")))
+    print(inert(text.rstrip("\n")))
     return 0
 
 

@@ -15,6 +15,8 @@ T = TypeVar("T")
 Edge = tuple[Action | None, int]
 #: Sequences of actions, any one of which is taken.
 Ways = Sequence[Sequence[Action]]
+#: The edges of each state, the states that end the thread, and those that park it.
+Compact = tuple[list[list[tuple[T | None, int]]], frozenset[int], frozenset[int]]
 
 
 @dataclass(eq=False)
@@ -117,8 +119,11 @@ class Graph:
         return facts
 
     def automaton(self) -> Automaton:
+        return Automaton(*self.compact(Action.step))
+
+    def compact(self, label: Callable[[Action], T | None]) -> Compact[T]:
         """Without the states that only lead on to one other, and numbered in the order of a run."""
-        steps = {action: action.step() for action in self.actions()}
+        steps = {action: label(action) for action in self.actions()}
         edges = [
             [(steps[action] if action else None, to) for action, to in out] for out in self.edges
         ]
@@ -143,7 +148,7 @@ class Graph:
             if (state := work.pop()) not in numbers:
                 numbers[state] = len(numbers)
                 work += [skip(to) for _, to in reversed(edges[state])]
-        return Automaton(
+        return (
             [list({(step, numbers[onward[to]]): None for step, to in edges[at]}) for at in numbers],
             frozenset([numbers[1]] if 1 in numbers else []),
             frozenset(numbers[state] for state in self.parked if state in numbers),

@@ -8,18 +8,19 @@ from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.ir import Object
-from pytest_liss.abstraction.passes.location_names import Locations
+from pytest_liss.abstraction.passes.draft import Draft
 
 #: A site of allocation, and whether it is its latest object that has been published, or an earlier.
 _Published = frozenset[tuple[Object, bool]]
 
 
-def name_accesses(
-    graph: Graph, locations: Locations, copied: set[Object]
-) -> dict[Action, list[Action]]:
-    """Returns the actions that each access became, where that is not just itself."""
-    freshness = _Freshness(graph, copied)
-    became: dict[Action, list[Action]] = {}
+def name_accesses(draft: Draft) -> None:
+    for graph in draft.graphs:
+        _name(graph, draft)
+
+
+def _name(graph: Graph, draft: Draft) -> None:
+    locations, freshness = draft.locations, _Freshness(graph, draft.pointers.copied)
 
     def ways(action: Action) -> Ways | None:
         if action.verb not in ACCESSES:
@@ -27,11 +28,10 @@ def name_accesses(
         fresh = [one for one in action.targets if freshness.holds(action, one.object)]
         found = locations.ways(action, fresh)
         if found is not None:
-            became[action] = [one for way in found for one in way]
+            draft.named[action] = [one for way in found for one in way]
         return found
 
     graph.rewrite(ways)
-    return became
 
 
 class _Freshness:

@@ -7,17 +7,19 @@ what they touch takes that lock for an instant, so it cannot fall inside one of 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
+from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 
-def exclude(tasks: list[Task], handlers: list[Task], exclusive: Sequence[str]) -> None:
+def exclude(draft: Draft) -> None:
     """`exclusive` names the locks of critical sections. The first one keeps handlers out too."""
+    tasks, exclusive, contexts = draft.tasks.all, draft.profile.exclusive, draft.plan.contexts
+    handlers = [one for one in tasks if not one.parent and contexts.get(one.entry.function)]
     interrupts = exclusive[0]
     among_handlers = f"nested {interrupts}"
     for task in handlers:

@@ -8,23 +8,24 @@ from pytest_liss.abstraction.inlining.frames import Action, subscripts
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.memory.contents import Memory
+from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.held_locks import holding
-from pytest_liss.abstraction.passes.location_names import Locations
 from pytest_liss.profiles.meaning import LOCKING, SIGNALLING, UNLOCKING
 
 _NAMED = LOCKING | UNLOCKING | SIGNALLING | {"semaphore"}
 
 
-def name_objects(graphs: list[Graph], locations: Locations, memory: Memory) -> list[str]:
-    """Returns the names that stand for several locks: an array's, or those of one allocation.
+def name_objects(draft: Draft) -> None:
+    """A name may stand for several locks: an array's, or those of one allocation. That is a bound.
 
     The elements of an array are told apart if every use of it has a constant subscript.
     """
+    graphs, locations, memory = draft.graphs, draft.locations, draft.pointers.memory
     names: dict[Action, list[str]] = {}
     uses: dict[str, set[str | None]] = defaultdict(set)
     arrays: set[str] = set()
     repeated = _repeated_allocations(graphs, memory)
-    for action in (one for graph in graphs for one in graph.actions()):
+    for action in draft.actions():
         if action.verb in _NAMED and action.verb not in ("join", "wake"):
             names[action] = locations.objects(action)
             in_array = any(
@@ -62,7 +63,8 @@ def name_objects(graphs: list[Graph], locations: Locations, memory: Memory) -> l
 
     for graph in graphs:
         graph.rewrite(ways)
-    return sorted(merged)
+    if not draft.profile.framework:  # there, all objects of one type are one in any case
+        draft.bounded += [f"all the locks `{name}` taken as one" for name in sorted(merged)]
 
 
 def _repeated_allocations(graphs: list[Graph], memory: Memory) -> set[Object]:
@@ -73,8 +75,15 @@ def _repeated_allocations(graphs: list[Graph], memory: Memory) -> set[Object]:
     return {object for object, count in made.items() if count > 1}
 
 
-def release_on_halt(graph: Graph) -> None:
+def release_on_halt(draft: Draft) -> None:
     """When the whole program stops, nobody is left waiting for the locks of this thread."""
+    for task in draft.tasks.all:
+        if task.entry.function == "main" and draft.profile.real_code:
+            task.graph.wrap([], [task.action("halt", "")], optional=False)
+        _release(task.graph)
+
+
+def _release(graph: Graph) -> None:
     if not any(action.verb == "halt" for action in graph.actions()):
         return
     facts = graph.flow(frozenset(), holding)
@@ -91,10 +100,10 @@ def release_on_halt(graph: Graph) -> None:
     )
 
 
-def drop_unanswered(graphs: list[Graph]) -> None:
+def drop_unanswered(draft: Draft) -> None:
     """In real code, a flag that no thread sets is set by code that is not in these files."""
-    raised = {one.target for graph in graphs for one in graph.actions() if one.verb == "notify"}
-    for graph in graphs:
+    raised = {one.target for one in draft.actions() if one.verb == "notify"}
+    for graph in draft.graphs:
         graph.rewrite(
             lambda action: (
                 [[]]

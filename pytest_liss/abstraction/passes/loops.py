@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.passes.draft import Draft
 
 _WRITES = ("write", "update")
 
@@ -59,14 +60,10 @@ def _is_closed(back: Action) -> bool:
     return True
 
 
-def mark_polling(
-    graphs: list[Graph], repeated: set[Graph], named: dict[Action, list[Action]], yields: bool
-) -> None:
-    """Marks the exit tests that wait for another thread. With `yields`, such a loop yields.
-
-    The `repeated` graphs run as several threads.
-    `named` has the accesses that each one of a frame became.
-    """
+def mark_polling(draft: Draft) -> None:
+    """Marks the exit tests that wait for another thread. In real code, such a loop yields."""
+    graphs, named, yields = draft.graphs, draft.named, draft.profile.real_code
+    repeated = {task.graph for task in draft.tasks.all if task.entry.instances > 1}
     actions = [graph.actions() for graph in graphs]
     writers: dict[str, set[Graph]] = defaultdict(set)
     for graph, some in zip(graphs, actions, strict=True):

@@ -11,6 +11,7 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 #: What a thread did last. Any other fact is a lock that it holds.
@@ -24,9 +25,9 @@ def is_atomic(action: Action) -> bool:
     return action.verb in ACCESSES and (typed or called)
 
 
-def separate(graphs: list[Graph]) -> None:
-    polled = {one.target for graph in graphs for one in graph.actions() if one.polling}
-    for graph in graphs:
+def separate(draft: Draft) -> None:
+    polled = {one.target for one in draft.actions() if one.polling}
+    for graph in draft.graphs:
         _separate(graph, polled)
 
 

@@ -12,6 +12,7 @@ from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.abstraction.passes import barriers
+from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
 
 #: The operand by which a task takes its own notifications.
@@ -19,9 +20,14 @@ _OWN = "self"
 _TAKES = ("take", "try_take")
 
 
-def lower(tasks: list[Task]) -> None:
+def are_used(draft: Draft) -> bool:
+    return any(action.verb in (*_TAKES, "give", "meet") for action in draft.actions())
+
+
+def lower(draft: Draft) -> None:
+    tasks = draft.tasks.all
     _address_notifications(tasks)
-    actions = [action for task in tasks for action in task.graph.actions()]
+    actions = draft.actions()
     made = {action.target: _counts(action) for action in actions if action.verb == "semaphore"}
     for action in actions:  # the elements of an array are all made alike
         if (array := action.target.partition("[")[0]) in made:

@@ -14,13 +14,15 @@ from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.numbers import Known
+from pytest_liss.abstraction.passes.draft import Draft
 
 
-def order(graphs: list[Graph], unreached: list[ir.Function], handed: set[Object]) -> None:
-    """What `unreached` functions write, or external code was `handed`, may change at any time."""
-    elsewhere = handed | {
+def order(draft: Draft) -> None:
+    """What unreached functions write, or external code was handed, may change at any time."""
+    graphs = draft.graphs
+    elsewhere = draft.pointers.memory.handed | {
         part.object
-        for function in unreached
+        for function in map(draft.library.function, draft.unreached)
         for node in function.nodes
         if isinstance(node, ir.Effect)
         and node.verb != "read"

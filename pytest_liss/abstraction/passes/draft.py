@@ -1,0 +1,50 @@
+"""`Draft`: what the passes read and rewrite."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.ir import Object
+from pytest_liss.abstraction.lowering.functions import Library
+from pytest_liss.abstraction.memory.pointers import Pointers
+from pytest_liss.abstraction.passes.location_names import Locations
+from pytest_liss.abstraction.threads.plan import Plan
+from pytest_liss.abstraction.threads.tasks import Tasks
+from pytest_liss.profiles import Profile
+from pytest_liss.settings import Settings
+
+
+@dataclass(kw_only=True)
+class Draft:
+    """Every thread's graph, with what the earlier parts found out."""
+
+    settings: Settings
+    profile: Profile
+    library: Library
+    pointers: Pointers
+    plan: Plan
+    tasks: Tasks
+    #: The driver's functions that no thread calls.
+    unreached: list[Object]
+    #: The bounds that passes have applied, each as a phrase.
+    bounded: list[str] = field(default_factory=list)
+    #: The actions that each access became when it was named, where that is not just itself.
+    named: dict[Action, list[Action]] = field(default_factory=dict)
+
+    @property
+    def switch(self) -> str:
+        return self.settings.switch or self.profile.switch
+
+    @property
+    def graphs(self) -> list[Graph]:
+        return [task.graph for task in self.tasks.all]
+
+    def actions(self) -> list[Action]:
+        return [action for graph in self.graphs for action in graph.actions()]
+
+    @cached_property
+    def locations(self) -> Locations:
+        return Locations(self.pointers, self.profile, self.settings.ignore, self.actions())

@@ -1,0 +1,78 @@
+"""The passes, in the order in which they depend on each other, and when each applies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.passes import (
+    accesses,
+    held_locks,
+    interrupts,
+    lock_names,
+    loops,
+    sections,
+    semaphores,
+    waiting_loops,
+)
+from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.budget import Budget
+
+#: Stands for the graphs as they are before any pass.
+INLINED = "inline"
+
+
+class Pass(NamedTuple):
+    name: str
+    run: Callable[[Draft], None]
+    applies: Callable[[Draft], object] = lambda _: True
+
+
+def _each(refine: Callable[[Graph], None]) -> Callable[[Draft], None]:
+    """A pass that looks at one thread at a time."""
+
+    def run(draft: Draft) -> None:
+        for graph in draft.graphs:
+            refine(graph)
+
+    return run
+
+
+def _real(draft: Draft) -> bool:
+    return draft.profile.real_code
+
+
+def _whole(draft: Draft) -> bool:
+    """The files create all the threads and objects, since no framework does."""
+    return not draft.profile.framework
+
+
+PASSES = (
+    Pass("park-endless-loops", _each(loops.park_endless)),
+    Pass("name-accesses", accesses.name_accesses),
+    Pass("name-locks", lock_names.name_objects),
+    Pass("lower-semaphores", semaphores.lower, semaphores.are_used),
+    Pass("drop-unanswered-waits", lock_names.drop_unanswered, _real),
+    Pass("mark-polling", loops.mark_polling),
+    Pass("order-waiting-loops", waiting_loops.order, lambda it: _real(it) and _whole(it)),
+    Pass("count-nested-locks", _each(held_locks.count_nested)),
+    Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
+    Pass(
+        "separate-sections",
+        sections.separate,
+        lambda it: _real(it) and _whole(it) and it.switch != "blocked",
+    ),
+    Pass("exclude-interrupts", interrupts.exclude, lambda it: it.profile.exclusive),
+    Pass("order-threads", lambda it: it.tasks.order(), _whole),
+    Pass("release-on-halt", lock_names.release_on_halt),
+)
+STAGES = (INLINED, *(one.name for one in PASSES))
+
+
+def refine(draft: Draft, budget: Budget, last: str = STAGES[-1]) -> None:
+    """Runs the passes that apply, up to the stage `last`."""
+    for one in PASSES[: STAGES.index(last)]:
+        budget.tick()
+        if one.applies(draft):
+            one.run(draft)
