@@ -36,7 +36,7 @@ from pytest_liss.synthesis.smt import FALSE, TRUE, Problem, all_of, any_of, impl
 from pytest_liss.synthesis.survey.discipline import Position
 
 NEEDS_SET = (Op.WAIT, Op.WAIT_RESET, Op.ASSUME)
-_CLEARS = (Op.RESET, Op.WAIT_RESET)
+CLEARS = (Op.RESET, Op.WAIT_RESET)
 
 
 @dataclass
@@ -233,7 +233,7 @@ class _Neighbourhood:
         """The flag has `value` just after step `at`, leaving out the effect of step `unless`."""
         uses = [index for index in self._uses[False, flag] if index != unless]
         setters = [index for index in uses if self._run[index].step.op is Op.NOTIFY]
-        clearers = [index for index in uses if self._run[index].step.op in _CLEARS]
+        clearers = [index for index in uses if self._run[index].step.op in CLEARS]
         makers, spoilers = (setters, clearers) if value else (clearers, setters)
 
         def done(index: int) -> str:

@@ -16,7 +16,6 @@ from pycparser import c_ast
 from pytest_liss.frontend import nodes, walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import ACCESSES, MARKS, WAITS, Op, Step
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.inference.rules import Reorder
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.lock_kinds import matches
@@ -30,6 +29,7 @@ from pytest_liss.synthesis.text.functions import (
     contains,
     is_declaration,
     mentioned,
+    squeezed,
     stack_of,
 )
 from pytest_liss.synthesis.text.scope import variables_in
@@ -213,7 +213,7 @@ def _independent(driver: Driver, move: Postponement) -> bool:
 
 
 def _spelling(node: Node) -> str:
-    return "".join(node.coord.text.split())
+    return squeezed(node.coord.text)
 
 
 def _set_before_use(name: str, items: list[Node]) -> bool:
@@ -237,10 +237,8 @@ def _unwinds(driver: Driver, move: Postponement) -> bool:
     jumps = [part for part in parts if isinstance(part, JUMPS)]
     if not driver.real_code:
         return not jumps
-    calls = driver.idiom.calls
-    named = driver.outline.named
-    inner = [named[name] for part in parts if (name := callee(part)) in named]
-    for function in closure(inner, lambda f: (named[name] for name in f.names if name in named)):
+    calls, named = driver.idiom.calls, driver.outline.named
+    for function in driver.outline.called_by(parts):
         parts += walk(function.node.body)
     names = [name for part in parts if (name := callee(part)) is not None and name not in named]
     if not all(isinstance(jump, c_ast.Return) for jump in jumps):

@@ -14,7 +14,13 @@ from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import ACQUIRES, LOCK_OPS, MARKS, Op, Side, Step
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.lock_kinds import CONTEXTS, Kind, matches
-from pytest_liss.synthesis.text.functions import Function, callee, declared_names, stack_of
+from pytest_liss.synthesis.text.functions import (
+    Function,
+    callee,
+    declared_names,
+    squeezed,
+    stack_of,
+)
 from pytest_liss.synthesis.text.scope import Extent, pointee, steady, variables_in, visible
 
 _EVERYWHERE = (0, 2**62)
@@ -162,12 +168,12 @@ class Existing(Lock):
 
     def removable(self, function: Function) -> list[LockStatement]:
         form, layout = self.form(function), self.driver.layout(function)
-        texts = {_squeezed(form.lock), _squeezed(form.unlock)} if form else set()
+        texts = {squeezed(form.lock), squeezed(form.unlock)} if form else set()
         return [
             own
             for own in self.statements
             if own.function is function
-            and _squeezed(own.node.coord.text) in texts
+            and squeezed(own.node.coord.text) in texts
             and layout.removable(own.node)
         ]
 
@@ -212,7 +218,7 @@ class Existing(Lock):
             return self._spell(kind, function, "")
         steps = [step for step, _ in self.driver.uses[self.name] if step.op in ACQUIRES]
         nearby = [step for step in steps if self.driver.outline.around(step.span) is function]
-        if len({_squeezed(text) for step in nearby if (text := _argument_text(step))}) > 1:
+        if len({squeezed(text) for step in nearby if (text := _argument_text(step))}) > 1:
             return None  # two objects' locks, which the abstraction does not tell apart
         forms = (self._adapt(step, kind, function) for step in nearby or steps)
         return next(filter(None, forms), None)
@@ -255,7 +261,7 @@ class Existing(Lock):
         """The form of these statements, if they agree on one and it holds in `function`."""
         takes = [each for each in statements if each.step.op is Op.LOCK]
         gives = [each for each in statements if each.step.op is Op.UNLOCK]
-        if any(len({_squeezed(e.node.coord.text) for e in some}) != 1 for some in (takes, gives)):
+        if any(len({squeezed(e.node.coord.text) for e in some}) != 1 for some in (takes, gives)):
             return None
         take, give = takes[0], gives[0]
         arguments = take.node.expr.args.exprs if take.node.expr.args else []
@@ -311,7 +317,3 @@ def _argument_text(step: Step) -> str:
         return ""
     span = arguments[0].coord
     return " ".join(span.text.split()) if span.opens and span.closes else ""
-
-
-def _squeezed(text: str) -> str:
-    return "".join(text.split())

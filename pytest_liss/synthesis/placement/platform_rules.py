@@ -161,11 +161,9 @@ class Safety:
 
     def _statement_tolerance(self, statement: Node, usual: frozenset[str]) -> _Tolerance:
         driver, parts = self._driver, list(own_nodes(statement))
-        named = driver.outline.named
-        inner = [named[name] for part in parts if (name := callee(part)) in named]
-        if inner and statement not in driver.reached:
+        reached = driver.outline.called_by(parts)
+        if reached and statement not in driver.reached:
             return _Tolerance(-1)  # the checks would not see what it locks
-        reached = closure(inner, lambda f: (named[name] for name in f.names if name in named))
         found = [self._tolerance(parts, usual), *(self._of_function(f, usual) for f in reached)]
         return _least(found)
 

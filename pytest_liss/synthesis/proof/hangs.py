@@ -24,6 +24,7 @@ from pytest_liss.program import (
     Step,
 )
 from pytest_liss.synthesis.graphs import closure
+from pytest_liss.synthesis.inference.generalise import CLEARS, NEEDS_SET
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.discipline import Discipline
 
@@ -38,20 +39,19 @@ _Move = tuple[int, Step, int]
 #: What a thread may yet do, and to which lock or flag.
 _Future = frozenset[tuple[Op, str]]
 
-_CLEARS = (Op.RESET, Op.WAIT_RESET)
 _DISTURBED_BY: dict[Op, tuple[Op, ...]] = {
     **dict.fromkeys(ACQUIRES, (Op.LOCK, Op.TRYLOCK)),
-    **dict.fromkeys((Op.WAIT, Op.ASSUME), _CLEARS),
+    **dict.fromkeys((Op.WAIT, Op.ASSUME), CLEARS),
     **dict.fromkeys((Op.WAIT_NOT, Op.ASSUME_NOT), (Op.NOTIFY,)),
     Op.UNLOCK: (),
-    Op.NOTIFY: (*_CLEARS, Op.WAIT_NOT, Op.ASSUME_NOT),
+    Op.NOTIFY: (*CLEARS, Op.WAIT_NOT, Op.ASSUME_NOT),
     Op.RESET: (Op.NOTIFY, Op.WAIT, Op.ASSUME, Op.WAIT_RESET),
-    Op.WAIT_RESET: (*_CLEARS, Op.NOTIFY, Op.WAIT, Op.ASSUME),
+    Op.WAIT_RESET: (*CLEARS, Op.NOTIFY, Op.WAIT, Op.ASSUME),
 }
 _ENABLED_BY: dict[Op, tuple[Op, ...]] = {
     **dict.fromkeys(ACQUIRES, (Op.UNLOCK,)),
-    **dict.fromkeys((Op.WAIT, Op.ASSUME, Op.WAIT_RESET), (Op.NOTIFY,)),
-    **dict.fromkeys((Op.WAIT_NOT, Op.ASSUME_NOT), _CLEARS),
+    **dict.fromkeys(NEEDS_SET, (Op.NOTIFY,)),
+    **dict.fromkeys((Op.WAIT_NOT, Op.ASSUME_NOT), CLEARS),
 }
 
 
@@ -142,7 +142,7 @@ class _Search:
             now, held = flags, owners
             if step.op is Op.NOTIFY:
                 now = flags | {step.target}
-            elif step.op in (Op.RESET, Op.WAIT_RESET):
+            elif step.op in CLEARS:
                 now = flags - {step.target}
             elif step.op in ACQUIRES:
                 held = owners | {(step.target, thread, step.shared)}
@@ -190,6 +190,6 @@ def _enabled(thread: int, step: Step, state: _State) -> bool:
             lock == step.target and owner != thread and not (shared and step.shared)
             for lock, owner, shared in owners
         )
-    if step.op in (Op.WAIT, Op.WAIT_RESET, Op.ASSUME):
+    if step.op in NEEDS_SET:
         return step.target in flags
     return step.op not in (Op.WAIT_NOT, Op.ASSUME_NOT) or step.target not in flags

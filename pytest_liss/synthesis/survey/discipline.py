@@ -51,10 +51,6 @@ def is_instant(step: Step) -> bool:
     return step.op is Op.TRYLOCK and step.implicit and not step.shared
 
 
-def automata(program: Program) -> list[Automaton]:
-    return list(dict.fromkeys(thread.automaton for thread in program.threads))
-
-
 def edges_of(automaton: Automaton) -> Iterator[tuple[int, Step | None, int]]:
     for state, out in enumerate(automaton.edges):
         for step, target in out:
@@ -91,7 +87,8 @@ class Discipline:
     """How a whole program uses its locks."""
 
     def __init__(self, program: Program, switch: str, budget: Budget) -> None:
-        self.positions = {each: positions(each, budget) for each in automata(program)}
+        automata = dict.fromkeys(thread.automaton for thread in program.threads)
+        self.positions = {each: positions(each, budget) for each in automata}
         taken = (
             {step.target for step in thread.automaton.steps() if step.op in LOCK_OPS}
             for thread in program.threads

@@ -15,6 +15,7 @@ from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Source, Span
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.program import Step
+from pytest_liss.synthesis.graphs import closure
 
 JUMPS = (c_ast.Return, c_ast.Goto, c_ast.Break, c_ast.Continue, nodes.ComputedGoto)
 LABELS = (c_ast.Label, c_ast.Case, c_ast.Default)
@@ -74,6 +75,10 @@ def is_declaration(statement: Node) -> bool:
     return declares or bool(
         _DECLARING_MACRO.match(statement.coord.source.text, statement.coord.start)
     )
+
+
+def squeezed(text: str) -> str:
+    return "".join(text.split())
 
 
 def contains(outer: Span, inner: Span) -> bool:
@@ -187,6 +192,12 @@ class Outline:
     def stack(self, step: Step) -> list[Function]:
         """The functions that are running at a step, from the thread's entry down."""
         return [function for span in stack_of(step) if (function := self.around(span))]
+
+    def called_by(self, parts: Iterable[Node]) -> list[Function]:
+        """The driver's functions that these nodes call, and all that those name."""
+        named = self.named
+        first = (named[name] for part in parts if (name := callee(part)) in named)
+        return list(closure(first, lambda f: (named[name] for name in f.names if name in named)))
 
     def precedes(self, name: str, function: Function) -> bool:
         """False if the driver declares `name` at file scope, but not before the function."""
