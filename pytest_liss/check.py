@@ -13,6 +13,7 @@ from pytest_liss.budget import Budget, seldom_collecting
 from pytest_liss.engine import Options, Outcome, Violation, verify
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.files import relative
+from pytest_liss.grading import Grader
 from pytest_liss.result import Finding, Result, Verdict
 from pytest_liss.settings import Settings
 
@@ -73,17 +74,19 @@ def _judge(
     known: Mapping[str, int],
     exhaustive: bool,
 ) -> list[tuple[Finding, Violation]]:
+    grader = Grader(model)
     options = Options(
         switch=model.switch,
         deadlocks=settings.deadlocks,
         max_bound=settings.max_bound,
         known=known,
+        triage=grader,
         exhaustive=exhaustive,
         most_doubtful=math.inf if settings.strict else _MOST_WARNINGS,
     )
     outcome = verify(model.program, options, budget)
     tracer = findings.Tracer(model.program, settings.base)
-    found = findings.collect(outcome.violations, tracer, known)
+    found = findings.collect(outcome.violations, grader, tracer, known)
     result.profile, result.switch = model.profile.name, model.switch
     result.threads = [thread.name for thread in model.program.threads]
     result.bound, result.states = outcome.bound, outcome.states

@@ -5,7 +5,7 @@ The abstraction builds it and the engine judges it; this is all that the two kno
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, StrEnum
 from typing import Any, NamedTuple
@@ -134,12 +134,6 @@ class Access(NamedTuple):
 @dataclass(eq=False)
 class Program:
     threads: list[Thread]
-    #: Given two conflicting accesses, the profile's guess on which their race rests, if it does.
-    #: A finding that needs such a conflict is a warning.
-    doubt: Callable[[Access, Access], str | None] | None = None
-    #: Likewise for a deadlock. It is given, for each thread that waits, the step that took the lock
-    #: and then the step that waits for it. With just one such pair, the lock's owner has ended.
-    deadlock_doubt: Callable[[list[tuple[Thread, Step]]], str | None] | None = None
     #: The threads and their synchronisation are a profile's model of real code. The engine may
     #: then settle for pairs of threads, and a run counts as a finding only if it has a conflict:
     #: an order among the model's own flags and locks says nothing about the driver.

@@ -9,16 +9,14 @@ from pathlib import Path
 
 from pytest_liss import frontend, limits
 from pytest_liss.abstraction import parsing
-from pytest_liss.abstraction.doubts import Doubts
+from pytest_liss.abstraction.facts import Facts
 from pytest_liss.abstraction.inlining.effects import Effects
 from pytest_liss.abstraction.inlining.inliner import Inliner
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.lowering.vocabulary import Vocabulary
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
 from pytest_liss.abstraction.memory.references import Location
-from pytest_liss.abstraction.passes import (
-    pipeline,
-)
+from pytest_liss.abstraction.passes import pipeline
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.remarks import Remarks
 from pytest_liss.abstraction.threads import entries
@@ -40,6 +38,7 @@ class Model:
     profile: Profile
     switch: str
     plan: Plan
+    facts: Facts
     locations: dict[str, Location] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     coverage: Coverage = field(default_factory=Coverage)
@@ -123,12 +122,9 @@ class _Abstraction:
             automaton = task.graph.automaton()
             threads += [Thread(name, task.entry.function, automaton) for name in task.names]
         described = {**draft.locations.described, **self.effects.locations}
-        program = self.plan.finish(threads, described)
-        if self.profile.real_code and not self.profile.framework:
-            program.modelled = True
-            program.doubt = Doubts(
-                self.tasks.all, self.plan.contexts, self.effects.guessed, self.profile.exclusive
-            )
+        program = self.plan.finish(threads)
+        starts_its_own = self.profile.real_code and not self.profile.framework
+        program.modelled |= starts_its_own
         coverage = self._account(draft, len(threads))
         return Model(
             program=program,
@@ -136,6 +132,7 @@ class _Abstraction:
             profile=self.profile,
             switch=draft.switch,
             plan=self.plan,
+            facts=Facts(self.tasks.all * starts_its_own, self.effects.guessed),
             locations=described,
             warnings=self.remarks.warnings,
             coverage=coverage,

@@ -3,7 +3,7 @@
 Read `outcome.py` for the question and the answer, and then `verification.py`.
 """
 
-from pytest_liss.engine.outcome import Move, Options, Outcome, Reduction, Violation
+from pytest_liss.engine.outcome import Move, Options, Outcome, Reduction, Triage, Violation
 from pytest_liss.engine.verification import verify
 
-__all__ = ["Move", "Options", "Outcome", "Reduction", "Violation", "verify"]
+__all__ = ["Move", "Options", "Outcome", "Reduction", "Triage", "Violation", "verify"]

@@ -9,7 +9,7 @@ from enum import Flag, auto
 from typing import NamedTuple
 
 from pytest_liss.errors import ExhaustedError
-from pytest_liss.program import Step
+from pytest_liss.program import Access, Step
 from pytest_liss.result import Kind
 
 
@@ -23,6 +23,21 @@ class Reduction(Flag):
     MOVERS = auto()
     SYMMETRY = auto()
     SHALLOW = auto()
+
+
+class Triage:
+    """What to look for first. Grading overrides it; on its own it is sure of everything."""
+
+    #: Whether `certain` may ever say no.
+    guesses = False
+
+    def certain(self, one: Access, other: Access) -> bool:
+        """Whether the race between two conflicting accesses rests on no guess."""
+        return True
+
+    def fails(self, violation: Violation) -> bool:
+        """Whether it will be graded as an error."""
+        return True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +54,7 @@ class Options:
     waived: frozenset[str] = frozenset()
     #: The baseline. Violations that it holds are kept apart from those that it does not.
     known: Mapping[str, int] = field(default_factory=dict)
+    triage: Triage = field(default_factory=Triage)
     #: Look for violations that rest on a guess, too.
     doubtful: bool = True
     #: Stop looking for those after this many.
@@ -46,6 +62,9 @@ class Options:
     #: Look for statements that lie on no complete run.
     coverage: bool = True
     reductions: Reduction = ~Reduction(0)
+
+    def fails_gate(self, violation: Violation) -> bool:
+        return self.triage.fails(violation) and not violation.held_by(self.known)
 
 
 class Move(NamedTuple):
@@ -71,16 +90,13 @@ class Violation:
     blocked: int = 0
     #: See `Finding.conflicts`.
     conflicts: dict[str, int]
-    #: The profile's guess on which it rests.
-    doubt: str | None = None
+    #: The conflicting accesses on its cycle.
+    races: list[tuple[Access, Access]] = field(default_factory=list)
 
     def locations(self) -> list[str]:
         """Those that its conflicts of accesses are on."""
         keys = () if self.kind == "deadlock" else self.conflicts
         return sorted({key.rpartition(": ")[0] for key in keys} - {""})
-
-    def fails_gate(self, baseline: Mapping[str, int]) -> bool:
-        return not (self.doubt or self.held_by(baseline))
 
     def held_by(self, baseline: Mapping[str, int]) -> bool:
         return all(baseline.get(key, 0) >= count for key, count in self.conflicts.items())

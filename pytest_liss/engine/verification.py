@@ -29,9 +29,9 @@ def verify(program: Program, options: Options, budget: Budget) -> Outcome:
         waive(prepared, sorted(options.waived))
         for violation in _violations(prepared, outcome):
             outcome.violations.append(violation)
-            if options.first_only and violation.doubt is None:
+            if options.first_only and options.triage.fails(violation):
                 break
-            failing += violation.fails_gate(options.known)
+            failing += options.fails_gate(violation)
             if failing >= _PLENTY and not options.exhaustive:
                 outcome.cut_short = True
                 break

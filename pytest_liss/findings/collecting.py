@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pytest_liss.engine import Violation
 from pytest_liss.findings.sentences import sentence
 from pytest_liss.findings.tracing import Trace, Tracer
+from pytest_liss.grading import Grade, Grader
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
 from pytest_liss.result import Finding
 
@@ -15,16 +16,16 @@ _RANK = {"deadlock": 0, "atomicity": 1, "ordering": 1}
 
 
 def collect(
-    violations: Sequence[Violation], tracer: Tracer, known: Mapping[str, int]
+    violations: Sequence[Violation], grader: Grader, tracer: Tracer, known: Mapping[str, int]
 ) -> list[tuple[Finding, Violation]]:
     found = []
     taken: set[str] = set()
     for violation in violations:
-        trace = tracer.trace(violation)
+        trace, grade = tracer.trace(violation), grader.grade(violation)
         locations = _locations(trace)
         finding = Finding(
             kind=violation.kind,
-            severity="warning" if violation.doubt else "error",
+            severity=grade.severity,
             known=violation.held_by(known),
             message=sentence(violation.kind, trace),
             locations=locations,
@@ -33,7 +34,7 @@ def collect(
             preemption=trace.preemption,
             cycle=trace.cycle,
             conflicts=dict(sorted(violation.conflicts.items())),
-            advice=(_advice(violation) + _further(violation, locations)).strip(),
+            advice=(_advice(violation, grade) + _further(violation, locations)).strip(),
         )
         found.append((finding, violation))
     return sorted(
@@ -68,9 +69,9 @@ def _fingerprint(violation: Violation, trace: Trace, locations: list[str], taken
     return hashlib.sha256(text.encode("utf-8", "backslashreplace")).hexdigest()[:16]
 
 
-def _advice(violation: Violation) -> str:
-    if violation.doubt:
-        return f"This is only a warning, as {violation.doubt.rstrip('.')}."
+def _advice(violation: Violation, grade: Grade) -> str:
+    if grade.severity == "warning":
+        return f"This is only a warning, as {grade.reason.rstrip('.')}."
     if violation.kind == "deadlock":
         if violation.blocked == 1:
             return "Release the lock on every path."

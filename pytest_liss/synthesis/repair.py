@@ -69,9 +69,9 @@ def repair(
             )
         if not any(race.options for race in races.values()):
             raise RefusalError(next(iter(races.values())).reason)
-        doubtful = any(violation.doubt for violation in violations)
         with deep():
             driver = Driver(settings, model, overlay or {}, budget)
+            doubtful = not all(map(driver.grader.fails, violations))
             search = Search(driver, waived, doubtful, result.effort)
             result.patch, result.fixed = search.run(races, len(races) < len(violations))
     except RefusalError as refusal:

@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine import Options, Reduction, verify
+from pytest_liss.engine import Options, Reduction, Triage, verify
 from tests import oracle
 from tests.engine.programs import outcome, program, verdict
 
@@ -178,13 +178,16 @@ def test_a_model_of_many_threads_is_checked_in_pairs_and_says_so():
 
 
 def test_a_finding_that_needs_a_guess_does_not_hide_one_that_needs_none():
-    def doubt(one, other):
-        return "a guess" if one.target == "x" else None
+    class Unsure(Triage):
+        guesses = True
 
-    result = outcome(program("r x; w x; r y; w y", "w x; w y", modelled=True, doubt=doubt))
-    assert [(v.doubt, list(v.conflicts)) for v in result.violations] == [
-        (None, ["y: t0 / t1"]),
-        ("a guess", ["x: t0 / t1 (guess)"]),
+        def certain(self, one, other):
+            return one.target != "x"
+
+    result = outcome(program("r x; w x; r y; w y", "w x; w y", modelled=True), triage=Unsure())
+    assert [list(v.conflicts) for v in result.violations] == [
+        ["y: t0 / t1"],
+        ["x: t0 / t1 (guess)"],
     ]
 
 

@@ -26,7 +26,7 @@ def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> 
     if profile.framework:
         from pytest_liss.abstraction.threads import framework
 
-        return framework.plan(unit, profile, settings)
+        return framework.FrameworkPlan(unit, profile, settings)
     handlers = _handlers(library, profile)
     handlers += [name for name in unparsed if _matches(name, profile.handlers)]
     contexts = dict.fromkeys(handlers, "interrupt")

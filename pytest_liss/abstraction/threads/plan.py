@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pytest_liss.abstraction.inlining.effects import Sync
-from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import Program, Thread
 
@@ -33,7 +32,7 @@ class Plan:
         """The steps that follow when thread `entry` calls the external `name` with success."""
         return ()
 
-    def finish(self, threads: list[Thread], locations: Mapping[str, Location]) -> Program:
+    def finish(self, threads: list[Thread]) -> Program:
         return Program(threads)
 
     def explain(self) -> list[str]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pytest_liss.budget import Budget
 from pytest_liss.engine.automata.labelled import bits
 from pytest_liss.engine.automata.primitives import Primitives
+from pytest_liss.engine.outcome import Triage
 from pytest_liss.program import Access, Op, Program, Step, Thread
 
 
@@ -25,12 +26,15 @@ class Site:
 class Conflicts:
     """Sites are numbered, and a set of them is a mask. Instances of a thread share their sites."""
 
-    def __init__(self, program: Program, primitives: Primitives, budget: Budget) -> None:
+    def __init__(
+        self, program: Program, primitives: Primitives, triage: Triage, budget: Budget
+    ) -> None:
         self.sites: list[Site] = []
         #: For each site, those that it conflicts with and that are not waived.
         self.clash: list[int] = []
         self._program = program
         self._primitives = primitives
+        self._triage = triage
         self._budget = budget
         self._numbers: dict[object, int] = {}
         self._of_automaton: dict[object, int] = defaultdict(int)
@@ -39,7 +43,7 @@ class Conflicts:
         self._guarded: dict[int, int] = {}
         self._certain: dict[int, int] = {}
         self._in: dict[str, int] = defaultdict(int)
-        self._doubts: dict[tuple[int, int], str | None] = {}
+        self._guesses: dict[tuple[int, int], bool] = {}
         self._named: dict[str, list[tuple[int, int]]] = defaultdict(list)
         self._all: list[int] = []
 
@@ -82,21 +86,22 @@ class Conflicts:
             self._guarded[held] = sum(m for other, m in self._holding.items() if other & excluded)
         return self._guarded[held]
 
-    def doubt(self, one: int, other: int) -> str | None:
-        if not self._program.doubt:
-            return None
+    def accesses(self, one: int, other: int) -> tuple[Access, Access]:
+        return self.sites[min(one, other)].access, self.sites[max(one, other)].access
+
+    def is_guess(self, one: int, other: int) -> bool:
         pair = (one, other) if one < other else (other, one)
-        if pair not in self._doubts:
-            self._doubts[pair] = self._program.doubt(*(self.sites[n].access for n in pair))
-        return self._doubts[pair]
+        if self._triage.guesses and pair not in self._guesses:
+            self._guesses[pair] = not self._triage.certain(*self.accesses(*pair))
+        return self._guesses.get(pair, False)
 
     def certain(self, number: int) -> int:
         """The part of its `clash` that rests on no guess."""
         if number not in self._certain:
             self._budget.tick()
             others = self.clash[number]
-            if self._program.doubt:
-                others = sum(1 << n for n in bits(others) if self.doubt(number, n) is None)
+            if self._triage.guesses:
+                others = sum(1 << n for n in bits(others) if not self.is_guess(number, n))
             self._certain[number] = others
         return self._certain[number] & self.clash[number]
 
@@ -105,7 +110,7 @@ class Conflicts:
         first, second = self.sites[one].access, self.sites[other].access
         functions = " / ".join(sorted((first.function, second.function)))
         notes = " (locked)" if self.guarded(one) >> other & 1 else ""
-        notes += " (guess)" if self.doubt(one, other) else ""
+        notes += " (guess)" if self.is_guess(one, other) else ""
         return f"{first.target}: {functions}{notes}"
 
     def pairs(self, key: str) -> list[tuple[int, int]]:

@@ -39,7 +39,7 @@ class Prepared:
         self.options = options
         self.budget = budget
         self.primitives = Primitives(program)
-        self.conflicts = Conflicts(program, self.primitives, budget)
+        self.conflicts = Conflicts(program, self.primitives, options.triage, budget)
         #: How many states the searches have met, and the highest bound k that one has needed.
         self.states = self.bound = 0
         made: dict[Automaton, Unfolding] = {}

@@ -72,7 +72,7 @@ def explain(prepared: Prepared, run: list[Taken], orders: list[Order]) -> Violat
         cycle=[(shown[earlier], shown[later]) for earlier, later in pairs],
         preemption=shown.get(_preemption(run, block, cycle)),
         conflicts=keys,
-        doubt=next(filter(None, (conflicts.doubt(*pair) for pair in sites)), None),
+        races=[conflicts.accesses(*pair) for pair in sites],
     )
 
 

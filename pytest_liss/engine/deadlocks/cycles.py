@@ -170,12 +170,6 @@ class Deadlocks:
             if stop.wants:
                 cycle.append((took[owner.thread, own_bits(stop.wants)], len(moves)))
                 moves.append(Move(stop.thread, self._waiting_step(stop, run)))
-        doubt = prepared.program.deadlock_doubt
-        involved = [
-            (prepared.program.threads[moves[i].thread], moves[i].step)
-            for pair in cycle
-            for i in pair
-        ]
         return Violation(
             kind="deadlock",
             run=moves,
@@ -183,7 +177,6 @@ class Deadlocks:
             preemption=min(taken for taken, _ in cycle) if len(cycle) > 1 else None,
             blocked=len(cycle),
             conflicts={key: 1},
-            doubt=doubt(involved) if doubt else None,
         )
 
     def _waiting_step(self, stop: _Stop, run: list[Taken]) -> Step:

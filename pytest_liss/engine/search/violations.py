@@ -73,7 +73,7 @@ class Search:
                 yield violation
             shallow = Shallow(prepared, self._threads)
             yield from self._shallow(shallow, guesses=False)
-            if prepared.program.doubt and options.doubtful:
+            if options.triage.guesses and options.doubtful:
                 for count, violation in enumerate(self._shallow(shallow, guesses=True), 1):
                     yield violation
                     if count >= options.most_doubtful:
@@ -94,7 +94,7 @@ class Search:
     def _most_states(self) -> float:
         options = self._prepared.options
         violations = self._outcome.violations
-        if not options.exhaustive and any(v.fails_gate(options.known) for v in violations):
+        if not options.exhaustive and any(map(options.fails_gate, violations)):
             return _SPARE_STATES
         return _MODEL_STATES if self._prepared.program.modelled else math.inf
 
@@ -114,9 +114,7 @@ class Search:
         alike: dict[object, dict[object, Violation]] = {}
 
         def wanted(pair: Pair) -> bool:
-            return self._key(pair) not in self._found and (
-                not guesses or bool(conflicts.doubt(*pair))
-            )
+            return self._key(pair) not in self._found and (not guesses or conflicts.is_guess(*pair))
 
         for candidate in shallow.candidates(clash, wanted):
             pairs = shallow.conflicts(candidate)

@@ -24,9 +24,10 @@ from typing import NamedTuple
 from pytest_liss import engine
 from pytest_liss.abstraction import Model, abstract
 from pytest_liss.budget import Budget
-from pytest_liss.engine.outcome import Options, Outcome, Violation
+from pytest_liss.engine.outcome import Options, Outcome, Triage, Violation
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.source import Source
+from pytest_liss.grading import Grader
 from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Access, Automaton, Op, Program, Step
 from pytest_liss.settings import Settings
 from pytest_liss.synthesis.graphs import closure
@@ -94,23 +95,22 @@ def check_patch(
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     rule_out_hangs(patched.program, touched, original.switch, budget)
 
-    def prove(program: Program, glance: bool = False) -> Outcome:
+    def prove(program: Program, triage: Triage, glance: bool = False) -> Outcome:
         # Most candidates have a race left, which shows at bound 0 long before the bound has risen.
-        outcome = engine.verify(
-            program, replace(options, max_bound=0) if glance else options, budget
-        )
+        bound = 0 if glance else options.max_bound
+        outcome = engine.verify(program, replace(options, triage=triage, max_bound=bound), budget)
         if glance and outcome.exhausted and not outcome.violations:
-            return prove(program)
+            return prove(program, triage)
         if outcome.exhausted and not outcome.violations:
             raise outcome.exhausted
         return outcome
 
+    threads = [replace(t, automaton=pairs[t.automaton].automaton) for t in original.program.threads]
+    joined, grader = replace(original.program, threads=threads), Grader(patched)
     # What the gate will make of the patched text counts, unless a new lock would sway it.
-    judge = original.program if new_locks else patched.program
+    judge = grader if not new_locks else Grader(original) if marks else driver.grader
     added = set().union(*(paired.added | paired.instants for paired in pairs.values()))
-    outcome = prove(
-        _joined(original.program, pairs, judge, new_locks, ()), glance=not driver.real_code
-    )
+    outcome = prove(joined, _Joined(joined, judge, new_locks, ()), glance=not driver.real_code)
     checked = Checked(texts, outcome, lambda step: None if step in added else identity(step))
     blocks = any(each.may_block for each in holds)
     # By check 4 no cooperative run was lost, unless a thread can block under a new hold.
@@ -120,15 +120,14 @@ def check_patch(
     follows = not (blocks or driver.real_code or options.waived) and outcome.bound > _CHEAP_BOUND
     if outcome.violations or outcome.stuck is not None or follows:
         return checked
-    alone = prove(patched.program)
+    alone = prove(patched.program, grader)
     if alone.stuck is not None:
         raise RefusalError("no run of the patched driver would complete")
     if alone.violations:
         return Checked(texts, alone, rewrite.original)
     outcome.pairs_only |= alone.pairs_only
-    if original.program.doubt and touched - new_locks:
-        certain = _joined(original.program, pairs, judge, new_locks, claimed)
-        checked.demoted = prove(certain).violations
+    if judge.guesses and touched - new_locks:
+        checked.demoted = prove(joined, _Joined(joined, judge, new_locks, claimed)).violations
     return checked
 
 
@@ -154,28 +153,24 @@ def _reread(
     return patched
 
 
-def _joined(
-    original: Program,
-    pairs: Mapping[Automaton, Paired],
-    judged: Program,
-    new_locks: set[str],
-    certain: Collection[Clash],
-) -> Program:
-    """Races are doubted as in `judged`, but not for a new lock's sake, nor if `certain`."""
-    threads = [replace(old, automaton=pairs[old.automaton].automaton) for old in original.threads]
-    was, judge = dict(zip(threads, judged.threads, strict=True)), judged.doubt
+class _Joined(Triage):
+    """Races are doubted as by `judge`, but not for a new lock's sake, nor if `claimed`."""
 
-    def doubt(one: Access, other: Access) -> str | None:
-        assert judge is not None
-        if (one.target, frozenset({one.function, other.function})) in certain:
-            return None
+    def __init__(
+        self, joined: Program, judge: Grader, new_locks: set[str], claimed: Collection[Clash]
+    ) -> None:
+        self.guesses = judge.guesses
+        self._was = dict(zip(joined.threads, judge.program.threads, strict=True))
+        self._judge, self._new_locks, self._claimed = judge, new_locks, claimed
+
+    def certain(self, one: Access, other: Access) -> bool:
+        if (one.target, frozenset({one.function, other.function})) in self._claimed:
+            return True
         one, other = (
-            access._replace(thread=was[access.thread], held=access.held - new_locks)
+            access._replace(thread=self._was[access.thread], held=access.held - self._new_locks)
             for access in (one, other)
         )
-        return judge(one, other)
-
-    return replace(original, threads=threads, doubt=judge and doubt)
+        return self._judge.certain(one, other)
 
 
 class _Holds(NamedTuple):

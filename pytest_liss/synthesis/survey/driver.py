@@ -11,6 +11,7 @@ from pytest_liss.abstraction import Model, abstract
 from pytest_liss.budget import Budget
 from pytest_liss.files import inside
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.grading import Grader
 from pytest_liss.program import ACQUIRES, LOCK_OPS, MARKS, Op, Step
 from pytest_liss.settings import Settings
 from pytest_liss.synthesis.survey.discipline import Discipline
@@ -31,6 +32,7 @@ class Driver:
         self.real_code = model.profile.real_code
         self.idiom = Idiom(model.profile)
         #: The same driver with the ends of its statements marked. All syntax is taken from it.
+        self.grader = Grader(model)
         self.marked = abstract(settings, budget, overlay=overlay, marks=True)
         self.outline = Outline(self.marked.unit)
         self.discipline = Discipline(self.marked.program, model.switch, budget)

@@ -6,6 +6,7 @@ from pathlib import Path
 from pytest_liss.abstraction import abstract
 from pytest_liss.budget import Budget
 from pytest_liss.engine import Options, verify
+from pytest_liss.grading import Grader
 from pytest_liss.profiles import meaning
 from pytest_liss.program import ACCESSES
 from tests.abstraction.cases import Case, cases
@@ -13,21 +14,22 @@ from tests.abstraction.cases import Case, cases
 MANUAL = Path(__file__).parents[3] / "docs" / "profiles.md"
 
 
-def finding(violation):
+def finding(violation, grader):
     steps = [violation.run[index].step for pair in violation.cycle for index in pair]
     names = {step.target for step in steps if step.op in ACCESSES or violation.kind == "deadlock"}
     kind = "deadlock" if violation.kind == "deadlock" else "race"
-    return f"{'doubtful ' if violation.doubt else ''}{kind} on {', '.join(sorted(names))}"
+    return f"{'' if grader.fails(violation) else 'doubtful '}{kind} on {', '.join(sorted(names))}"
 
 
 @cases("threads/pthread", "threads/freertos")
 def test_verdict(case, tmp_path):
     budget = Budget(60)
     model = abstract(case.settings(tmp_path), budget)
-    outcome = verify(model.program, Options(switch=model.switch), budget)
+    grader = Grader(model)
+    outcome = verify(model.program, Options(switch=model.switch, triage=grader), budget)
     assert not outcome.exhausted
     assert outcome.stuck is None
-    found = sorted({finding(violation) for violation in outcome.violations})
+    found = sorted({finding(violation, grader) for violation in outcome.violations})
     threads = " ".join(thread.name for thread in model.program.threads)
     bounds = [f"bounded: {bound}" for bound in model.bounded]
     case.expect("\n".join([f"threads: {threads}", *(found or ["safe"]), *bounds]))
@@ -48,8 +50,9 @@ int main(void) {{
 [file tiny.yaml]
 {profile}"""
     model = abstract(Case(None, source, "").settings(tmp_path), Budget())
-    outcome = verify(model.program, Options(switch=model.switch), Budget(60))
-    assert {finding(violation) for violation in outcome.violations} == {"race on bare"}
+    grader = Grader(model)
+    outcome = verify(model.program, Options(switch=model.switch, triage=grader), Budget(60))
+    assert {finding(violation, grader) for violation in outcome.violations} == {"race on bare"}
 
 
 def test_the_manual_explains_every_effect():

@@ -1,5 +1,5 @@
 """Threads, and their order, as a kernel's frameworks give them. The facts are a profile's data."""
 
-from pytest_liss.abstraction.threads.framework.planning import FrameworkPlan, plan
+from pytest_liss.abstraction.threads.framework.planning import FrameworkPlan
 
-__all__ = ["FrameworkPlan", "plan"]
+__all__ = ["FrameworkPlan"]

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from pytest_liss.abstraction.inlining.effects import Sync
-from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.abstraction.threads.framework import constructors, paths
 from pytest_liss.abstraction.threads.framework.callbacks import Callback, Finder
 from pytest_liss.abstraction.threads.framework.catalogue import UNKNOWN, Catalogue
-from pytest_liss.abstraction.threads.framework.doubt import Doubt, Shapes
 from pytest_liss.abstraction.threads.framework.explain import explain
-from pytest_liss.abstraction.threads.framework.habits import Habits
 from pytest_liss.abstraction.threads.framework.handovers import References, arguments, handle
 from pytest_liss.abstraction.threads.framework.lifetimes import Lifetimes
 from pytest_liss.abstraction.threads.plan import Entry, Plan
@@ -25,38 +22,32 @@ from pytest_liss.program import Automaton, Op, Program, Step, Thread
 from pytest_liss.settings import Settings
 
 
-def plan(unit: Unit, profile: Profile, settings: Settings) -> FrameworkPlan:
-    catalogue = Catalogue(profile)
-    references = References(unit, catalogue.transparent)
-    finder = Finder(unit, catalogue, references)
-    if settings.threads is None:
-        found = {callback: 1 + (callback.role.runs == "twice") for callback in finder.all()}
-    else:
-        found = {finder.named(name): count for name, count in Counter(settings.threads).items()}
-    allocations = {
-        made
-        for call, results in references.results.items()
-        if "alloc" in verbs(profile.api.meaning(call) or ())
-        for made in results
-    }
-    constructions = {
-        (handle(argument), function)
-        for function, call in references.calls_by_name
-        if call.name.name in catalogue.constructors
-        for argument in arguments(call)
-    }
-    shapes = Shapes(allocations, constructions, references.pointers())
-    return FrameworkPlan(catalogue, found, shapes)
-
-
 class FrameworkPlan(Plan):
-    def __init__(
-        self, catalogue: Catalogue, instances: Mapping[Callback, int], shapes: Shapes
-    ) -> None:
-        self._shapes = shapes
-        self._catalogue = catalogue
+    def __init__(self, unit: Unit, profile: Profile, settings: Settings) -> None:
+        self.catalogue = catalogue = Catalogue(profile)
+        references = References(unit, catalogue.transparent)
+        finder = Finder(unit, catalogue, references)
+        if settings.threads is None:
+            instances = {one: 1 + (one.role.runs == "twice") for one in finder.all()}
+        else:
+            instances = {finder.named(name): n for name, n in Counter(settings.threads).items()}
+        #: Each struct that the driver allocates, with the function that does so.
+        self.allocations = {
+            made
+            for call, results in references.results.items()
+            if "alloc" in verbs(profile.api.meaning(call) or ())
+            for made in results
+        }
+        #: The last name of each lock or the like that it makes, with the function that does so.
+        self.constructions = {
+            (handle(argument), function)
+            for function, call in references.calls_by_name
+            if call.name.name in catalogue.constructors
+            for argument in arguments(call)
+        }
+        self.pointers = references.pointers()
         self.callbacks = {callback.function: callback for callback in instances}
-        self._lifetimes = Lifetimes(self.callbacks)
+        self.lifetimes = Lifetimes(self.callbacks)
         super().__init__(
             [Entry(one.function, one.reason, count) for one, count in instances.items()],
             contexts={
@@ -67,35 +58,27 @@ class FrameworkPlan(Plan):
         )
 
     def effects(self, name: str, call: Node, entry: str) -> Sequence[Sync]:
-        return list(self._lifetimes.effects(name, call, entry))
+        return list(self.lifetimes.effects(name, call, entry))
 
-    def finish(self, threads: list[Thread], locations: Mapping[str, Location]) -> Program:
+    def finish(self, threads: list[Thread]) -> Program:
         # Static functions in two files may share a name, so an entry may have several bodies.
         lowered = {thread.automaton: thread.entry for thread in threads}
         bodies = []
         for body, entry in lowered.items():
             self._infer_held_locks(self.callbacks[entry], body)
             body = paths.without(body, lambda step, _: self._is_assertion(step))
-            bodies.append((entry, self._lifetimes.settle(entry, body)))
-        bodies = constructors.keep_late(bodies, self._lifetimes, self._catalogue)
+            bodies.append((entry, self.lifetimes.settle(entry, body)))
+        bodies = constructors.keep_late(bodies, self.lifetimes, self.catalogue)
         bodies = [(entry, self._enclose(entry, body)) for entry, body in bodies]
         automata = {old: new for old, (_, new) in zip(lowered, bodies, strict=True)}
-        habits = Habits(bodies)
-        doubt = Doubt(
-            self._catalogue, self.callbacks, self._lifetimes, habits, locations, self._shapes
-        )
-        return Program(
-            [Thread(thread.name, thread.entry, automata[thread.automaton]) for thread in threads],
-            doubt=doubt.race,
-            deadlock_doubt=doubt.deadlock,
-            modelled=True,
-        )
+        threads = [Thread(one.name, one.entry, automata[one.automaton]) for one in threads]
+        return Program(threads, modelled=True)
 
     def explain(self) -> list[str]:
-        return explain(self.callbacks, self._lifetimes)
+        return explain(self.callbacks, self.lifetimes)
 
     def _is_assertion(self, step: Step) -> bool:
-        return step.op is Op.RESET and step.api in self._catalogue.asserts
+        return step.op is Op.RESET and step.api in self.catalogue.asserts
 
     def _infer_held_locks(self, callback: Callback, body: Automaton) -> None:
         """Where the caller is unknown, it holds what the function asserts or releases first."""
@@ -123,7 +106,7 @@ class FrameworkPlan(Plan):
         return kept - {step.target for step in unlocks}
 
     def _enclose(self, entry: str, body: Automaton) -> Automaton:
-        callback, lifetimes = self.callbacks[entry], self._lifetimes
+        callback, lifetimes = self.callbacks[entry], self.lifetimes
         group = lifetimes.groups[entry]
         head, whole = callback.definition.decl.coord, callback.definition.body.coord
         tail = Span(whole.source, whole.end - 1, whole.end) if whole.closes else whole

@@ -1,4 +1,4 @@
-"""What a driver does with each location, and under which locks: the evidence for `doubt`."""
+"""What a driver does with each location, and under which locks."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from pytest_liss.abstraction.threads.framework import paths
-from pytest_liss.program import ACCESSES, ACQUIRES, WAITS, Automaton, Op, Step
+from pytest_liss.program import ACCESSES, ACQUIRES, WAITS, Automaton, Op, Program, Step
 
 
 class Use(NamedTuple):
@@ -33,7 +33,8 @@ class Use(NamedTuple):
 
 
 class Habits:
-    def __init__(self, automata: list[tuple[str, Automaton]]) -> None:
+    def __init__(self, program: Program) -> None:
+        automata = {thread.automaton: thread.entry for thread in program.threads}
         #: For each of the driver's own locks: the functions that take it, the calls with which
         #: they do, and the functions in which it is taken at any depth.
         self.takers: defaultdict[str, set[str]] = defaultdict(set)
@@ -49,12 +50,12 @@ class Habits:
         #: The uses of each location, and those in each function at any depth.
         self.of: defaultdict[str, list[Use]] = defaultdict(list)
         self.within: defaultdict[str, list[Use]] = defaultdict(list)
-        for entry, automaton in automata:
+        for automaton, entry in automata.items():
             for step in automaton.steps():
                 if not step.implicit:
                     self._note(entry, step)
         self.locks = frozenset(self.takers)
-        for entry, automaton in automata:
+        for automaton, entry in automata.items():
             for use in self._uses(entry, automaton):
                 self.of[use.step.target].append(use)
                 for function in set(use.chain):

@@ -10,47 +10,27 @@ A race is an error in four cases:
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cache
-from typing import NamedTuple
 
+from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.memory.references import Location
+from pytest_liss.abstraction.threads.framework import FrameworkPlan
 from pytest_liss.abstraction.threads.framework.callbacks import Callback
-from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP, Catalogue, Role
-from pytest_liss.abstraction.threads.framework.habits import Habits, Use
-from pytest_liss.abstraction.threads.framework.lapses import Lapses, is_data
-from pytest_liss.abstraction.threads.framework.lifetimes import Lifetimes
+from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP, Role
+from pytest_liss.grading.habits import Habits, Use
+from pytest_liss.grading.lapses import Lapses, is_data
 from pytest_liss.program import Access, Op, Step, Thread
 
 
-class Shapes(NamedTuple):
-    """What the declarations tell of the driver's data."""
-
-    #: Each struct that it allocates, with the function that does so.
-    allocations: set[tuple[str, str]]
-    #: The last name of each lock or the like that it makes, with the function that does so.
-    constructions: set[tuple[str, str]]
-    #: The globals and members, as `struct.member`, that are pointers.
-    pointers: set[str]
-
-
-class Doubt:
-    def __init__(
-        self,
-        catalogue: Catalogue,
-        callbacks: Mapping[str, Callback],
-        lifetimes: Lifetimes,
-        habits: Habits,
-        locations: Mapping[str, Location],
-        shapes: Shapes,
-    ) -> None:
-        self._catalogue = catalogue
-        self._callbacks = callbacks
-        self._lifetimes = lifetimes
-        self._habits = habits
-        self._locations = locations
-        self._shapes = shapes
-        self._lapses = Lapses(catalogue, callbacks, habits, locations, shapes.constructions)
+class DriverRules:
+    def __init__(self, model: Model, plan: FrameworkPlan) -> None:
+        self._catalogue = plan.catalogue
+        self._callbacks = callbacks = plan.callbacks
+        self._lifetimes = lifetimes = plan.lifetimes
+        self._habits = Habits(model.program)
+        self._locations = model.locations
+        self._plan = plan
+        self._lapses = Lapses(plan, self._habits, model.locations)
         #: The model's locks that two threads can hold at once.
         self._shared = {group.lock for group in lifetimes.groups.values()}
         self._shared.update(lock for one in callbacks.values() for lock in one.role.shares)
@@ -134,7 +114,7 @@ class Doubt:
             or any(use.writes and not use.late for use in earlier)
         ):
             return idle
-        pointer = target.removeprefix("struct ") in self._shapes.pointers
+        pointer = target.removeprefix("struct ") in self._plan.pointers
         if self._lifetimes.groups[entry].tables and pointer:
             return idle  # Most often it is the registration's own result.
         if setup.function == setup.thread.entry:
@@ -222,14 +202,14 @@ class Doubt:
         """It is a global, or a field of a struct that the driver defines or allocates."""
         location = self._locations.get(target, Location(""))
         if location.kind == "foreign field":
-            return any(_names(target, struct) for struct, _ in self._shapes.allocations)
+            return any(_names(target, struct) for struct, _ in self._plan.allocations)
         return location.kind in ("variable", "field") and "::" not in target
 
     def _per_request(self, target: str) -> bool:
         """It is part of a struct that is allocated while the device runs."""
         return any(
             _names(target, struct) and self._callbacks[use.entry].phase not in SETUP
-            for struct, function in self._shapes.allocations
+            for struct, function in self._plan.allocations
             for use in self._habits.within.get(function, ())[:1]
         )
 

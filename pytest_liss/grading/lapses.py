@@ -16,9 +16,9 @@ from functools import cache
 from typing import NamedTuple
 
 from pytest_liss.abstraction.memory.references import Location
-from pytest_liss.abstraction.threads.framework.callbacks import Callback
-from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP, Catalogue
-from pytest_liss.abstraction.threads.framework.habits import Habits, Use
+from pytest_liss.abstraction.threads.framework import FrameworkPlan
+from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP
+from pytest_liss.grading.habits import Habits, Use
 
 #: The points that make a lapse. docs/linux.md says how they and the signs' own were chosen.
 _ENOUGH = 12
@@ -37,16 +37,11 @@ class Custom(NamedTuple):
 
 class Lapses:
     def __init__(
-        self,
-        catalogue: Catalogue,
-        callbacks: Mapping[str, Callback],
-        habits: Habits,
-        locations: Mapping[str, Location],
-        constructions: set[tuple[str, str]],
+        self, plan: FrameworkPlan, habits: Habits, locations: Mapping[str, Location]
     ) -> None:
-        self._constructions = constructions
-        self._catalogue = catalogue
-        self._callbacks = callbacks
+        self._constructions = plan.constructions
+        self._catalogue = plan.catalogue
+        self._callbacks = plan.callbacks
         self._habits = habits
         self._locations = locations
         self.custom = cache(self._custom)

@@ -1,0 +1,64 @@
+"""The guesses that races may rest on in a program that starts its own threads."""
+
+from __future__ import annotations
+
+import re
+
+from pytest_liss.abstraction import Model
+from pytest_liss.abstraction.threads.tasks import TIMERS
+from pytest_liss.program import Access, Step, Thread
+
+#: Names of functions that are called before, or after, all others.
+_LIFE = re.compile(
+    r"init|setup|create|new|open|start|stop|close|free|destroy|cleanup|exit|shutdown", re.IGNORECASE
+)
+
+
+class ProgramRules:
+    def __init__(self, model: Model) -> None:
+        self._facts = model.facts
+        self._handlers = set(model.contexts)
+        self._exclusive = model.profile.exclusive
+
+    def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
+        return None
+
+    def race(self, one: Access, other: Access) -> str | None:
+        if one.api in self._facts.guessed and other.api in self._facts.guessed:
+            calls = " and ".join(sorted({f"{one.api}()", f"{other.api}()"}))
+            return (
+                f"{calls} may share state, going by the name; `api` or `interfaces` can settle it"
+            )
+        return self._on_threads(one, other) or self._on_location(one, other)
+
+    def _on_threads(self, one: Access, other: Access) -> str | None:
+        for access in one, other:
+            if caller := self._facts.callers.get(access.thread.name):
+                return f"{caller}() is given {access.thread.entry}, and may run it at any time"
+        entries = {one.thread.entry, other.thread.entry}
+        if entries <= self._handlers:
+            return "one of the two handlers may have the priority to interrupt the other"
+        if entries & self._facts.exported:
+            outer = sorted(entries & self._facts.outer - self._handlers)
+            locked = (one.held | other.held) - {TIMERS, *self._exclusive}
+            if not (locked or entries & self._handlers) or any(map(_LIFE.search, outer)):
+                return f"the callers of {' and '.join(outer)} may keep these accesses apart"
+        return None
+
+    def _on_location(self, one: Access, other: Access) -> str | None:
+        name, facts = one.target, self._facts
+        if name in facts.arrays:
+            ours, theirs = (
+                {lock.partition("[")[0] for lock in access.held if "[" in lock}
+                for access in (one, other)
+            )
+            if ours & theirs:
+                return f"each element of {name} may have its own lock in {min(ours & theirs)}"
+            differ = facts.given[one.thread.name] != facts.given[other.thread.name]
+            if differ and facts.arrays[name].isdisjoint((one.thread.name, other.thread.name)):
+                return f"each thread's argument may select an element of {name} of its own"
+        if name in facts.atomic:
+            writers = facts.atomic[name]
+            if len({thread for thread, _ in writers}) < 2 or not any(plain for _, plain in writers):
+                return f"{name} is atomic, so the code may be meant to be lock-free"
+        return None
