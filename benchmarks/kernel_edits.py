@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pytest_liss.abstraction import Model
-from pytest_liss.abstraction.threads.framework import paths
 from pytest_liss.frontend.source import Span
+from pytest_liss.grading import paths
 from pytest_liss.program import ACCESSES, Automaton, Op, Step
 
 _PLAIN_LOCK = re.compile(r"(raw_)?(mutex|spin)_lock(_bh|_irq|_irqsave)?\s*\(")

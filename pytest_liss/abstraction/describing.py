@@ -11,6 +11,7 @@ from pytest_liss.abstraction.inlining.graph import Compact
 from pytest_liss.abstraction.memory.references import Reference
 from pytest_liss.abstraction.model import Model
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.threads.explain import explain
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS, Automaton, Op, Program, Side, Step
 
 T = TypeVar("T")
@@ -22,7 +23,9 @@ def describe(model: Model) -> str:
     steps = [step for thread in program.threads for step in thread.automaton.steps()]
     sections = {
         "Threads": _table(threads),
-        "Why they are concurrent": model.plan.explain() or _concurrency(model),
+        "Why they are concurrent": explain(model.plan)
+        if model.plan.framework
+        else _concurrency(model),
         "Locations": _table(_locations(program)),
         "Locks": sorted({step.target for step in steps if step.op in LOCK_OPS}),
         "Flags": sorted({step.target for step in steps if step.op in FLAG_OPS}),

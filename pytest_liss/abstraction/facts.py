@@ -8,7 +8,6 @@ from collections.abc import Collection
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.passes import sections
 from pytest_liss.abstraction.threads import own_elements
-from pytest_liss.abstraction.threads.entries import EXPORTED
 from pytest_liss.abstraction.threads.tasks import Task
 
 
@@ -22,7 +21,7 @@ class Facts:
             if one.origin and one.origin.api in guessed
         }
         #: The entries that only other files call, and all that no thread starts.
-        self.exported = {task.entry.function for task in tasks if task.entry.reason == EXPORTED}
+        self.exported = {task.entry.function for task in tasks if task.entry.public}
         self.outer = {task.entry.function for task in tasks if not task.parent}
         #: Equal for two threads whose arguments are not known to differ.
         self.given = {name: own_elements.given(one.frame) for one in tasks for name in one.names}

@@ -19,8 +19,8 @@ from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.abstraction.passes import pipeline
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.remarks import Remarks
-from pytest_liss.abstraction.threads import entries
-from pytest_liss.abstraction.threads.plan import Entry, Plan
+from pytest_liss.abstraction.threads.entry import Entry
+from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
 from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
@@ -49,7 +49,9 @@ class Model:
 
     @property
     def contexts(self) -> dict[str, str]:
-        return self.plan.contexts
+        """What each entry runs as, where that is not `task`."""
+        roles = ((name, entry.role) for name, entry in self.plan.entries.items())
+        return {name: role.context for name, role in roles if role.context != "task"}
 
 
 def abstract(
@@ -89,9 +91,9 @@ class _Abstraction:
         self.settings, self.budget, self.unit = settings, budget, unit
         self.profile = vocabulary.profile
         self.library = Library(unit, vocabulary, budget, marks)
-        self.plan = entries.plan(unit, self.library, self.profile, settings)
+        self.plan = Plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget)
-        self.effects = Effects(self.pointers, self.plan.effects)
+        self.effects = Effects(self.pointers, self.plan.lifetimes.effects)
         self.inliner = Inliner(self.effects, budget, vocabulary.has_results())
         listed = None if settings.threads is None else frozenset(settings.threads)
         self.tasks = Tasks(self.inliner, listed)
@@ -122,12 +124,10 @@ class _Abstraction:
             automaton = task.graph.automaton()
             threads += [Thread(name, task.entry.function, automaton) for name in task.names]
         described = {**draft.locations.described, **self.effects.locations}
-        program = self.plan.finish(threads)
         starts_its_own = self.profile.real_code and not self.profile.framework
-        program.modelled |= starts_its_own
         coverage = self._account(draft, len(threads))
         return Model(
-            program=program,
+            program=Program(threads, modelled=starts_its_own or bool(self.plan.framework)),
             unit=self.unit,
             profile=self.profile,
             switch=draft.switch,
@@ -142,9 +142,8 @@ class _Abstraction:
 
     def _starts(self) -> list[tuple[Entry, Context]]:
         library = self.library
-        found = [
-            (entry, one) for entry in self.plan.entries for one in library.named(entry.function)
-        ]
+        entries = self.plan.entries
+        found = [(entry, one) for name, entry in entries.items() for one in library.named(name)]
         functions = [library.function(one) for _, one in found]
         own = {one: library.function(one) for one in library.own()}
         called = {one for function in own.values() for one in function.mentions}
@@ -158,7 +157,7 @@ class _Abstraction:
         if tasks and not (alone and settings.threads is None):
             return
         for skipped in self.unit.skipped:
-            named = any(entry.function == skipped.name for entry in self.plan.entries)
+            named = skipped.name in self.plan.entries
             if named or not self.library.own() or skipped.span.source.path == settings.file:
                 raise skipped.error()
         if profile.real_code:
@@ -176,7 +175,7 @@ class _Abstraction:
     def _account(self, draft: Draft, threads: int) -> Coverage:
         remarks, library = self.remarks, self.library
         remarks.on_reading()
-        reached = self.effects.called | {entry.function for entry in self.plan.entries}
+        reached = self.effects.called | self.plan.entries.keys()
         remarks.on_unparsed(reached | self._handed_out())
         remarks.on_ignoring(library, draft.locations.ignoring)
         remarks.bounded += draft.bounded
@@ -194,7 +193,6 @@ class _Abstraction:
             entries={task.entry.function: task.entry.reason for task in self.tasks.all},
             skipped={
                 **dict.fromkeys(unreached, "no thread calls it"),
-                **self.plan.skipped,
                 **remarks.skipped,
             },
             guessed=sorted(self.effects.guessed - {one.name for one in self.unit.skipped}),

@@ -14,23 +14,22 @@ from functools import cache
 
 from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.memory.references import Location
-from pytest_liss.abstraction.threads.framework import FrameworkPlan
-from pytest_liss.abstraction.threads.framework.callbacks import Callback
-from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP, Role
+from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, Entry, Role
+from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
 from pytest_liss.grading.lapses import Lapses, is_data
 from pytest_liss.program import Access, Op, Step, Thread
 
 
 class DriverRules:
-    def __init__(self, model: Model, plan: FrameworkPlan) -> None:
-        self._catalogue = plan.catalogue
-        self._callbacks = callbacks = plan.callbacks
-        self._lifetimes = lifetimes = plan.lifetimes
+    def __init__(self, model: Model, framework: Framework) -> None:
+        self._catalogue = framework.catalogue
+        self._callbacks = callbacks = model.plan.entries
+        self._lifetimes = lifetimes = model.plan.lifetimes
         self._habits = Habits(model.program)
         self._locations = model.locations
-        self._plan = plan
-        self._lapses = Lapses(plan, self._habits, model.locations)
+        self._framework = framework
+        self._lapses = Lapses(framework, callbacks, self._habits, model.locations)
         #: The model's locks that two threads can hold at once.
         self._shared = {group.lock for group in lifetimes.groups.values()}
         self._shared.update(lock for one in callbacks.values() for lock in one.role.shares)
@@ -91,7 +90,7 @@ class DriverRules:
             name, entry = starter.thread.entry, callback.thread.entry
             if self._role(starter).phase in SETUP:
                 return self._too_early(starter, callback)
-            if self._lifetimes.groups[entry].flag(name) in self._lifetimes.sets[name]:
+            if self._lifetimes.groups[entry].flag(name) in self._callbacks[name].sets:
                 return f"{name}() may mean {entry}() to run as soon as it is started"
         return None
 
@@ -114,7 +113,7 @@ class DriverRules:
             or any(use.writes and not use.late for use in earlier)
         ):
             return idle
-        pointer = target.removeprefix("struct ") in self._plan.pointers
+        pointer = target.removeprefix("struct ") in self._framework.pointers
         if self._lifetimes.groups[entry].tables and pointer:
             return idle  # Most often it is the registration's own result.
         if setup.function == setup.thread.entry:
@@ -175,7 +174,7 @@ class DriverRules:
             return None
         return f"the driver locks other data but never {target}, which may be on purpose"
 
-    def _loses_update(self, target: str, callbacks: list[Callback]) -> bool:
+    def _loses_update(self, target: str, callbacks: list[Entry]) -> bool:
         """Both write it, and one that user space can call at any time reads it first."""
         uses = [
             [use for use in self._habits.of[target] if use.entry == callback.function]
@@ -202,14 +201,14 @@ class DriverRules:
         """It is a global, or a field of a struct that the driver defines or allocates."""
         location = self._locations.get(target, Location(""))
         if location.kind == "foreign field":
-            return any(_names(target, struct) for struct, _ in self._plan.allocations)
+            return any(_names(target, struct) for struct, _ in self._framework.allocations)
         return location.kind in ("variable", "field") and "::" not in target
 
     def _per_request(self, target: str) -> bool:
         """It is part of a struct that is allocated while the device runs."""
         return any(
             _names(target, struct) and self._callbacks[use.entry].phase not in SETUP
-            for struct, function in self._plan.allocations
+            for struct, function in self._framework.allocations
             for use in self._habits.within.get(function, ())[:1]
         )
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Literal, NamedTuple
 
 from pytest_liss.abstraction import Model
-from pytest_liss.abstraction.threads.framework import FrameworkPlan
 from pytest_liss.engine import Triage, Violation
 from pytest_liss.grading.drivers import DriverRules
 from pytest_liss.grading.programs import ProgramRules
@@ -22,10 +21,8 @@ class Grader(Triage):
     def __init__(self, model: Model) -> None:
         self.program = model.program
         self.guesses = model.program.modelled
-        plan = model.plan
-        self._rules = (
-            DriverRules(model, plan) if isinstance(plan, FrameworkPlan) else ProgramRules(model)
-        )
+        framework = model.plan.framework
+        self._rules = DriverRules(model, framework) if framework else ProgramRules(model)
 
     def grade(self, violation: Violation, evidence: str = "") -> Grade:
         """`evidence` is what a change shows, such as that the earlier source had a lock here."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple
 
-from pytest_liss.abstraction.threads.framework import paths
+from pytest_liss.grading import paths
 from pytest_liss.program import ACCESSES, ACQUIRES, WAITS, Automaton, Op, Program, Step
 
 

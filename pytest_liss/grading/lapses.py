@@ -16,8 +16,8 @@ from functools import cache
 from typing import NamedTuple
 
 from pytest_liss.abstraction.memory.references import Location
-from pytest_liss.abstraction.threads.framework import FrameworkPlan
-from pytest_liss.abstraction.threads.framework.catalogue import RUNNING, SETUP
+from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, Entry
+from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
 
 #: The points that make a lapse. docs/linux.md says how they and the signs' own were chosen.
@@ -37,11 +37,15 @@ class Custom(NamedTuple):
 
 class Lapses:
     def __init__(
-        self, plan: FrameworkPlan, habits: Habits, locations: Mapping[str, Location]
+        self,
+        framework: Framework,
+        entries: Mapping[str, Entry],
+        habits: Habits,
+        locations: Mapping[str, Location],
     ) -> None:
-        self._constructions = plan.constructions
-        self._catalogue = plan.catalogue
-        self._callbacks = plan.callbacks
+        self._constructions = framework.constructions
+        self._catalogue = framework.catalogue
+        self._callbacks = entries
         self._habits = habits
         self._locations = locations
         self.custom = cache(self._custom)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from pytest_liss.abstraction import Model
-from pytest_liss.abstraction.threads.tasks import TIMERS
+from pytest_liss.abstraction.threads.entry import TIMER
 from pytest_liss.program import Access, Step, Thread
 
 #: Names of functions that are called before, or after, all others.
@@ -40,7 +40,7 @@ class ProgramRules:
             return "one of the two handlers may have the priority to interrupt the other"
         if entries & self._facts.exported:
             outer = sorted(entries & self._facts.outer - self._handlers)
-            locked = (one.held | other.held) - {TIMERS, *self._exclusive}
+            locked = (one.held | other.held) - {*TIMER.holds, *self._exclusive}
             if not (locked or entries & self._handlers) or any(map(_LIFE.search, outer)):
                 return f"the callers of {' and '.join(outer)} may keep these accesses apart"
         return None

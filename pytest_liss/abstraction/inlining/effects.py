@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pytest_liss.abstraction import ir
@@ -26,7 +26,7 @@ class Sync(NamedTuple):
 
 
 #: The steps that follow a successful call, by its name, its syntax and the entry that makes it.
-Following = Callable[[str, Node, str], Sequence[Sync]]
+Following = Callable[[str, Node, str], Iterable[Sync]]
 
 
 class Effects:

@@ -68,18 +68,22 @@ class Graph:
                 else:
                     self.edges[source].append((action, target))
 
-    def wrap(
-        self, before: Sequence[Action], after: Sequence[Action], optional: bool
-    ) -> tuple[int, int]:
-        """Adds actions at both ends, and returns the old ones. An optional thread need not run."""
+    def drop(self, unwanted: Callable[[Action, int], bool]) -> None:
+        """Leaves each edge that is unwanted, by its action and its end, with no action."""
+        self._actions = None
+        self.edges = [
+            [(None if action and unwanted(action, to) else action, to) for action, to in out]
+            for out in self.edges
+        ]
+
+    def wrap(self, before: Sequence[Action], after: Sequence[Action]) -> tuple[int, int]:
+        """Adds actions at both ends, and returns the old ones."""
         start, end = self.state(), self.state()
         moved = {0: start, 1: end}
         self.edges[start], self.edges[0] = self.edges[0], []
         self.edges = [[(action, moved.get(to, to)) for action, to in out] for out in self.edges]
         self.connect(0, before, start)
         self.connect(end, after, 1)
-        if optional:
-            self.connect(0, [], 1)
         return start, end
 
     def reachable(
@@ -95,13 +99,16 @@ class Graph:
                     work.append(target)
         return seen
 
-    def completing(self) -> set[int]:
-        """The states from which the thread can end or be parked, if no guard stops it."""
+    def reaching(self, ends: Iterable[int]) -> set[int]:
         backwards = Graph(self.tick, [[] for _ in self.edges])
         for source, out in enumerate(self.edges):
             for _, target in out:
                 backwards.edges[target].append((None, source))
-        return backwards.reachable([1, *self.parked])
+        return backwards.reachable(ends)
+
+    def completing(self) -> set[int]:
+        """The states from which the thread can end or be parked, if no guard stops it."""
+        return self.reaching([1, *self.parked])
 
     def flow(
         self, start: frozenset[T], step: Callable[[Action, frozenset[T]], frozenset[T]]

@@ -18,15 +18,17 @@ from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 def exclude(draft: Draft) -> None:
     """`exclusive` names the locks of critical sections. The first one keeps handlers out too."""
-    tasks, exclusive, contexts = draft.tasks.all, draft.profile.exclusive, draft.plan.contexts
-    handlers = [one for one in tasks if not one.parent and contexts.get(one.entry.function)]
+    tasks, exclusive = draft.tasks.all, draft.profile.exclusive
+    handlers = [one for one in tasks if one.entry.role.context != "task"]
     interrupts = exclusive[0]
     among_handlers = f"nested {interrupts}"
     for task in handlers:
         for action in task.graph.actions():
             if action.verb in LOCKING | UNLOCKING and action.target == interrupts:
                 action.target = among_handlers
-        task.serve(interrupts, "trylock_shared")
+        task.graph.wrap(
+            [task.action("trylock_shared", interrupts)], [task.action("unlock", interrupts)]
+        )
     inside = {task: _held(task.graph, {*exclusive, among_handlers}) for task in tasks}
     #: For each lock and location, who touches it in that section, and whether to write.
     touched: dict[tuple[str, str], set[tuple[Task, bool]]] = defaultdict(set)

@@ -79,7 +79,7 @@ def release_on_halt(draft: Draft) -> None:
     """When the whole program stops, nobody is left waiting for the locks of this thread."""
     for task in draft.tasks.all:
         if task.entry.function == "main" and draft.profile.real_code:
-            task.graph.wrap([], [task.action("halt", "")], optional=False)
+            task.graph.wrap([], [task.action("halt", "")])
         _release(task.graph)
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes import (
     accesses,
+    callers,
+    constructors,
     held_locks,
     interrupts,
     lock_names,
@@ -64,7 +66,10 @@ PASSES = (
         lambda it: _real(it) and _whole(it) and it.switch != "blocked",
     ),
     Pass("exclude-interrupts", interrupts.exclude, lambda it: it.profile.exclusive),
-    Pass("order-threads", lambda it: it.tasks.order(), _whole),
+    Pass("infer-callers-locks", callers.infer_locks, lambda it: it.plan.framework),
+    Pass("order-threads", callers.order),
+    Pass("keep-late-constructors", constructors.keep_late, lambda it: it.plan.framework),
+    Pass("enclose-entries", callers.enclose),
     Pass("release-on-halt", lock_names.release_on_halt),
 )
 STAGES = (INLINED, *(one.name for one in PASSES))

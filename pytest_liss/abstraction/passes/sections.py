@@ -27,11 +27,11 @@ def is_atomic(action: Action) -> bool:
 
 def separate(draft: Draft) -> None:
     polled = {one.target for one in draft.actions() if one.polling}
-    for graph in draft.graphs:
-        _separate(graph, polled)
+    for task in draft.tasks.all:
+        _separate(task.graph, frozenset(task.entry.holds), polled)
 
 
-def _separate(graph: Graph, polled: set[str]) -> None:
+def _separate(graph: Graph, holds: _Facts, polled: set[str]) -> None:
     def opens(action: Action, facts: _Facts) -> bool:
         if any(isinstance(fact, str) for fact in facts):
             return False
@@ -56,7 +56,7 @@ def _separate(graph: Graph, polled: set[str]) -> None:
             else facts
         )
 
-    before = graph.flow(frozenset(), step)
+    before = graph.flow(holds, step)
     opening = {
         one for source, one, _ in graph.labelled() if opens(one, before.get(source, frozenset()))
     }

@@ -1,40 +1,48 @@
-"""Which functions are threads, and what their surroundings promise about when they run."""
+"""`Plan`: the entries of one driver, however they were found."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections import Counter
 
-from pytest_liss.abstraction.inlining.effects import Sync
-from pytest_liss.frontend.nodes import Node
-from pytest_liss.program import Program, Thread
-
-
-class Entry(NamedTuple):
-    function: str
-    #: Why it is a thread, as a phrase.
-    reason: str
-    instances: int = 1
+from pytest_liss import limits
+from pytest_liss.abstraction.lowering.functions import Library
+from pytest_liss.abstraction.threads import names
+from pytest_liss.abstraction.threads.framework import Framework
+from pytest_liss.abstraction.threads.lifetimes import Lifetimes
+from pytest_liss.errors import InputError
+from pytest_liss.frontend.unit import Unit
+from pytest_liss.profiles import Profile
+from pytest_liss.settings import Settings
 
 
-@dataclass
 class Plan:
-    """Threads that start at once and promise nothing. A framework's plan is a subclass."""
+    def __init__(self, unit: Unit, library: Library, profile: Profile, settings: Settings) -> None:
+        functions = [function.name for function in library.symbols.definitions]
+        unparsed = [skipped.name for skipped in unit.skipped if skipped.is_function]
+        _check_listed(settings, functions + unparsed)
+        self.framework = Framework(unit, profile) if profile.framework else None
+        finder = self.framework or names.Names(library, profile, unparsed)
+        if settings.threads is None:
+            found = finder.all()
+        else:
+            found = [finder.listed(*pair) for pair in Counter(settings.threads).items()]
+        #: By function. The threads that these create are not among them.
+        self.entries = {entry.function: entry for entry in found}
+        self.lifetimes = Lifetimes(self.entries)
 
-    entries: list[Entry]
-    #: Functions that are left out on purpose, with the reason.
-    skipped: dict[str, str] = field(default_factory=dict)
-    #: What an entry runs as, where that is not `task`: `softirq`, `interrupt` or `atomic`.
-    contexts: dict[str, str] = field(default_factory=dict)
 
-    def effects(self, name: str, call: Node, entry: str) -> Sequence[Sync]:
-        """The steps that follow when thread `entry` calls the external `name` with success."""
-        return ()
+def _check_listed(settings: Settings, names: list[str]) -> None:
+    line = settings.lines.get("threads")
+    if len(settings.threads or ()) > limits.THREADS.most:
+        raise limits.THREADS.error(settings.config, line)
+    for name in settings.threads or ():
+        if name not in names:
+            import difflib
 
-    def finish(self, threads: list[Thread]) -> Program:
-        return Program(threads)
-
-    def explain(self) -> list[str]:
-        """Why the entries are, or are not, taken to be concurrent."""
-        return []
+            nearest = difflib.get_close_matches(name, names, 1, 0)
+            raise InputError(
+                settings.config,
+                settings.lines.get(f"threads.{name}", line),
+                f"unknown thread `{name}`: {settings.file.name} defines no such function",
+                f"Did you mean `{nearest[0]}`?" if nearest else "The file defines no function.",
+            )

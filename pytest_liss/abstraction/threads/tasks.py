@@ -16,11 +16,10 @@ from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.inlining.inliner import Inliner
 from pytest_liss.abstraction.memory.pointers import Context
 from pytest_liss.abstraction.threads import own_elements
-from pytest_liss.abstraction.threads.entries import EXPORTED
-from pytest_liss.abstraction.threads.plan import Entry
+from pytest_liss.abstraction.threads.entry import TASK, TIMER, Entry
+from pytest_liss.frontend.source import Span
 
 _TAKING = ("lock", "lock_nested", "take")
-TIMERS = "the timer task"
 _SCHEDULER = "the scheduler has started"
 
 
@@ -39,17 +38,10 @@ class Task:
     ordinal: int = 0
     names: list[str] = field(default_factory=list)
 
-    def action(self, verb: str, target: str) -> Action:
-        """An implicit step at the head of its function."""
+    def action(self, verb: str, target: str, span: Span | None = None) -> Action:
+        """An implicit step, which is at the head of its function unless it has a `span`."""
         function = self.frame.context.function
-        return Action(verb, target, function.span, self.frame, function.exit, implicit=True)
-
-    def serve(self, lock: str, verb: str) -> None:
-        """Makes it a callback, which runs any number of times and holds `lock` while it does."""
-        graph = self.graph
-        graph.wrap([self.action(verb, lock)], [self.action("unlock", lock)], optional=False)
-        start, end = graph.wrap([], [], optional=True)
-        graph.connect(end, [self.action("yield", "")], start)
+        return Action(verb, target, span or function.span, self.frame, function.exit, implicit=True)
 
 
 class Tasks:
@@ -100,14 +92,14 @@ class Tasks:
     def _instance(self, parent: Task, action: Action, context: Context, ordinal: int) -> Task:
         self._check_limit(len(self.all) + 1, action.frame)
         name, place = context.function.name, action.span
-        entry = Entry(name, f"started by {action.api} at {place.source.path.name}:{place.line}")
+        reason = f"started by {action.api} at {place.source.path.name}:{place.line}"
+        role = TIMER if _kind(action) == "timer" else TASK
+        entry = Entry(name, reason, role, holds=role.holds)
         graph, frame = self._inliner.thread(context, name, action, ordinal)
         earlier = [one.origin for one in self.all if one.entry.function == name]
         if any(other and own_elements.are_distinct(action, other) for other in earlier):
             own_elements.drop_own(graph, frame)
         self.all.append(task := Task(entry, graph, frame, parent, action, ordinal=ordinal))
-        if _kind(action) == "timer":
-            task.serve(TIMERS, "lock")
         return task
 
     @staticmethod
@@ -159,12 +151,10 @@ class Tasks:
         for task in self.all:
             self._link(task, children, joined)
         for task in self.all:
-            before = [task.action("assume", _started(task))] if task.origin else []
-            if scheduled and task not in scheduled:
-                before.append(task.action("assume", _SCHEDULER))
-            after = [task.action("notify", _ended(task))] if task in joined else []
-            if before or task.entry.reason == EXPORTED:
-                task.graph.wrap(before, after, optional=True)
+            task.entry.awaits += [_started(task)] if task.origin else []
+            task.entry.awaits += [_SCHEDULER] if scheduled and task not in scheduled else []
+            if task in joined:
+                task.graph.wrap([], [task.action("notify", _ended(task))])
 
     def _link(self, task: Task, children: list[Task], joined: set[Task]) -> None:
         lost = _overwritten(task.graph)

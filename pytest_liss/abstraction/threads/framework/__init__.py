@@ -1,5 +1,5 @@
-"""Threads, and their order, as a kernel's frameworks give them. The facts are a profile's data."""
+"""Entries from where a driver hands its functions over. The facts are a profile's data."""
 
-from pytest_liss.abstraction.threads.framework.planning import FrameworkPlan
+from pytest_liss.abstraction.threads.framework.callbacks import Framework
 
-__all__ = ["FrameworkPlan"]
+__all__ = ["Framework"]

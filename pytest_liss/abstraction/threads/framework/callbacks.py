@@ -2,49 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-
 from pycparser import c_ast
 
-from pytest_liss.abstraction.threads.framework.catalogue import UNKNOWN, Catalogue, Role
+from pytest_liss.abstraction.threads.entry import UNKNOWN, Entry, Role
+from pytest_liss.abstraction.threads.framework.catalogue import Catalogue
 from pytest_liss.abstraction.threads.framework.handovers import References, Site, arguments, handle
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.profiles import Profile
+from pytest_liss.profiles.meaning import verbs
 
 
-@dataclass(eq=False)
-class Callback:
-    function: str
-    definition: Node
-    role: Role
-    reason: str
-    #: Where it is handed over in that role.
-    sites: list[Site] = field(default_factory=list)
-    #: The names of the work item, timer or interrupt that it serves.
-    handles: frozenset[str] = frozenset()
-    #: The locks that all its callers hold.
-    holds: tuple[str, ...] = ()
-    #: Other files call it by name, so nothing is known of its callers.
-    public: bool = False
-    #: Its registration does not start it.
-    dormant: bool = False
-    #: It is static, and nothing in the driver's files names it.
-    unused: bool = False
-    #: Where the role is unknown, the phase that its name suggests, or `locked`.
-    hint: str = ""
-
-    @property
-    def phase(self) -> str:
-        return self.hint or self.role.phase
-
-
-class Finder:
-    def __init__(self, unit: Unit, catalogue: Catalogue, references: References) -> None:
-        self._catalogue = catalogue
+class Framework:
+    def __init__(self, unit: Unit, profile: Profile) -> None:
+        self.catalogue = catalogue = Catalogue(profile)
+        self.references = references = References(unit, catalogue.transparent)
+        #: Each struct that the driver allocates, with the function that does so.
+        self.allocations = {
+            made
+            for call, results in references.results.items()
+            if "alloc" in verbs(profile.api.meaning(call) or ())
+            for made in results
+        }
+        #: The last name of each lock or the like that it makes, with the function that does so.
+        self.constructions = {
+            (handle(argument), function)
+            for function, call in references.calls_by_name
+            if call.name.name in catalogue.constructors
+            for argument in arguments(call)
+        }
+        self.pointers = references.pointers()
         self._files = [file.source for file in unit.files]
-        self._references = references
         self._static = {
             declaration.name
             for file in unit.files
@@ -53,20 +42,19 @@ class Finder:
             and "static" in declaration.storage
         }
 
-    def all(self) -> Iterator[Callback]:
-        return filter(None, map(self._find, self._references.functions))
+    def all(self) -> list[Entry]:
+        return list(filter(None, map(self._find, self.references.functions)))
 
-    def named(self, function: str) -> Callback:
-        """A function that the user lists. It keeps its role, if the profile knows one."""
+    def listed(self, function: str, instances: int) -> Entry:
+        """It keeps its role, if the profile knows one."""
         found = self._find(function)
-        if found and found.role is not UNKNOWN:
-            return found
-        definition = self._references.functions[function]
-        role = Role(UNKNOWN.family, runs="single", context="task")
-        return Callback(function, definition, role, "listed under `threads`")
+        if not found or found.role is UNKNOWN:
+            found = Entry(function, "listed under `threads`")
+        found.instances = instances
+        return found
 
-    def _find(self, function: str) -> Callback | None:
-        references, catalogue = self._references, self._catalogue
+    def _find(self, function: str) -> Entry | None:
+        references, catalogue = self.references, self.catalogue
         definition = references.functions[function]
         if definition.coord.source.bundled:
             return None
@@ -76,7 +64,7 @@ class Finder:
         known = [(role, site) for role, site in roles if role is not UNKNOWN]
         if known:
             return self._in_role(function, known)
-        callback = Callback(function, definition, UNKNOWN, "", hint=catalogue.hint(function))
+        callback = Entry(function, "", UNKNOWN, hint=catalogue.hint(function))
         if roles:
             site = roles[0][1]
             callback.reason = _reason(site)
@@ -98,18 +86,19 @@ class Finder:
         if not callback.unused:
             callback.reason, callback.hint = f"named as {callback.role.family.name} expects", ""
             callback.holds = callback.role.holds
+            callback.instances += callback.role.runs == "twice"
         return callback
 
     def _leaves(self, site: Site) -> bool:
         """Whether code outside the driver may later call what is handed over at `site`."""
-        catalogue = self._catalogue
+        catalogue = self.catalogue
         if not site.member:
             callee = _callee(site)
             return callee not in catalogue.exports and callee not in catalogue.immediate
-        references = self._references
+        references = self.references
         return not (site.struct in references.structs and references.calls_member(site.member))
 
-    def _in_role(self, function: str, known: list[tuple[Role, Site]]) -> Callback:
+    def _in_role(self, function: str, known: list[tuple[Role, Site]]) -> Entry:
         """A function with several roles gets the one in which most can overlap with it."""
         role, site = max(known, key=lambda pair: (pair[0].phase == "run", pair[0].runs == "twice"))
         sites = [site for other, site in known if other.family is role.family]
@@ -117,10 +106,10 @@ class Finder:
         for call in (site.node for site in sites if site.node and role.family.together):
             if any(handle(node) == role.family.together for node in walk(call)):
                 holds.append(f"the line requested at line {call.coord.line}")
-        handles = frozenset(_handle(site, role) for site in sites) - {""}
-        functions = self._references.functions
-        callback = Callback(function, functions[function], role, _reason(site), sites, handles)
-        callback.holds = tuple(holds)
+        functions = self.references.functions
+        callback = Entry(function, _reason(site), role, 1 + (role.runs == "twice"), tuple(holds))
+        callback.registrations = [site.node for site in sites if not site.member]
+        callback.handles = frozenset(_handle(site, role) for site in sites) - {""}
         if role.family.dormant and site.within:
             names = map(handle, walk(functions[site.within]))
             callback.dormant = any(name in role.family.dormant for name in names)

@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-import fnmatch
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Family, Globs, Role
 from pytest_liss.errors import InputError
 from pytest_liss.profiles import Profile
-
-#: Phases that make a device, before any of its callbacks can run.
-SETUP = ("load", "probe")
-#: Phases in which it is in use.
-RUNNING = ("run", "open", "close")
 
 _CHOICES = {
     "phase": (*SETUP, *RUNNING, "sleep", "remove", "unload", "release"),
@@ -27,62 +20,6 @@ _LISTS = (
     *("immediate", "exports", "transparent", "asserts", "constructors", "users"),
     *("marked", "frees", "statistics", "sleeping", "semaphores"),
 )
-
-
-class Globs:
-    """Names and globs. Few are ever compiled, as compiling all would take longer than a check."""
-
-    def __init__(self, globs: Iterable[str] = ()) -> None:
-        self._globs = [(max(re.split(r"\[.*?\]|[*?]", glob), key=len), glob) for glob in globs]
-        self._known: dict[str, bool] = {}
-
-    def __bool__(self) -> bool:
-        return bool(self._globs)
-
-    def __contains__(self, name: str) -> bool:
-        if name not in self._known:
-            self._known[name] = any(
-                part in name and fnmatch.fnmatchcase(name, glob) for part, glob in self._globs
-            )
-        return self._known[name]
-
-
-@dataclass(eq=False)
-class Family:
-    """Callbacks that one set of calls starts and stops."""
-
-    name: str
-    source: str = ""
-    #: Calls after which they may run at any time, and calls that ask for one run.
-    starts: Globs = field(default_factory=Globs)
-    arms: Globs = field(default_factory=Globs)
-    #: Calls that wait for a run to end and prevent the next, and calls that undo those.
-    stops: Globs = field(default_factory=Globs)
-    resumes: Globs = field(default_factory=Globs)
-    #: Flags with which a registration starts nothing yet.
-    dormant: Globs = field(default_factory=Globs)
-    #: A flag with which the functions of one registration never overlap.
-    together: str = ""
-
-
-@dataclass(eq=False)
-class Role:
-    """The promises that hold for a function which is handed over at one of `sites`."""
-
-    family: Family
-    sites: Globs = field(default_factory=Globs)
-    phase: str = "run"
-    runs: str = "unknown"
-    context: str = "atomic"
-    #: Locks that the caller holds, and locks that it holds for reading.
-    holds: tuple[str, ...] = ()
-    shares: tuple[str, ...] = ()
-    #: The argument of the registration by which other calls name it, from 1.
-    handle: int = 1
-
-
-#: The role of a function about which the profile knows nothing.
-UNKNOWN = Role(Family(""))
 
 
 class Catalogue:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from pycparser import c_ast
 
-from pytest_liss.abstraction.threads.framework.catalogue import Globs
+from pytest_liss.abstraction.threads.entry import Globs
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import MacroDecl, Node
 from pytest_liss.frontend.unit import Unit

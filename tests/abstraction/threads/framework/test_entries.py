@@ -41,7 +41,7 @@ PROBE = "int set_up(struct priv *p) { %s; return 0; }"
 )
 def test_a_function_that_is_handed_over_is_a_thread(driver, text, family, instances):
     model = driver.model(F + text)
-    assert model.plan.callbacks["f"].role.family.name == family
+    assert model.plan.entries["f"].role.family.name == family
     assert [thread.entry for thread in model.program.threads].count("f") == instances
 
 

@@ -1,4 +1,4 @@
-"""When a callback can run: not before the call that starts it, nor after the one that stops it.
+"""When an entry can run: not before the call that starts it, nor after the one that stops it.
 
 Starting is a flag, which the starter sets and the callback assumes. A starter that does not run
 sets its flags all the same, for it may have run long ago. No callback is thus ever shut out, and
@@ -17,12 +17,13 @@ from dataclasses import dataclass, field
 from pycparser import c_ast
 
 from pytest_liss.abstraction.inlining.effects import Sync
-from pytest_liss.abstraction.threads.framework import paths
-from pytest_liss.abstraction.threads.framework.callbacks import Callback
-from pytest_liss.abstraction.threads.framework.catalogue import SETUP, Family
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.threads.entry import SETUP, Entry, Family
 from pytest_liss.abstraction.threads.framework.handovers import arguments, handle
 from pytest_liss.frontend.nodes import Node
-from pytest_liss.program import ACQUIRES, Automaton, Op, Step
+from pytest_liss.profiles.meaning import LOCKING
+from pytest_liss.program import Op
 
 
 @dataclass(eq=False)
@@ -32,7 +33,7 @@ class Group:
     name: str
     family: Family
     tables: bool
-    members: dict[str, Callback] = field(default_factory=dict)
+    members: dict[str, Entry] = field(default_factory=dict)
     #: The entries that start, arm and stop it, each with the call that does so.
     starters: dict[str, str] = field(default_factory=dict)
     stoppers: dict[str, str] = field(default_factory=dict)
@@ -46,14 +47,14 @@ class Group:
 
 
 class Lifetimes:
-    def __init__(self, callbacks: Mapping[str, Callback]) -> None:
+    def __init__(self, callbacks: Mapping[str, Entry]) -> None:
         self._callbacks = callbacks
         self._families: defaultdict[Family, list[Group]] = defaultdict(list)
         self.groups: dict[str, Group] = {}
         shared: dict[Family, Group] = {}
         for function, callback in callbacks.items():
             family = callback.role.family
-            passed = family.arms or any(not site.member for site in callback.sites)
+            passed = family.arms or callback.registrations
             alone = passed and callback.role.runs == "single" and callback.role.phase == "run"
             group = Group(function if alone else family.name, family, tables=not alone)
             group = group if alone else shared.setdefault(family, group)
@@ -61,9 +62,6 @@ class Lifetimes:
                 self._families[family].append(group)
             group.members[function] = callback
             self.groups[function] = group
-        #: The flags that each entry sets, and that each one assumes.
-        self.sets: defaultdict[str, list[str]] = defaultdict(list)
-        self.assumes: defaultdict[str, list[str]] = defaultdict(list)
 
     def effects(self, name: str, call: Node, entry: str) -> Iterator[Sync]:
         for family, groups in self._families.items():
@@ -88,44 +86,45 @@ class Lifetimes:
                     group.starters.setdefault(entry, name)
                     yield Sync(Op.NOTIFY, group.flag(entry))
 
-    def settle(self, entry: str, automaton: Automaton) -> Automaton:
+    def settle(self, entry: Entry, graph: Graph) -> None:
         """Decides whom `entry` holds back, and removes the steps of `effects` that do nothing."""
-        setup = self._callbacks[entry].role.phase in SETUP
+        name, setup = entry.function, entry.role.phase in SETUP
         groups = [group for groups in self._families.values() for group in groups]
-        idle = {group.lock for group in groups if entry not in group.stoppers}
+        idle = {group.lock for group in groups if name not in group.stoppers}
         early: dict[str, set[int]] = {}
         for group in groups:
-            flag = group.flag(entry)
-            if entry not in group.starters:
+            flag = group.flag(name)
+            for member in group.members.values() if group.stoppers else ():
+                member.stopped_by = {group.lock: group.tables}
+            if name not in group.starters:
                 continue
-            if not setup and (group.family.arms or _restarts(automaton, group, flag)):
+            if not setup and (group.family.arms or _restarts(graph, group, flag)):
                 idle.add(flag)  # An earlier call may have left it running.
                 continue
-            self.sets[entry].append(flag)
-            for member in group.members:
-                self.assumes[member].append(flag)
+            entry.sets.append(flag)
+            for member in group.members.values():
+                member.awaits.append(flag)
             if group.tables:
                 # Which tables a call registers is not known, so they all start at the last call.
-                calls = (at for at, step, _ in paths.edges(automaton) if step.target == flag)
-                early[flag] = paths.before(automaton, calls)
+                calls = (at for at, action, _ in graph.labelled() if action.target == flag)
+                early[flag] = graph.reaching(calls)
         if setup:
             self._hold_back_the_rest(entry)
 
-        def unwanted(step: Step, to: int) -> bool:
-            return step.implicit and (step.target in idle or to in early.get(step.target, ()))
+        def unwanted(action: Action, to: int) -> bool:
+            return action.implicit and (action.target in idle or to in early.get(action.target, ()))
 
-        return paths.without(automaton, unwanted)
+        graph.drop(unwanted)
 
-    def _hold_back_the_rest(self, setup: str) -> None:
+    def _hold_back_the_rest(self, setup: Entry) -> None:
         """What a probe does not visibly start is taken to start when it returns."""
-        flag = f"the end of {setup}"
-        loading = self._callbacks[setup].role.phase == "load"
-        self.sets[setup].append(flag)
+        flag = f"the end of {setup.function}"
+        setup.sets.append(flag)
         for function, callback in self._callbacks.items():
             phase = callback.role.phase
-            later = phase not in SETUP or (loading and phase != "load")
-            if later and setup not in self.groups[function].starters:
-                self.assumes[function].append(flag)
+            later = phase not in SETUP or (setup.role.phase == "load" and phase != "load")
+            if later and setup.function not in self.groups[function].starters:
+                callback.awaits.append(flag)
 
 
 def _names(call: Node, group: Group) -> bool:
@@ -133,7 +132,7 @@ def _names(call: Node, group: Group) -> bool:
     if group.tables:
         return False
     callback = group.members[group.name]
-    if any(site.node is call for site in callback.sites):
+    if any(node is call for node in callback.registrations):
         return True
     if handle(call.name) in group.family.starts:
         return False
@@ -148,8 +147,8 @@ def _handles(argument: Node) -> set[str]:
     return {handle(argument)}
 
 
-def _restarts(automaton: Automaton, group: Group, flag: str) -> bool:
-    steps = list(paths.edges(automaton))
-    stops = (to for _, step, to in steps if step.op in ACQUIRES and step.target == group.lock)
-    stopped = paths.after(automaton, stops)
-    return any(step.target == flag and state in stopped for state, step, _ in steps)
+def _restarts(graph: Graph, group: Group, flag: str) -> bool:
+    edges = graph.labelled()
+    stops = (to for _, one, to in edges if one.verb in LOCKING and one.target == group.lock)
+    stopped = graph.reachable(stops)
+    return any(one.target == flag and state in stopped for state, one, _ in edges)

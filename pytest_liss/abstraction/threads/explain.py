@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
 
-from pytest_liss.abstraction.threads.framework.callbacks import Callback
-from pytest_liss.abstraction.threads.framework.catalogue import SETUP
-from pytest_liss.abstraction.threads.framework.lifetimes import Lifetimes
+from pytest_liss.abstraction.threads.entry import SETUP
+from pytest_liss.abstraction.threads.plan import Plan
 
 _RUNS = {
     "twice": "can overlap with itself",
@@ -16,7 +14,8 @@ _RUNS = {
 }
 
 
-def explain(callbacks: Mapping[str, Callback], lifetimes: Lifetimes) -> list[str]:
+def explain(plan: Plan) -> list[str]:
+    callbacks, lifetimes = plan.entries, plan.lifetimes
     alike: defaultdict[str, list[str]] = defaultdict(list)
     setups = [name for name, callback in callbacks.items() if callback.role.phase in SETUP]
     for name, callback in callbacks.items():
@@ -27,7 +26,7 @@ def explain(callbacks: Mapping[str, Callback], lifetimes: Lifetimes) -> list[str
         if role.shares:
             facts.append(f"never overlaps with a holder of {' or '.join(role.shares)}")
         for starter, call in group.starters.items():
-            if group.flag(starter) in lifetimes.assumes[name]:
+            if group.flag(starter) in callback.awaits:
                 facts.append(f"can run once {starter} has called {call}()")
         if waited := [setup for setup in setups if setup not in group.starters and setup != name]:
             facts += [] if name in setups else [f"runs after {' and '.join(waited)}"]

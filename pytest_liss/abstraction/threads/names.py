@@ -1,70 +1,40 @@
-"""Finds the functions that threads start at, for a profile with no framework."""
+"""Entries from the names of functions, and from which of them nothing calls."""
 
 from __future__ import annotations
 
 import fnmatch
-from collections import Counter
 from collections.abc import Iterable
 
 from pytest_liss import limits
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.lowering.functions import Library
-from pytest_liss.abstraction.threads.plan import Entry, Plan
-from pytest_liss.errors import InputError
+from pytest_liss.abstraction.threads.entry import HANDLER, TASK, Entry
 from pytest_liss.frontend.nodes import MacroFunction
-from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
-from pytest_liss.settings import Settings
-
-EXPORTED = "other files can call it"
 
 
-def plan(unit: Unit, library: Library, profile: Profile, settings: Settings) -> Plan:
-    unparsed = [skipped.name for skipped in unit.skipped if skipped.is_function]
-    defined = [function.name for function in library.symbols.definitions]
-    _check_listed(settings, defined + unparsed)
-    if profile.framework:
-        from pytest_liss.abstraction.threads import framework
+class Names:
+    def __init__(self, library: Library, profile: Profile, unparsed: list[str]) -> None:
+        self._library, self._profile = library, profile
+        self._functions = [function.name for function in library.symbols.definitions] + unparsed
+        self._handlers = _handlers(library, profile)
+        self._handlers += [name for name in unparsed if _matches(name, profile.handlers)]
 
-        return framework.FrameworkPlan(unit, profile, settings)
-    handlers = _handlers(library, profile)
-    handlers += [name for name in unparsed if _matches(name, profile.handlers)]
-    contexts = dict.fromkeys(handlers, "interrupt")
-    if settings.threads is not None:
-        listed = Counter(settings.threads).items()
-        return Plan(
-            [Entry(name, "listed under `threads`", count) for name, count in listed],
-            {},
-            contexts,
-        )
-    entries = [
-        Entry(name, f"its name matches `{glob}`")
-        for name in dict.fromkeys(defined + unparsed)
-        if (glob := _matches(name, profile.threads))
-    ]
-    if len(entries) > limits.THREADS.most:
-        raise limits.THREADS.error(settings.file, None)
-    if profile.real_code:
-        entries += _uncalled(library, {entry.function for entry in entries}, handlers)
-    entries += [Entry(name, "an interrupt handler") for name in handlers]
-    return Plan(entries, {}, contexts)
+    def all(self) -> list[Entry]:
+        entries = [
+            Entry(name, f"its name matches `{glob}`")
+            for name in dict.fromkeys(self._functions)
+            if (glob := _matches(name, self._profile.threads))
+        ]
+        if len(entries) > limits.THREADS.most:
+            raise limits.THREADS.error(self._library.initialisers[0].span.source.path, None)
+        if self._profile.real_code:
+            entries += _uncalled(self._library, {one.function for one in entries}, self._handlers)
+        return entries + [Entry(name, "an interrupt handler", HANDLER) for name in self._handlers]
 
-
-def _check_listed(settings: Settings, names: list[str]) -> None:
-    line = settings.lines.get("threads")
-    if len(settings.threads or ()) > limits.THREADS.most:
-        raise limits.THREADS.error(settings.config, line)
-    for name in settings.threads or ():
-        if name not in names:
-            import difflib
-
-            nearest = difflib.get_close_matches(name, names, 1, 0)
-            raise InputError(
-                settings.config,
-                settings.lines.get(f"threads.{name}", line),
-                f"unknown thread `{name}`: {settings.file.name} defines no such function",
-                f"Did you mean `{nearest[0]}`?" if nearest else "The file defines no function.",
-            )
+    def listed(self, function: str, instances: int) -> Entry:
+        role = HANDLER if function in self._handlers else TASK
+        return Entry(function, "listed under `threads`", role, instances)
 
 
 def _matches(name: str, globs: Iterable[str]) -> str | None:
@@ -118,5 +88,5 @@ def _uncalled(library: Library, named: set[str], handlers: list[str]) -> list[En
         if function in starting and not (named and function.static):
             entries.append(Entry(function.name, "it starts threads, and nothing here calls it"))
         elif not function.static and "main" not in named and "app_main" not in named:
-            entries.append(Entry(function.name, EXPORTED, 2))
+            entries.append(Entry(function.name, "other files can call it", TASK, 2, public=True))
     return entries

@@ -1,0 +1,114 @@
+"""`Entry`: a function that a thread starts at, and all that is known of when it may run."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pytest_liss.frontend.nodes import Node
+
+#: Phases that make a device, before any of its callbacks can run.
+SETUP = ("load", "probe")
+#: Phases in which it is in use.
+RUNNING = ("run", "open", "close")
+
+
+class Globs:
+    """Names and globs. Few are ever compiled, as compiling all would take longer than a check."""
+
+    def __init__(self, globs: Iterable[str] = ()) -> None:
+        self._globs = [(max(re.split(r"\[.*?\]|[*?]", glob), key=len), glob) for glob in globs]
+        self._known: dict[str, bool] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._globs)
+
+    def __contains__(self, name: str) -> bool:
+        if name not in self._known:
+            self._known[name] = any(
+                part in name and fnmatch.fnmatchcase(name, glob) for part, glob in self._globs
+            )
+        return self._known[name]
+
+
+@dataclass(eq=False)
+class Family:
+    """Callbacks that one set of calls starts and stops."""
+
+    name: str
+    source: str = ""
+    #: Calls after which they may run at any time, and calls that ask for one run.
+    starts: Globs = field(default_factory=Globs)
+    arms: Globs = field(default_factory=Globs)
+    #: Calls that wait for a run to end and prevent the next, and calls that undo those.
+    stops: Globs = field(default_factory=Globs)
+    resumes: Globs = field(default_factory=Globs)
+    #: Flags with which a registration starts nothing yet.
+    dormant: Globs = field(default_factory=Globs)
+    #: A flag with which the functions of one registration never overlap.
+    together: str = ""
+
+
+@dataclass(eq=False)
+class Role:
+    """What is promised to a function that runs as this."""
+
+    family: Family
+    #: Where a function is handed over for it.
+    sites: Globs = field(default_factory=Globs)
+    phase: str = "run"
+    runs: str = "unknown"
+    #: `task`, `softirq`, `interrupt`, or `atomic` where it is not known to be able to sleep.
+    context: str = "atomic"
+    #: It runs any number of times. Otherwise one run stands for all.
+    repeats: bool = False
+    #: Locks that the caller holds, and locks that it holds for reading.
+    holds: tuple[str, ...] = ()
+    shares: tuple[str, ...] = ()
+    #: The argument of the registration by which other calls name it, from 1.
+    handle: int = 1
+
+
+#: The role of a function about which the profile knows nothing.
+UNKNOWN = Role(Family(""))
+TASK = Role(UNKNOWN.family, runs="single", context="task")
+HANDLER = Role(UNKNOWN.family, runs="single", context="interrupt", repeats=True)
+TIMER = Role(UNKNOWN.family, runs="single", context="task", repeats=True, holds=("the timer task",))
+
+
+@dataclass(eq=False)
+class Entry:
+    function: str
+    #: Why it is a thread, as a phrase.
+    reason: str
+    role: Role = TASK
+    instances: int = 1
+    #: The locks that all its callers hold.
+    holds: tuple[str, ...] = ()
+    #: The flags without which it cannot start, and those that it sets when it ends.
+    awaits: list[str] = field(default_factory=list)
+    sets: list[str] = field(default_factory=list)
+    #: The lock that it holds so that a call can stop it, and whether it shares that with others.
+    stopped_by: dict[str, bool] = field(default_factory=dict)
+    #: A larger priority preempts a smaller one. For each of these, None is not known.
+    priority: int | None = None
+    core: int | None = None
+    #: What a mask of a single interrupt calls it.
+    irq: int | str | None = None
+    #: Other files call it by name, so nothing is known of its callers.
+    public: bool = False
+    #: The calls that hand it over, and the names of the work item, timer or interrupt it serves.
+    registrations: list[Node] = field(default_factory=list)
+    handles: frozenset[str] = frozenset()
+    #: Its registration does not start it.
+    dormant: bool = False
+    #: It is static, and nothing in the driver's files names it.
+    unused: bool = False
+    #: Where the role is unknown, the phase that its name suggests, or `locked`.
+    hint: str = ""
+
+    @property
+    def phase(self) -> str:
+        return self.hint or self.role.phase
