@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kernel_edits import mutants, undo
+from stock import draw
 
 from pytest_liss.abstraction import abstract, parsing
 from pytest_liss.budget import Budget
@@ -26,7 +27,6 @@ from pytest_liss.result import Result
 from pytest_liss.settings import Settings
 
 PASSING = ("safe", "safe-bounded", "suspect")
-TAKES_A_LOCK = re.compile(rb"\b(?:raw_)?(?:mutex|spin)_lock\w*\s*\(")
 
 
 @dataclass
@@ -37,20 +37,6 @@ class Run:
     result: Result | None
     seconds: float
     read_whole: bool
-
-
-def draw(tree: Path, count: int, seed: int, exclude: set[str]) -> list[str]:
-    """Drivers of 150 to 2,500 lines that take a lock."""
-    paths = sorted(path.relative_to(tree).as_posix() for path in tree.glob("drivers/**/*.c"))
-    random.Random(seed).shuffle(paths)
-    drawn: list[str] = []
-    for path in paths:
-        if len(drawn) == count:
-            break
-        data = (tree / path).read_bytes()
-        if path not in exclude and 150 <= data.count(b"\n") <= 2500 and TAKES_A_LOCK.search(data):
-            drawn.append(path)
-    return drawn
 
 
 def settings_for(tree: Path, path: str, switch: str | None) -> Settings:
