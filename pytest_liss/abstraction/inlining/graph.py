@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.graphs import closure, distances, flow, reverse
 from pytest_liss.program import Automaton
 
 T = TypeVar("T")
@@ -90,21 +91,14 @@ class Graph:
         self, starts: Iterable[int], passes: Callable[[Action], bool] = lambda _: True
     ) -> set[int]:
         self.tick()
-        seen = set(starts)
-        work = list(seen)
-        while work:
-            for action, target in self.edges[work.pop()]:
-                if target not in seen and (action is None or passes(action)):
-                    seen.add(target)
-                    work.append(target)
-        return seen
+        edges = self.edges
+        return set(
+            closure(starts, lambda at: [to for one, to in edges[at] if one is None or passes(one)])
+        )
 
     def reaching(self, ends: Iterable[int]) -> set[int]:
-        backwards = Graph(self.tick, [[] for _ in self.edges])
-        for source, out in enumerate(self.edges):
-            for _, target in out:
-                backwards.edges[target].append((None, source))
-        return backwards.reachable(ends)
+        self.tick()
+        return set(distances(reverse([[to for _, to in out] for out in self.edges]), ends))
 
     def completing(self) -> set[int]:
         """The states from which the thread can end or be parked, if no guard stops it."""
@@ -114,16 +108,7 @@ class Graph:
         self, start: frozenset[T], step: Callable[[Action, frozenset[T]], frozenset[T]]
     ) -> dict[int, frozenset[T]]:
         """For each reachable state, the union over all paths of what `step` makes of `start`."""
-        facts, work = {0: start}, [0]
-        while work:
-            self.tick()
-            source = work.pop()
-            for action, target in self.edges[source]:
-                fact = step(action, facts[source]) if action else facts[source]
-                if target not in facts or not fact <= facts[target]:
-                    facts[target] = facts[target] | fact if target in facts else fact
-                    work.append(target)
-        return facts
+        return flow(self.edges, start, step, tick=self.tick)
 
     def automaton(self) -> Automaton:
         return Automaton(*self.compact(Action.step))

@@ -9,6 +9,7 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.graphs import closure
 
 _WRITES = ("write", "update")
 
@@ -48,16 +49,10 @@ def _loop(back: Action) -> ir.Loop:
 
 def _is_closed(back: Action) -> bool:
     """Whether no path from the loop's head leaves its text."""
-    loop, nodes = _loop(back), back.frame.context.function.nodes
-    seen, work = set(), [nodes[loop.first]]
-    while work:
-        node = work.pop()
-        if node not in seen:
-            seen.add(node)
-            if not loop.holds(node, back.frame.context.function):
-                return False
-            work += node.next
-    return True
+    loop, function = _loop(back), back.frame.context.function
+    head = function.nodes[loop.first]
+    reached = closure([head], lambda node: node.next if loop.holds(node, function) else ())
+    return all(loop.holds(node, function) for node in reached)
 
 
 def mark_polling(draft: Draft) -> None:
@@ -131,12 +126,8 @@ def _exit_tests(frame: Frame, loop: ir.Loop, nodes: list[ir.Node]) -> list[ir.Br
     for node in nodes:
         for following in node.next:
             before.setdefault(following, []).append(node)
-    returning: set[ir.Node] = set()
-    work: list[ir.Node] = [loop.back]
-    while work:
-        if (node := work.pop()) not in returning:
-            returning.add(node)
-            work += before.get(node, ()) if node is not nodes[0] else ()
+    back: ir.Node = loop.back
+    returning = set(closure([back], lambda one: () if one is nodes[0] else before.get(one, ())))
     return [
         node
         for node in nodes

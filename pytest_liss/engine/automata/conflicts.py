@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.automata.labelled import bits
 from pytest_liss.engine.automata.primitives import Primitives
 from pytest_liss.engine.outcome import Triage
+from pytest_liss.graphs import bits
 from pytest_liss.program import Access, Op, Program, Step, Thread
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.automata.labelled import Graph, Label, Numbering, quotient, reverse
+from pytest_liss.engine.automata.labelled import Graph, Label, quotient
+from pytest_liss.graphs import Numbering, closure, reverse
 
 
 def contract(graph: Graph, budget: Budget) -> Graph:
@@ -54,13 +55,8 @@ def determinise(graph: Graph, budget: Budget) -> Graph:
     """The subset construction. A set that may stop or go on gets an unobserved edge to its end."""
 
     def close(states: list[int]) -> frozenset[int]:
-        found = set(states)
-        for state in states:
-            for label, target in graph.edges[state]:
-                if label is None and target not in found:
-                    found.add(target)
-                    states.append(target)
-        return frozenset(found)
+        edges = graph.edges
+        return frozenset(closure(states, lambda at: [to for one, to in edges[at] if one is None]))
 
     subsets = Numbering(close([0]))
     result = Graph([], set(), [])

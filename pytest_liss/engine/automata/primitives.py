@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import bits
+from pytest_liss.graphs import bits
 from pytest_liss.program import ACQUIRES, FLAG_OPS, LOCK_OPS, WAITS, Op, Program, Step
 
 

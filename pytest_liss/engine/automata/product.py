@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pytest_liss.engine.automata.labelled import Graph, Label, distances, reverse
+from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect
+from pytest_liss.graphs import distances, reverse
 
 
 @dataclass(eq=False, slots=True)

@@ -11,8 +11,9 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.automata.labelled import Graph, Label, Numbering
+from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.primitives import END, YIELD, Primitives, Sync
+from pytest_liss.graphs import Numbering
 from pytest_liss.program import (
     ACCESSES,
     ACQUIRES,

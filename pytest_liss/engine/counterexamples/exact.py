@@ -9,11 +9,11 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 
-from pytest_liss.engine.automata.labelled import gather
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken
 from pytest_liss.engine.automata.primitives import NOTHING
 from pytest_liss.engine.automata.unfolding import BRANCH
 from pytest_liss.engine.counterexamples.same_events import Paths, all_paths, lasting_bits, own_path
+from pytest_liss.graphs import gather
 
 #: Indices into a run: the first must come before the second.
 Order = tuple[int, int]

@@ -6,12 +6,12 @@ import heapq
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from pytest_liss.engine.automata.labelled import bits
 from pytest_liss.engine.automata.prepared import Prepared, Taken
 from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.engine.counterexamples.exact import Exact, Order
 from pytest_liss.engine.counterexamples.shrinking import reschedule
 from pytest_liss.engine.outcome import Move, Violation
+from pytest_liss.graphs import bits
 from pytest_liss.program import FLAG_OPS, LOCK_OPS, MARKS
 
 #: Ends the key of a violation that has no conflict, after the name of a lock or flag.

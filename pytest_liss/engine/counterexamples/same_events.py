@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import Numbering, distances, reverse
 from pytest_liss.engine.automata.prepared import Prepared, Taken
 from pytest_liss.engine.automata.primitives import NOTHING, Effect, Sync
+from pytest_liss.graphs import Numbering, distances, reverse
 
 
 class Paths(NamedTuple):

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 
-from pytest_liss.engine.automata.labelled import bits, distances
 from pytest_liss.engine.automata.prepared import Prepared, Taken
 from pytest_liss.engine.counterexamples.exact import Order
+from pytest_liss.graphs import bits, distances
 
 
 def reschedule(

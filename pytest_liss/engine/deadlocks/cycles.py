@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import Graph, bits, gather
+from pytest_liss.engine.automata.labelled import Graph
 from pytest_liss.engine.automata.minimise import contract
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken, sync_view
 from pytest_liss.engine.automata.primitives import END, Sync
@@ -19,6 +19,7 @@ from pytest_liss.engine.automata.product import Product
 from pytest_liss.engine.outcome import Move, Violation
 from pytest_liss.engine.runs.completion import complete
 from pytest_liss.engine.runs.routes import Routes
+from pytest_liss.graphs import bits, gather
 from pytest_liss.program import ACQUIRES, Op, Step
 
 #: How far the search for one candidate goes in a model of real code.

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
-from pytest_liss.engine.automata.labelled import Numbering
+from pytest_liss.graphs import Numbering
 
 Buffer = tuple[int, ...]
 

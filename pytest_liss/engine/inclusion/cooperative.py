@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import Graph, Label, Numbering, distances, reverse
+from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.prepared import Prepared
+from pytest_liss.graphs import Numbering, distances, reverse
 
 _FREE = -1  # in place of the running thread: any may run next
 

@@ -11,10 +11,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from pytest_liss.engine.automata.labelled import Numbering, distances
 from pytest_liss.engine.automata.prepared import OutOfReachError
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.reductions.persistent import Persistent
+from pytest_liss.graphs import Numbering, distances
 
 
 @dataclass

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from itertools import count
 
-from pytest_liss.engine.automata.labelled import Graph, Label, Numbering, bits
+from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.minimise import minimise
 from pytest_liss.engine.automata.prepared import Prepared, Taken
 from pytest_liss.engine.automata.product import Act
@@ -21,6 +21,7 @@ from pytest_liss.engine.reductions.persistent import Persistent
 from pytest_liss.engine.reductions.slicing import needed
 from pytest_liss.engine.reductions.symmetry import ordered_product
 from pytest_liss.errors import ExhaustedError
+from pytest_liss.graphs import Numbering, bits
 from pytest_liss.program import EVENTS, Step
 
 #: How many spurious counterexamples to pass over at `max_bound`, in search of a real one.

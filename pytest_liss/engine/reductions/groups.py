@@ -7,9 +7,9 @@ A group's counterexample is the program's only if every other group can complete
 
 from __future__ import annotations
 
-from pytest_liss.engine.automata.labelled import bits
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.outcome import Reduction
+from pytest_liss.graphs import bits
 
 
 def groups(prepared: Prepared) -> list[list[int]]:

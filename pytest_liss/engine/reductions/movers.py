@@ -17,11 +17,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
-from pytest_liss.engine.automata.labelled import Label, bits
+from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect, Sync
 from pytest_liss.engine.automata.unfolding import BRANCH, Unfolding
 from pytest_liss.engine.reductions.phases import Phases, Uses
+from pytest_liss.graphs import bits
 from pytest_liss.program import LOCK_OPS, Op
 
 _RIGHT, _LEFT = 1, 2

@@ -13,8 +13,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from pytest_liss.engine.automata.labelled import Label, gather
+from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.product import Act, Product
+from pytest_liss.graphs import gather
 
 #: For an access, the mask of its sites and the mask of the sites that it conflicts with.
 Data = Callable[[int, Label], tuple[int, int]]

@@ -11,10 +11,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import bits, distances, gather, reverse
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect
 from pytest_liss.engine.automata.unfolding import BRANCH
+from pytest_liss.graphs import bits, distances, gather, reverse
 
 #: How many flags that a thread sets itself are followed along its ways.
 _MOST_FOLLOWED = 3

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections import Counter
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.automata.labelled import Numbering, bits, gather
+from pytest_liss.graphs import Numbering, bits, gather
 from pytest_liss.program import EVENTS, MARKS, Automaton, Step
 
 _END = 1  # as a mask of kept events

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from pytest_liss.engine.automata.labelled import Graph, Label, Numbering, distances, reverse
+from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.minimise import minimise
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, sync_view
 from pytest_liss.engine.automata.primitives import Sync
@@ -19,6 +19,7 @@ from pytest_liss.engine.automata.unfolding import Unfolding, View
 from pytest_liss.engine.inclusion.preemptive import explore
 from pytest_liss.engine.outcome import Move
 from pytest_liss.engine.reductions.persistent import Persistent
+from pytest_liss.graphs import Numbering, distances, reverse
 from pytest_liss.program import FLAG_OPS, GUARDS, LOCK_OPS, MARKS, Step
 
 _MOST_STATES = 2000

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from pytest_liss.engine.automata.labelled import Label, Numbering, bits
+from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken
 from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.engine.automata.product import Product
@@ -22,6 +22,7 @@ from pytest_liss.engine.reductions.symmetry import representatives
 from pytest_liss.engine.runs.routes import Routes
 from pytest_liss.engine.search.windows import Places, Shape
 from pytest_liss.engine.search.witness import Candidate, Meeting, Pair, Play
+from pytest_liss.graphs import Numbering, bits
 from pytest_liss.program import FLAG_OPS, Step
 
 #: How many candidates may come to nothing for one conflict in one meeting.

@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import Graph, Label, gather
+from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.primitives import Sync
+from pytest_liss.graphs import gather
 from pytest_liss.program import WAITS, Op
 
 Places = frozenset[int]

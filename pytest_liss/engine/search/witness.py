@@ -6,12 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import Label, distances, reverse
+from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import OutOfReachError
 from pytest_liss.engine.automata.product import Act
 from pytest_liss.engine.runs.completion import complete
 from pytest_liss.engine.runs.routes import Routes
 from pytest_liss.engine.search.windows import Places, Window
+from pytest_liss.graphs import distances, reverse
 
 #: How many states the search for the end of the run may take.
 _MOST_STATES = 400

@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from pytest_liss.graphs import Classes
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS, WAITS, Op
-from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.inference.rules import Exclude
 from pytest_liss.synthesis.placement.new_locks import NewLocks
 from pytest_liss.synthesis.placement.own_locks import Existing, Lock

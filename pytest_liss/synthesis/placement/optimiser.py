@@ -18,8 +18,8 @@ from itertools import permutations
 
 from pycparser import c_ast
 
+from pytest_liss.graphs import Classes
 from pytest_liss.program import LOCK_OPS, MARKS, WAITS, Op, Step
-from pytest_liss.synthesis.graphs import Classes
 from pytest_liss.synthesis.inference.rules import Exclude
 from pytest_liss.synthesis.placement.candidates import Demand
 from pytest_liss.synthesis.placement.own_locks import Form, Lock

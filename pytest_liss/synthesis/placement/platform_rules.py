@@ -15,8 +15,8 @@ from pycparser import c_ast
 
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.graphs import closure
 from pytest_liss.program import MARKS, Op
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.inference.rules import Exclude
 from pytest_liss.synthesis.placement.own_locks import Existing, Form, Lock
 from pytest_liss.synthesis.survey.driver import Driver

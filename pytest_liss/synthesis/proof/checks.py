@@ -28,9 +28,9 @@ from pytest_liss.engine.outcome import Options, Outcome, Triage, Violation
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.source import Source
 from pytest_liss.grading import Grader
+from pytest_liss.graphs import closure
 from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Access, Automaton, Op, Program, Step
 from pytest_liss.settings import Settings
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.placement.moved_signals import Postponement
 from pytest_liss.synthesis.proof.hangs import rule_out_hangs
 from pytest_liss.synthesis.proof.joint_automaton import Paired, pair

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from pytest_liss.budget import Budget
+from pytest_liss.graphs import closure
 from pytest_liss.program import (
     ACQUIRES,
     FLAG_OPS,
@@ -23,7 +24,6 @@ from pytest_liss.program import (
     Program,
     Step,
 )
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.inference.generalise import CLEARS, NEEDS_SET
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.discipline import Discipline

@@ -13,8 +13,8 @@ from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from pytest_liss.budget import Budget
+from pytest_liss.graphs import closure
 from pytest_liss.program import ACCESSES, EVENTS, MARKS, Automaton, Op, Side, Step
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.discipline import is_instant
 from pytest_liss.synthesis.text.edits import Identity, Rewrite, identity

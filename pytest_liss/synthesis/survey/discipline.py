@@ -8,8 +8,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from pytest_liss.budget import Budget
+from pytest_liss.graphs import closure
 from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Automaton, Op, Program, Side, Step
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.text.edits import Identity, identity
 
 

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pytest_liss.abstraction import Model
+from pytest_liss.graphs import closure
 from pytest_liss.program import EVENTS, MARKS, Op, Step
-from pytest_liss.synthesis.graphs import closure
 from pytest_liss.synthesis.survey.discipline import Discipline, Position, edges_of
 from pytest_liss.synthesis.text.edits import Identity, identity
 

@@ -14,8 +14,8 @@ from pytest_liss.frontend import nodes, walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Source, Span
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.graphs import closure
 from pytest_liss.program import Step
-from pytest_liss.synthesis.graphs import closure
 
 JUMPS = (c_ast.Return, c_ast.Goto, c_ast.Break, c_ast.Continue, nodes.ComputedGoto)
 LABELS = (c_ast.Label, c_ast.Case, c_ast.Default)
