@@ -1,0 +1,3 @@
+struct stats { int samples, errors; };
+extern int bus, reading;
+void meter_fetch(void);

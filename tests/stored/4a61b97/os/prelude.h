@@ -1,0 +1,1 @@
+#define TINY_TASK(name) static void name(void *argument)
