@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Iterator
 
+from pytest_liss.graphs import closure, flow
 from pytest_liss.program import ACQUIRES, Automaton, Op, Step
 
 
@@ -16,31 +18,15 @@ def edges(automaton: Automaton) -> Iterator[tuple[int, Step, int]]:
 
 def after(automaton: Automaton, states: Iterable[int]) -> set[int]:
     """Those states, and all that can follow them."""
-    seen = set(states)
-    stack = list(seen)
-    while stack:
-        for _, to in automaton.edges[stack.pop()]:
-            if to not in seen:
-                seen.add(to)
-                stack.append(to)
-    return seen
+    return set(closure(states, lambda state: [to for _, to in automaton.edges[state]]))
 
 
 def held(automaton: Automaton) -> dict[int, frozenset[str]]:
     """The locks held in each reachable state, on every path to it."""
-    locks: dict[int, frozenset[str]] = {0: frozenset()}
-    stack = [0]
-    while stack:
-        state = stack.pop()
-        for step, to in automaton.edges[state]:
-            now = locks[state]
-            if step and step.op in ACQUIRES:
-                now = now | {step.target}
-            elif step and step.op is Op.UNLOCK:
-                now = now - {step.target}
-            if to in locks:
-                now &= locks[to]
-            if locks.get(to) != now:
-                locks[to] = now
-                stack.append(to)
-    return locks
+
+    def step(one: Step, locks: frozenset[str]) -> frozenset[str]:
+        if one.op in ACQUIRES:
+            return locks | {one.target}
+        return locks - {one.target} if one.op is Op.UNLOCK else locks
+
+    return flow(automaton.edges, frozenset(), step, operator.and_)

@@ -10,6 +10,7 @@ from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.threads.entry import HANDLER, TASK, Entry
 from pytest_liss.frontend.nodes import MacroFunction
+from pytest_liss.graphs import closure
 from pytest_liss.profiles import Profile
 
 
@@ -71,16 +72,12 @@ def _handlers(library: Library, profile: Profile) -> list[str]:
 def _uncalled(library: Library, named: set[str], handlers: list[str]) -> list[Entry]:
     """The outermost functions that start threads. With no `main`, all that other files can call."""
     callers = _callers(library)
-    work = [
+    spawning = [
         function
         for function in callers
         if any(one.more != ("callback",) for one in library.function(function).spawns)
     ]
-    starting = set(work)
-    while work:
-        found = [caller for caller in callers[work.pop()] if caller not in starting]
-        starting.update(found)
-        work += found
+    starting = closure(spawning, callers.__getitem__)
     entries = []
     for function, some in callers.items():
         if some or function.name in named or function.name in handlers:
