@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from pytest_liss.budget import Budget
-from pytest_liss.graphs import Numbering
+from pytest_liss.graphs import Numbering, distances, reverse
 
 #: What an edge does. None is unobserved.
 Label = Any
+Node = TypeVar("Node")
+Part = TypeVar("Part")
 
 
 @dataclass(eq=False)
@@ -21,6 +23,25 @@ class Graph:
     final: set[int]
     #: The locks held in each state.
     held: list[int]
+
+
+def targets(edges: Iterable[Iterable[tuple[Any, ...]]]) -> list[list[int]]:
+    """The edges without their labels."""
+    return [[edge[-1] for edge in out] for out in edges]
+
+
+def leading_to(edges: Iterable[Iterable[tuple[Any, ...]]], ends: Iterable[int]) -> dict[int, int]:
+    """Each state that leads to one of `ends`, with the fewest edges that it takes."""
+    return distances(reverse(targets(edges)), ends)
+
+
+def retrace(came: Mapping[Node, tuple[Node, Part] | None], node: Node) -> list[Part]:
+    """The way that a search took to `node`. `came` has each node's predecessor and edge."""
+    parts = []
+    while link := came[node]:
+        node = link[0]
+        parts.append(link[1])
+    return parts[::-1]
 
 
 def quotient(graph: Graph, leader: Sequence[int], budget: Budget) -> Graph:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.automata.labelled import Graph, Label, quotient
+from pytest_liss.engine.automata.labelled import Graph, Label, quotient, targets
 from pytest_liss.graphs import Numbering, closure, reverse
 
 
@@ -62,12 +62,12 @@ def determinise(graph: Graph, budget: Budget) -> Graph:
     result = Graph([], set(), [])
     for number, subset in enumerate(subsets.order):
         budget.tick()
-        targets: dict[Label, list[int]] = {}
+        ahead: dict[Label, list[int]] = {}
         for state in sorted(subset):
             for label, target in graph.edges[state]:
                 if label is not None:
-                    targets.setdefault(label, []).append(target)
-        out = [(label, subsets[close(states)]) for label, states in targets.items()]
+                    ahead.setdefault(label, []).append(target)
+        out = [(label, subsets[close(states)]) for label, states in ahead.items()]
         if ends := subset & graph.final:
             if out:
                 out.append((None, subsets[ends]))
@@ -82,7 +82,7 @@ def minimise(graph: Graph, budget: Budget) -> Graph:
     """The least deterministic graph with the same words."""
     graph = determinise(contract(graph, budget), budget)
     count = len(graph.edges)
-    sources = reverse([[target for _, target in out] for out in graph.edges])
+    sources = reverse(targets(graph.edges))
     block = [0] * count
     members = [set(range(count))]
     stale = set(range(count))

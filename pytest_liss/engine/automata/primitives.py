@@ -50,18 +50,18 @@ class Primitives:
         #: Those that the cooperative scheduler is taken to ignore, as their finding is reported.
         self.waived = 0
         self._bits: dict[tuple[bool, str], int] = {}
-        self._uses: dict[object, tuple[int, int]] = {}
+        uses: dict[object, tuple[int, int]] = {}
         for thread in program.threads:
-            if thread.automaton not in self._uses:
+            if thread.automaton not in uses:
                 used = reads = 0
                 for step in thread.automaton.steps():
                     if step.op in LOCK_OPS or step.op in FLAG_OPS:
                         bit = self.bit(step)
                         used |= bit
                         reads |= bit if step.shared else 0
-                self._uses[thread.automaton] = used, reads
+                uses[thread.automaton] = used, reads
         #: The primitives that each thread uses.
-        self.used = [self._uses[thread.automaton][0] for thread in program.threads]
+        self.used = [uses[thread.automaton][0] for thread in program.threads]
         users = Counter(bit for used in self.used for bit in bits(used))
         #: Those that two threads use, with the reading bit of each.
         self.common = sum(3 << bit for bit, count in users.items() if count > 1)
@@ -69,7 +69,7 @@ class Primitives:
         self._reader: dict[tuple[int, int], int] = {}
         self._readers: Counter[int] = Counter()
         for number, thread in enumerate(program.threads):
-            for bit in bits(self._uses[thread.automaton][1]):
+            for bit in bits(uses[thread.automaton][1]):
                 self._reader[2 << bit, number] = 1 << self.width
                 self._readers[1 << bit] += 1 << self.width
                 self.width += 1

@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pytest_liss.engine.automata.labelled import Graph, Label
+from pytest_liss.engine.automata.labelled import Graph, Label, leading_to
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect
-from pytest_liss.graphs import distances, reverse
 
 
 @dataclass(eq=False, slots=True)
@@ -97,7 +96,4 @@ class Product:
     @cached_property
     def to_end(self) -> list[dict[int, int]]:
         """For each slot, how far each place is from a final one, if it leads to one at all."""
-        return [
-            distances(reverse([[to for _, to in out] for out in graph.edges]), sorted(graph.final))
-            for graph in self.graphs
-        ]
+        return [leading_to(graph.edges, sorted(graph.final)) for graph in self.graphs]

@@ -9,9 +9,10 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from pytest_liss.budget import Budget
-from pytest_liss.engine.automata.labelled import Graph, Label
+from pytest_liss.engine.automata.labelled import Graph, Label, retrace
 from pytest_liss.engine.automata.primitives import END, YIELD, Primitives, Sync
 from pytest_liss.graphs import Numbering
 from pytest_liss.program import (
@@ -46,6 +47,16 @@ class Unfolding:
     #: Whatever the preemptive scheduler lets it do, the locks and flags let the cooperative one do.
     even: bool = True
 
+    @cached_property
+    def labels(self) -> set[Label]:
+        return {label for out in self.edges for label, _, _ in out}
+
+    @cached_property
+    def signals(self) -> bool:
+        """Whether it changes a flag under the preemptive scheduler."""
+        changes = (Op.NOTIFY, Op.RESET, Op.WAIT_RESET)
+        return any(isinstance(one, Sync) and one.pre and one.op in changes for one in self.labels)
+
     def seen_by(self, view: View) -> Graph:
         edges = [[(view(label, step), to) for label, step, to in out] for out in self.edges]
         return Graph(edges, self.final, self.held)
@@ -69,12 +80,7 @@ class Unfolding:
                     if node not in came:
                         came[node] = (state, at), edge
                         heapq.heappush(queue, (-node[1], length + bool(edge[1]), edge[2]))
-        path = []
-        link = came[state, at]
-        while link:
-            path.append(link[1])
-            link = came[link[0]]
-        return path[::-1]
+        return retrace(came, (state, at))
 
 
 def unfold(

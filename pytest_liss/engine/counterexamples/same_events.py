@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pytest_liss.engine.automata.labelled import leading_to
 from pytest_liss.engine.automata.prepared import Prepared, Taken
 from pytest_liss.engine.automata.primitives import NOTHING, Effect, Sync
-from pytest_liss.graphs import Numbering, distances, reverse
+from pytest_liss.graphs import Numbering
 
 
 class Paths(NamedTuple):
@@ -37,7 +38,7 @@ def all_paths(prepared: Prepared, path: Sequence[Taken]) -> Paths:
                 out.append((NOTHING, nodes[target, at + 1]))
         edges.append(out)
     final = {nodes[end] for state in unfolding.final if (end := (state, len(word))) in nodes}
-    live = distances(reverse([[to for _, to in out] for out in edges]), final)
+    live = leading_to(edges, final)
     edges = [[edge for edge in out if edge[1] in live] for out in edges]
     return Paths(edges, [at for _, at in nodes.order], final)
 

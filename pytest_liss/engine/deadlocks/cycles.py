@@ -8,7 +8,7 @@ whose threads end there. Threads that set no flag cannot help to get there, and 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pytest_liss.engine.automata.labelled import Graph
@@ -19,7 +19,7 @@ from pytest_liss.engine.automata.product import Product
 from pytest_liss.engine.outcome import Move, Violation
 from pytest_liss.engine.runs.completion import complete
 from pytest_liss.engine.runs.routes import Routes
-from pytest_liss.graphs import bits, gather
+from pytest_liss.graphs import bits, closure, gather
 from pytest_liss.program import ACQUIRES, Op, Step
 
 #: How far the search for one candidate goes in a model of real code.
@@ -41,23 +41,18 @@ class Deadlocks:
         self.partial = False
         self._prepared = prepared
         self._states: dict[_Stop, set[int]] = {}
-        self._helpers = []
+        self._helpers = [thread for thread in threads if prepared.unfoldings[thread].signals]
         for thread in threads:
             unfolding = prepared.unfoldings[thread]
             entry = prepared.program.threads[thread].entry
-            changes_flags = False
             for state, out in enumerate(unfolding.edges):
                 held = unfolding.held[state]
                 for label, step, target in out:
                     if label is END and held:
                         self._states.setdefault(_Stop(thread, held, 0, entry), set()).add(target)
-                    elif isinstance(label, Sync) and label.pre and step:
-                        changes_flags |= label.op in (Op.NOTIFY, Op.RESET, Op.WAIT_RESET)
-                        if label.op is Op.LOCK:
-                            stop = _Stop(thread, held, label.pre, step.function)
-                            self._states.setdefault(stop, set()).add(state)
-            if changes_flags:
-                self._helpers.append(thread)
+                    elif isinstance(label, Sync) and label.pre and step and label.op is Op.LOCK:
+                        stop = _Stop(thread, held, label.pre, step.function)
+                        self._states.setdefault(stop, set()).add(state)
 
     def violations(self) -> Iterator[Violation]:
         prepared = self._prepared
@@ -183,15 +178,13 @@ class Deadlocks:
     def _waiting_step(self, stop: _Stop, run: list[Taken]) -> Step:
         """Of the steps that the stop stands for, the one that its thread's path has come to."""
         edges = self._prepared.unfoldings[stop.thread].edges
-        states = {0}
-        for step in [*(taken.step for taken in run if taken.thread == stop.thread), None]:
-            work = list(states)
-            for state in work:
-                silent = [to for _, other, to in edges[state] if other is None and to not in states]
-                states.update(silent)
-                work += silent
-            if step:
-                states = {to for state in states for _, other, to in edges[state] if other is step}
-        waiting = edges[min(states & self._states[stop])][0][1]
+
+        def after(states: Iterable[int], step: Step | None) -> list[int]:
+            return [to for state in states for _, other, to in edges[state] if other is step]
+
+        states = closure([0], lambda at: after([at], None))
+        for step in (taken.step for taken in run if taken.thread == stop.thread):
+            states = closure(after(states, step), lambda at: after([at], None))
+        waiting = edges[min(states.keys() & self._states[stop])][0][1]
         assert waiting
         return waiting

@@ -11,10 +11,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from pytest_liss.engine.automata.labelled import leading_to
 from pytest_liss.engine.automata.prepared import OutOfReachError
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.reductions.persistent import Persistent
-from pytest_liss.graphs import Numbering, distances
+from pytest_liss.graphs import Numbering
 
 
 @dataclass
@@ -58,12 +59,7 @@ def explore(product: Product, persistent: Persistent | None, most: float = math.
         if not out and product.complete(state):
             ends.append(number)
     product.prepared.states += len(edges)
-    sources: list[list[int]] = [[] for _ in edges]
-    for number, out in enumerate(edges):
-        product.budget.tick()
-        for _, target in out:
-            sources[target].append(number)
-    to_end = distances(sources, ends, product.budget)
+    to_end = leading_to(edges, ends)
     for out in edges:
         product.budget.tick()
         out[:] = [edge for edge in out if edge[1] in to_end]

@@ -111,7 +111,7 @@ class _Alphabet:
     def symbol(self, slot: int, label: Label) -> int:
         return self._symbols[slot, label] if isinstance(label, Step) else 0
 
-    def data(self, slot: int, label: Label) -> tuple[int, int]:
+    def data(self, label: Label) -> tuple[int, int]:
         return self._data.get(label, (0, 0))
 
     def dependent(self) -> list[int]:
@@ -120,13 +120,13 @@ class _Alphabet:
         of_site: dict[int, int] = {}
         for symbol, (slot, step) in events:
             of_slot[slot] |= 1 << symbol
-            for site in bits(self.data(slot, step)[0]):
+            for site in bits(self.data(step)[0]):
                 of_site[site] = of_site.get(site, 0) | 1 << symbol
         found = [0]
         for _, (slot, step) in events:
             self._prepared.budget.tick()
             mask = of_slot[slot]
-            for site in bits(self.data(slot, step)[1]):
+            for site in bits(self.data(step)[1]):
                 mask |= of_site.get(site, 0)
             found.append(mask)
         return found

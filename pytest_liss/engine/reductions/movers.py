@@ -22,7 +22,7 @@ from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect, Sync
 from pytest_liss.engine.automata.unfolding import BRANCH, Unfolding
 from pytest_liss.engine.reductions.phases import Phases, Uses
-from pytest_liss.graphs import bits
+from pytest_liss.graphs import bits, closure
 from pytest_liss.program import LOCK_OPS, Op
 
 _RIGHT, _LEFT = 1, 2
@@ -64,8 +64,7 @@ def reducible(prepared: Prepared, threads: Sequence[int]) -> bool:
 
     for thread in uses:
         unfolding = prepared.unfoldings[thread]
-        labels = {label for out in unfolding.edges for label, _, _ in out}
-        if not _well_ordered(prepared, unfolding, {e: moves(e, thread) for e in labels}):
+        if not _well_ordered(unfolding, {e: moves(e, thread) for e in unfolding.labels}):
             return False
     return True
 
@@ -79,7 +78,7 @@ def _uses(prepared: Prepared, threads: Sequence[int]) -> dict[int, Uses]:
         unfolding = prepared.unfoldings[thread]
         if first.setdefault(unfolding, thread) == thread:
             own[unfolding] = [0] * 4
-            for label in {label for out in unfolding.edges for label, _, _ in out}:
+            for label in unfolding.labels:
                 for field, mask in enumerate(prepared.effect(label, thread)[:4]):
                     own[unfolding][field] |= mask
         for field, mask in enumerate(own[unfolding]):
@@ -88,10 +87,8 @@ def _uses(prepared: Prepared, threads: Sequence[int]) -> dict[int, Uses]:
     found = {}
     for unfolding, thread in first.items():
         mine = own[unfolding]
-        need, bar, sets, clears = (twice[n] | once[n] & ~mine[n] for n in range(4))
-        found[thread] = Uses(
-            Effect(mine[0], mine[1], mine[2], mine[3]), Effect(need, bar, sets, clears)
-        )
+        others = [twice[n] | once[n] & ~mine[n] for n in range(4)]
+        found[thread] = Uses(*(Effect(a, b, c, d) for a, b, c, d in (mine, others)))
     return found
 
 
@@ -109,16 +106,9 @@ def _binding_locks(prepared: Prepared, threads: Sequence[int]) -> int:
     return prepared.primitives.own_bits(held)
 
 
-def _well_ordered(prepared: Prepared, unfolding: Unfolding, ways: dict[Label, int]) -> bool:
+def _well_ordered(unfolding: Unfolding, ways: dict[Label, int]) -> bool:
     """After a step that does not move right, all up to the next yield must move left."""
-    work = [to for out in unfolding.edges for label, _, to in out if not ways[label] & _RIGHT]
-    seen = set(work)
-    for state in work:
-        prepared.budget.tick()
-        for label, _, target in unfolding.edges[state]:
-            if not ways[label] & _LEFT:
-                return False
-            if ways[label] != _YIELD and target not in seen:
-                seen.add(target)
-                work.append(target)
-    return True
+    edges = unfolding.edges
+    turned = (to for out in edges for label, _, to in out if not ways[label] & _RIGHT)
+    after = closure(turned, lambda at: [to for label, _, to in edges[at] if ways[label] != _YIELD])
+    return all(ways[label] & _LEFT for state in after for label, _, _ in edges[state])

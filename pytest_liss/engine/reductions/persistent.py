@@ -18,7 +18,7 @@ from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.graphs import gather
 
 #: For an access, the mask of its sites and the mask of the sites that it conflicts with.
-Data = Callable[[int, Label], tuple[int, int]]
+Data = Callable[[Label], tuple[int, int]]
 
 
 class Persistent:
@@ -39,7 +39,7 @@ class Persistent:
         for slot, table in enumerate(product.acts):
             for act in (act for row in table for act in row):
                 need, bar, sets, clears, _, yields = act.effect
-                sites, clash = data(slot, act.label) if data else (0, 0)
+                sites, clash = data(act.label) if data else (0, 0)
                 self._does[act] = self._pack(sets, clears, need, bar, sites)
                 self._fears[act] = self._pack(clears, sets, clears, sets, clash)
                 ever[slot] |= self._does[act]
@@ -72,13 +72,7 @@ class Persistent:
 
     def futures(self, state: int, places: list[int], slots: Iterable[int]) -> dict[int, int]:
         """All that each of `slots` may still do while the other threads stand still."""
-        low, width, needs, bars, tables = (
-            self.low,
-            self.width,
-            self._needs,
-            self._bars,
-            self._tables,
-        )
+        low, width, needs, bars = self.low, self.width, self._needs, self._bars
         ones, zeros = state & low, ~state & low
         found = dict.fromkeys(slots, 0)
         new_ones = new_zeros = -1
@@ -87,7 +81,7 @@ class Persistent:
             for slot in found:
                 if new_ones == -1 or needs[slot] & new_ones or bars[slot] & new_zeros:
                     key = (ones & needs[slot], zeros & bars[slot])
-                    table = tables[slot].get(key) or self._table(slot, *key)
+                    table = self._tables[slot].get(key) or self._table(slot, *key)
                     found[slot] = future = table[places[slot]]
                     ones |= future & low
                     zeros |= future >> width & low

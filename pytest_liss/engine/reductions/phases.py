@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from pytest_liss.engine.automata.labelled import targets
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect
 from pytest_liss.engine.automata.unfolding import BRANCH
@@ -52,7 +53,7 @@ class _Thread:
         for out in self.edges:
             for effect, _, target in out:
                 own[target] |= effect.sets
-        maybe_set = gather(reverse([[to for _, _, to in out] for out in self.edges]), own)
+        maybe_set = gather(reverse(targets(self.edges)), own)
         found: dict[int, tuple[int, int]] = {}
         for state, out in enumerate(self.edges):
             for _, site, _ in out:

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections import Counter
 
 from pytest_liss.budget import Budget
-from pytest_liss.graphs import Numbering, bits, gather
+from pytest_liss.graphs import Numbering, bits, closure, gather
 from pytest_liss.program import EVENTS, MARKS, Automaton, Step
 
 _END = 1  # as a mask of kept events
@@ -88,15 +88,15 @@ class _Choices:
         return meets
 
     def first_dropped(self, start: int, meets: int) -> set[Step]:
-        found = set()
-        work, seen = [start], {start}
-        for state in work:
-            for step, target in self._edges[state]:
-                if step in self._kept or not self._next[target] & meets:
-                    continue
-                if step and step.op in EVENTS:
-                    found.add(step)
-                elif target not in seen:
-                    seen.add(target)
-                    work.append(target)
-        return found
+        def onward(state: int) -> list[tuple[Step | None, int]]:
+            out = self._edges[state]
+            return [
+                (one, to) for one, to in out if one not in self._kept and self._next[to] & meets
+            ]
+
+        near = closure([start], lambda at: [to for one, to in onward(at) if not _is_event(one)])
+        return {step for state in near for step, _ in onward(state) if step and _is_event(step)}
+
+
+def _is_event(step: Step | None) -> bool:
+    return step is not None and step.op in EVENTS

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from pytest_liss.engine.automata.labelled import retrace
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken, sync_view
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.outcome import Move
@@ -50,11 +51,7 @@ def _search(routes: Routes, start: int, most: float) -> list[Act] | None:
         state = work.pop()
         steps = [act for act in routes.persistent.steps(state) if act.target in to_end[act.slot]]
         if not steps and product.complete(state):
-            acts = []
-            while link := came[state]:
-                state = link[0]
-                acts.append(link[1])
-            return acts[::-1]
+            return retrace(came, state)
         steps.sort(key=lambda act: (-act.slot, to_end[act.slot][act.target]), reverse=True)
         for act in steps:
             target = state & act.keep | act.add

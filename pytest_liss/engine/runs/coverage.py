@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from pytest_liss.engine.automata.labelled import Graph, Label
+from pytest_liss.engine.automata.labelled import Graph, Label, leading_to, targets
 from pytest_liss.engine.automata.minimise import minimise
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, sync_view
 from pytest_liss.engine.automata.primitives import Sync
@@ -19,7 +19,7 @@ from pytest_liss.engine.automata.unfolding import Unfolding, View
 from pytest_liss.engine.inclusion.preemptive import explore
 from pytest_liss.engine.outcome import Move
 from pytest_liss.engine.reductions.persistent import Persistent
-from pytest_liss.graphs import Numbering, distances, reverse
+from pytest_liss.graphs import Numbering, distances
 from pytest_liss.program import FLAG_OPS, GUARDS, LOCK_OPS, MARKS, Step
 
 _MOST_STATES = 2000
@@ -47,15 +47,15 @@ def _roughly(prepared: Prepared, threads: Sequence[int]) -> _Covered:
     possible = 0
     for future in Persistent(product).futures(0, product.places(0), product.slots).values():
         possible |= future
+
+    def opens(label: Label, thread: int) -> bool:
+        return not prepared.effect(label, thread).need & ~possible
+
     covered: _Covered = {}
     for thread in threads:
         unfolding = prepared.unfoldings[thread]
         edges = [
-            [
-                (step, to)
-                for label, step, to in out
-                if not prepared.effect(label, thread).need & ~possible
-            ]
+            [(step, to) for label, step, to in out if opens(label, thread)]
             for out in unfolding.edges
         ]
         covered[unfolding] = _on_the_way(edges, unfolding.final)
@@ -127,6 +127,6 @@ def _following(
 def _on_the_way(
     edges: list[list[tuple[Step | None, int]]], ends: Iterable[int]
 ) -> set[Step | None]:
-    links = [[to for _, to in out] for out in edges]
-    live = distances(reverse(links), ends)
-    return {step for state in distances(links, [0]) for step, to in edges[state] if to in live}
+    live = leading_to(edges, ends)
+    reached = distances(targets(edges), [0])
+    return {step for state in reached for step, to in edges[state] if to in live}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+from pytest_liss.engine.automata.labelled import retrace
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.reductions.persistent import Persistent
 
@@ -152,8 +153,4 @@ class _Crowd:
 
 
 def _acts(tree: _Tree, state: int) -> list[Act]:
-    parts = []
-    while link := tree[state]:
-        state = link[0]
-        parts.append(link[1])
-    return [act for part in reversed(parts) for act in part]
+    return [act for part in retrace(tree, state) for act in part]

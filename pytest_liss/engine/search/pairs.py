@@ -59,13 +59,7 @@ class Shallow:
             for e in effects
         ]
         self._changers = sum(
-            1 << slot
-            for slot, table in enumerate(self._product.acts)
-            if any(
-                (a.effect.sets | a.effect.clears) & prepared.primitives.flags
-                for r in table
-                for a in r
-            )
+            1 << slot for slot, thread in enumerate(threads) if prepared.unfoldings[thread].signals
         )
         self._failed: Candidate | None = None
         self._shut: set[tuple[Meeting, int, int]] = set()

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pytest_liss.engine.automata.labelled import Graph, Label
+from pytest_liss.engine.automata.labelled import Graph, Label, targets
 from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.graphs import gather
 from pytest_liss.program import WAITS, Op
@@ -85,7 +85,7 @@ class Shape:
             free = frozenset(p for p in places if not self.graph.held[p] & excluded)
             edges = [out if place in free else [] for place, out in enumerate(self._edges)]
             own = [sum({mask for mask, _, _ in out}) for out in edges]
-            later_at = gather([[to for _, _, to in out] for out in edges], own)
+            later_at = gather(targets(edges), own)
             in_block_at = gather([[to for _, inside, to in out if inside] for out in edges], own)
             later: dict[int, int] = {}
             in_block: dict[int, int] = {}
