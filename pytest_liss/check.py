@@ -10,11 +10,11 @@ from pathlib import Path
 from pytest_liss import findings
 from pytest_liss.abstraction import Model, abstract
 from pytest_liss.budget import Budget, seldom_collecting
-from pytest_liss.engine import Options, Outcome, Violation, verify
+from pytest_liss.engine import Options, Outcome, verify
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.files import relative
 from pytest_liss.grading import Grader
-from pytest_liss.result import Finding, Result, Verdict
+from pytest_liss.result import Finding, Result, Verdict, in_any_grade
 from pytest_liss.settings import Settings
 
 #: How many warnings are looked for, unless `strict` makes each of them count.
@@ -49,7 +49,7 @@ def check(
     budget = Budget(settings.timeout, settings.max_memory, progress)
     try:
         model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
-        found = _judge(result, settings, model, budget, known or {}, exhaustive)
+        found = _judge(result, settings, model, budget, in_any_grade(known or {}), exhaustive)
     except InputError as error:
         if Path(error.file).is_absolute():
             error.file = relative(Path(error.file), settings.base)
@@ -59,9 +59,12 @@ def check(
     except MemoryError:
         result.verdict, result.message, result.repeatable = "inconclusive", _NO_MEMORY, False
     else:
-        if patch and any(f.severity == "error" and (patch_known or not f.known) for f, _ in found):
+        if patch and any(
+            f.severity == "error" and (patch_known or not f.known) for f, _, _ in found
+        ):
             budget = Budget(settings.timeout, settings.max_memory, progress)
             _repair(result, settings, model, found, budget, overlay)
+            result.findings = findings.group(found)  # with their constraints
     result.seconds = time.perf_counter() - started
     return result
 
@@ -73,7 +76,7 @@ def _judge(
     budget: Budget,
     known: Mapping[str, int],
     exhaustive: bool,
-) -> list[tuple[Finding, Violation]]:
+) -> list[findings.Found]:
     grader = Grader(model)
     options = Options(
         switch=model.switch,
@@ -92,7 +95,7 @@ def _judge(
     result.bound, result.states = outcome.bound, outcome.states
     result.coverage = model.coverage
     result.warnings = model.warnings + findings.unchecked(outcome.unchecked, tracer)
-    result.findings = [finding for finding, _ in found]
+    result.findings = findings.group(found)
     result.texts = tracer.texts
     result.repeatable = not (outcome.exhausted and outcome.exhausted.spent)
     gaps = [findings.stuck(outcome.stuck, tracer)] if outcome.stuck is not None else []
@@ -124,14 +127,14 @@ def _repair(
     result: Result,
     settings: Settings,
     model: Model,
-    found: list[tuple[Finding, Violation]],
+    found: list[findings.Found],
     budget: Budget,
     overlay: Mapping[Path, str] | None,
 ) -> None:
     """Patch the errors that the baseline does not hold, or else all of them."""
     from pytest_liss.synthesis.repair import repair  # Z3 is slow to import
 
-    errors = [pair for pair in found if pair[0].severity == "error"]
+    errors = [(each, violation) for each, violation, _ in found if each.severity == "error"]
     wanted = [pair for pair in errors if not pair[0].known] or errors
     keys = {key for finding, _ in wanted for key in finding.conflicts}
     waived = frozenset(key for finding, _ in errors for key in finding.conflicts) - keys

@@ -6,11 +6,23 @@ Any string may hold text from the user's files, with control characters or lone 
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Verdict = Literal["safe", "safe-bounded", "suspect", "unsafe", "inconclusive", "error"]
 Kind = Literal["atomicity", "ordering", "deadlock"]
+#: What goes wrong, the gravest first.
+Harm = Literal[
+    "deadlock",
+    "use after free",
+    "use before set-up",
+    "lost update",
+    "broken invariant",
+    "unstable value",
+    "",
+]
 
 
 @dataclass(kw_only=True)
@@ -69,6 +81,12 @@ class Finding:
     constraint: str = ""
     #: What to do about it, or the guess on which a warning rests.
     advice: str = ""
+    #: In real code, what goes wrong; and for an error, what shows that the two sides can overlap.
+    harm: Harm = ""
+    overlap: str = ""
+    #: The other races that the same fix mends. The trace of each has only the steps of its cycle.
+    #: Their locations and conflicts are among this finding's.
+    related: list[Finding] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -164,10 +182,20 @@ class Result:
         return cls(**{**data, "findings": findings, "patch": patch, "coverage": coverage})
 
 
+def in_any_grade(conflicts: Mapping[str, int]) -> dict[str, int]:
+    """A baseline accepts a race whatever its grade, which an edit elsewhere may change."""
+    allowed: Counter[str] = Counter()
+    for key, pairs in conflicts.items():
+        plain = key.removesuffix(" (guess)")
+        allowed.update({plain: pairs, f"{plain} (guess)": pairs})
+    return dict(allowed)
+
+
 def _finding(data: dict[str, Any]) -> Finding:
     trace = [TraceStep(**step) for step in data["trace"]]
     cycle = [(earlier, later) for earlier, later in data["cycle"]]
-    return Finding(**{**data, "trace": trace, "cycle": cycle})
+    related = [_finding(each) for each in data.get("related", ())]
+    return Finding(**{**data, "trace": trace, "cycle": cycle, "related": related})
 
 
 def _patch(data: dict[str, Any]) -> Patch:

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple, get_args
 
 from pytest_liss.engine import Violation
 from pytest_liss.findings.sentences import sentence
 from pytest_liss.findings.tracing import Trace, Tracer
-from pytest_liss.grading import Grade, Grader
+from pytest_liss.grading import Cause, Grade, Grader
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
-from pytest_liss.result import Finding
+from pytest_liss.result import Finding, Harm
 
-_RANK = {"deadlock": 0, "atomicity": 1, "ordering": 1}
+
+class Found(NamedTuple):
+    """One violation, before it is grouped with the others of its cause."""
+
+    finding: Finding
+    violation: Violation
+    cause: Cause
 
 
 def collect(
     violations: Sequence[Violation], grader: Grader, tracer: Tracer, known: Mapping[str, int]
-) -> list[tuple[Finding, Violation]]:
+) -> list[Found]:
     found = []
     taken: set[str] = set()
     for violation in violations:
@@ -27,7 +34,7 @@ def collect(
             kind=violation.kind,
             severity=grade.severity,
             known=violation.held_by(known),
-            message=sentence(violation.kind, trace),
+            message=sentence(violation.kind, trace, grade.damage.harm, grade.damage.order),
             locations=locations,
             fingerprint=_fingerprint(violation, trace, locations, taken),
             trace=trace.steps,
@@ -35,12 +42,16 @@ def collect(
             cycle=trace.cycle,
             conflicts=dict(sorted(violation.conflicts.items())),
             advice=(_advice(violation, grade) + _further(violation, locations)).strip(),
+            harm=grade.damage.harm,
+            overlap=grade.reason if grade.severity == "error" else "",
         )
-        found.append((finding, violation))
-    return sorted(
-        found,
-        key=lambda pair: (pair[0].severity != "error", _RANK[pair[0].kind], len(pair[0].locations)),
-    )
+        found.append(Found(finding, violation, grade.cause))
+    return sorted(found, key=lambda each: _rank(each.finding))
+
+
+def _rank(finding: Finding) -> tuple[int, ...]:
+    gravity = get_args(Harm).index("deadlock" if finding.kind == "deadlock" else finding.harm)
+    return finding.severity != "error", gravity, len(finding.locations)
 
 
 def _locations(trace: Trace) -> list[str]:
@@ -93,4 +104,4 @@ def _advice(violation: Violation, grade: Grade) -> str:
             "Calls to functions with no body count as writes to one device, `dev`. If these do "
             "not affect each other, separate them under `interfaces` in liss.yaml."
         )
-    return ""
+    return grade.cause.remedy

@@ -6,7 +6,7 @@ import posixpath
 from itertools import combinations
 
 from pytest_liss.findings.tracing import Trace
-from pytest_liss.result import Kind, TraceStep
+from pytest_liss.result import Harm, Kind, TraceStep
 
 _PAST = {
     "read": "read {}",
@@ -37,10 +37,16 @@ _NOUN = {
 _ACCESSES = ("read", "write")
 
 
-def sentence(kind: Kind, trace: Trace) -> str:
+def sentence(kind: Kind, trace: Trace, harm: Harm, order: int | None) -> str:
+    """`order` is the one of the cycle that alone shows the harm, if one does."""
     words = _Words(trace)
     if kind == "deadlock":
         return words.deadlock()
+    told = _race(words, trace) if order is None else words.misuse(harm, *trace.cycle[order])
+    return f"{harm.capitalize()}: {told}" if harm else told
+
+
+def _race(words: _Words, trace: Trace) -> str:
     steps = trace.steps
     if len({steps[index].thread for pair in trace.cycle for index in pair}) == 2:
         # Two orders tell the story, and those between accesses tell it best.
@@ -139,6 +145,18 @@ class _Words:
                 f"which {owner.thread} {ending} {self._at(owner)}"
             )
         return "Deadlock: " + ", and ".join(parts) + "."
+
+    def misuse(self, harm: Harm, earlier: int, later: int) -> str:
+        """For a use before set-up, or after free."""
+        first, second = self._steps[earlier], self._steps[later]
+        if harm == "use after free":
+            used = f"{second.thread} {self._did(second)}"
+            return f"{used} after {first.thread} freed the object {self._at(first)}."
+        if first.call and first.op == "read":
+            used = f"called {first.call}() on {self._name(first)} {self._at(first)}"
+        else:
+            used = self._did(first)
+        return f"{first.thread} {used} before {second.thread} set it up {self._at(second)}."
 
     def interruption(self, out: tuple[int, int], back: tuple[int, int]) -> str:
         """For orders from one thread to another and back, with the other's steps in between."""

@@ -11,7 +11,7 @@ from typing import Any
 from pytest_liss import limits
 from pytest_liss.errors import InputError
 from pytest_liss.files import write_atomically
-from pytest_liss.result import Finding, Result
+from pytest_liss.result import Finding, Result, in_any_grade
 
 VERSION = 1
 _REMEDY = "Mend it, or delete it and run with --liss-update-baseline."
@@ -66,7 +66,7 @@ class Baseline:
         """The driver's entries that allow more than it now has, and so could hide a relapse."""
         if not is_complete(result):
             return []
-        found = conflicts_of(map(Entry.of, result.findings))
+        found = in_any_grade(conflicts_of(map(Entry.of, result.findings)))
         return [
             entry
             for entry in self.drivers.get(result.name, ())

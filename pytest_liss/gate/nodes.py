@@ -12,7 +12,7 @@ import pytest
 
 from pytest_liss.gate.plan import Driver
 from pytest_liss.gate.runner import Runner
-from pytest_liss.report import Item, terminal
+from pytest_liss.report import Item, first_screen, terminal
 from pytest_liss.report.text import inert, visible
 from pytest_liss.result import Result
 
@@ -105,8 +105,9 @@ class DriverItem(pytest.Item):
         return True
 
     def _account(self, item: Item) -> str:
+        render = terminal.render if self.config.getoption("verbose") > 0 else first_screen.render
         width = account_width(self.config)
-        return terminal.render(item.result, width=width, reason=item.reason, notes=item.notes)
+        return render(item.result, width=width, reason=item.reason, notes=item.notes)
 
 
 def account_width(config: pytest.Config) -> int:

@@ -22,11 +22,11 @@ from pytest_liss.program import Access, Op, Step, Thread
 
 
 class DriverRules:
-    def __init__(self, model: Model, framework: Framework) -> None:
+    def __init__(self, model: Model, framework: Framework, habits: Habits) -> None:
         self._catalogue = framework.catalogue
         self._callbacks = callbacks = model.plan.entries
         self._lifetimes = lifetimes = model.plan.lifetimes
-        self._habits = Habits(model.program)
+        self._habits = habits
         self._locations = model.locations
         self._framework = framework
         self._lapses = Lapses(framework, callbacks, self._habits, model.locations)
@@ -63,6 +63,9 @@ class DriverRules:
         if excuses:
             return None if None in excuses else excuses[0]
         return self._unguarded(one, other)
+
+    def overlap(self, one: Access, other: Access) -> str:
+        return ""
 
     def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
         """`cycle` has, for each lock, the step that took it and the one that waits for it."""

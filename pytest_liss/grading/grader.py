@@ -2,41 +2,90 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from pytest_liss.abstraction import Model
+from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.engine import Triage, Violation
+from pytest_liss.grading import harms
+from pytest_liss.grading.causes import Cause, Causes
 from pytest_liss.grading.drivers import DriverRules
+from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
-from pytest_liss.program import Access
+from pytest_liss.program import Access, Op, Step
 
 
 class Grade(NamedTuple):
     severity: Literal["error", "warning"]
-    #: As a clause: the guess on which a warning rests, or the evidence for an error.
+    #: As a clause: the guess on which a warning rests, or what shows that an error can happen.
     reason: str
+    damage: harms.Damage = harms.Damage("")
+    cause: Cause = Cause()
 
 
 class Grader(Triage):
     def __init__(self, model: Model) -> None:
         self.program = model.program
         self.guesses = model.program.modelled
-        framework = model.plan.framework
-        self._rules = DriverRules(model, framework) if framework else ProgramRules(model)
+        self._entries = model.plan.entries
+        self._framework = framework = model.plan.framework
+        self._rules = (
+            DriverRules(model, framework, self._habits) if framework else ProgramRules(model)
+        )
 
     def grade(self, violation: Violation, evidence: str = "") -> Grade:
         """`evidence` is what a change shows, such as that the earlier source had a lock here."""
-        guess = self._guess(violation) if self.guesses and not evidence else None
-        return Grade("warning", guess) if guess else Grade("error", evidence)
+        if not self.guesses:
+            return Grade("error", evidence)
+        damage = harms.damage(violation, self._frees, self._sets_up)
+        cause = self._causes.of(violation, damage)
+        if not evidence and (guess := self._guess(violation)):
+            return Grade("warning", guess, damage, cause)
+        return Grade("error", evidence or self._overlap(violation, damage), damage, cause)
 
     def certain(self, one: Access, other: Access) -> bool:
         return not (self.guesses and self._rules.race(one, other))
 
     def fails(self, violation: Violation) -> bool:
-        return self.grade(violation).severity == "error"
+        return not (self.guesses and self._guess(violation))
+
+    @cached_property
+    def _habits(self) -> Habits:
+        return Habits(self.program)
+
+    @cached_property
+    def _causes(self) -> Causes:
+        return Causes(self.program, self._habits)
 
     def _guess(self, violation: Violation) -> str | None:
         if violation.kind != "deadlock":
             return next(filter(None, (self._rules.race(*pair) for pair in violation.races)), None)
         moves = (violation.run[index] for pair in violation.cycle for index in pair)
         return self._rules.deadlock([(self.program.threads[at], step) for at, step in moves])
+
+    def _overlap(self, violation: Violation, damage: harms.Damage) -> str:
+        if not violation.races:
+            return ""
+        if damage.start and damage.order is not None:
+            user = self.program.threads[violation.run[violation.cycle[damage.order][0]].thread]
+            call = f"{damage.start.api}() (line {damage.start.span.line})"
+            return f"{user.entry}() can run as soon as {call} has started it"
+        one, other = violation.races[0]
+        shown = isinstance(self._rules, DriverRules) and self._rules.overlap(one, other)
+        return shown or _at_once(one, other, self._habits)
+
+    def _frees(self, step: Step) -> bool:
+        known = self._framework and step.api in self._framework.catalogue.frees
+        return step.op is Op.WRITE and bool(known or step.api.lower().endswith("free"))
+
+    def _sets_up(self, thread: int) -> bool:
+        entry = self._entries.get(self.program.threads[thread].entry)
+        return entry is not None and entry.role.phase in SETUP
+
+
+def _at_once(one: Access, other: Access, habits: Habits) -> str:
+    first, second = one.thread.entry, other.thread.entry
+    who = f"{first}() runs in two threads" if first == second else f"{first}() and {second}() run"
+    locks = (one.held | other.held) & habits.locks
+    return f"{who} at once, and {'no lock keeps them apart' if locks else 'neither holds a lock'}"

@@ -61,6 +61,11 @@ class Habits:
                 for function in set(use.chain):
                     self.within[function].append(use)
 
+    def is_called_with(self, function: str, lock: str) -> bool:
+        """Whether some caller holds the lock for it."""
+        takes = function in self.taken_in[lock]
+        return not takes and any(lock in use.locks for use in self.within[function])
+
     def _note(self, entry: str, step: Step) -> None:
         if step.op in ACQUIRES:
             self.takers[step.target].add(step.function)

@@ -24,9 +24,12 @@ SOURCE_ROWS = 3
 
 
 class Lanes:
-    def __init__(self, interleaving: Interleaving, width: int) -> None:
+    def __init__(self, interleaving: Interleaving, width: int, brief: bool = False) -> None:
+        """If `brief`, it has only the lines that race, and the one before the preemption."""
         self.run = interleaving
         self.width = width
+        key = {*interleaving.labels, interleaving.finding.preemption}
+        self.rows = [row for row in interleaving.rows if not (brief and key.isdisjoint(row.steps))]
         self.files = wording.short_names(step.file for step in interleaving.trace)
         spare = max(width - GUTTER - LAST_COLUMN, 0)
         self.pitch = self._pitch(spare)
@@ -44,7 +47,7 @@ class Lanes:
     def lines(self) -> Iterator[str]:
         yield from self._heading()
         running = None
-        for row in self.run.rows:
+        for row in self.rows:
             thread = row.lane if isinstance(row, Fold) else self.run.first(row).thread
             if self.crowded and thread not in (running, None):
                 yield self._row(thread, f"{thread}:")
@@ -67,7 +70,7 @@ class Lanes:
         """The distance between columns: as wide as leaves source lines whole, if names allow."""
         lanes = self.run.lanes
         pitch = WIDEST_PITCH
-        for row in self.run.rows:
+        for row in self.rows:
             if isinstance(row, Statement) and (step := self.run.first(row)).thread != lanes[0]:
                 text = self.run.source(row) + self._taken(row) + self.place(step.file, step.line)
                 fitting = (self.width - GUTTER - columns(text) - 2) // lanes.index(step.thread)

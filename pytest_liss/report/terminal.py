@@ -33,12 +33,12 @@ def render(
 ) -> str:
     """All that there is to say about a driver, whatever its verdict."""
     width = max(width, NARROWEST)
-    return _joined(
+    return joined(
         [
             wrap(f"{result.verdict}: {result.message}", width) + wrap(reason, width),
             *_findings(result, width),
-            _repair(result, width),
-            _diff(result.patch.diff) if diff and result.patch else [],
+            repair(result, width),
+            diff_lines(result.patch.diff) if diff and result.patch else [],
             *(wrap(note, width) for note in notes),
             _warnings(result.warnings, width),
             _checked(result, width),
@@ -49,7 +49,7 @@ def render(
 def finding(finding: Finding, *, width: int = WIDTH) -> str:
     """One counterexample."""
     width = max(width, NARROWEST)
-    return _joined([wrap(finding.message, width), *_explanation(finding, width)])
+    return joined([wrap(finding.message, width), *_explanation(finding, width)])
 
 
 def headline(result: Result) -> str:
@@ -59,7 +59,7 @@ def headline(result: Result) -> str:
     return inert(visible(f"{result.verdict}: {' '.join(parts) or result.message}"))
 
 
-def _joined(paragraphs: Iterable[Paragraph]) -> str:
+def joined(paragraphs: Iterable[Paragraph]) -> str:
     return inert("\n\n".join("\n".join(lines) for lines in paragraphs if lines))
 
 
@@ -71,13 +71,13 @@ def _findings(result: Result, width: int) -> Iterator[Paragraph]:
             heading = f"Finding {number} of {len(findings)}. " if len(findings) > 1 else ""
             yield wrap(heading + wording.title(each) + ":", width) + wrap(each.message, width)
         yield from _explanation(each, width)
-        yield _entries(each, result, width)
+        yield entry_points(each, result, width)
     others = [each for each in findings if all(each is not shown for shown in in_full)]
     yield list(_briefly(others, width))
     yield wrap(result.unfinished, width, "There may be more findings. ", "")
 
 
-def _entries(finding: Finding, result: Result, width: int) -> Paragraph:
+def entry_points(finding: Finding, result: Result, width: int) -> Paragraph:
     """Why the racing functions are threads at all, where a profile and not the user says so."""
     if result.profile == "liss":
         return []
@@ -119,7 +119,12 @@ def _explanation(finding: Finding, width: int) -> Iterator[Paragraph]:
     if finding.kind != "deadlock":  # whose sentence says who waits for whom
         yield list(_orders(run, width))
     yield wrap(run.constraint(), width, "Constraint: ", "  ")
+    yield wrap(finding.overlap and f"{finding.overlap}.", width, "Why it can happen: ", "  ")
     yield wrap(finding.advice, width)
+    if finding.related:
+        races = (wrap(each.message, width, "  - ") for each in finding.related)
+        heading = f"The same cause has {count(len(finding.related), 'more race')}:"
+        yield [heading, *(line for race in races for line in race)]
 
 
 def _orders(run: Interleaving, width: int) -> Iterator[str]:
@@ -137,14 +142,14 @@ def _orders(run: Interleaving, width: int) -> Iterator[str]:
             yield from wrap(first, width, "  ", " " * 6) + wrap(second, width, " " * 6, " " * 17)
 
 
-def _repair(result: Result, width: int) -> Paragraph:
+def repair(result: Result, width: int) -> Paragraph:
     patch = result.patch
     if patch is None:
         return wrap(result.no_patch, width, "No patch: ", "  ")
     return wrap(patch.summary, width, "Verified patch: ", "  ") + wrap(patch.caveat, width, "  ")
 
 
-def _diff(text: str) -> Paragraph:
+def diff_lines(text: str) -> Paragraph:
     return [clip(line, LONGEST_LINE) for line in text.rstrip("\r\n").split("\n")]
 
 

@@ -79,7 +79,11 @@ def title(finding: Finding) -> str:
     names = ["the device" if calls and name == "dev" else name for name in finding.locations]
     on = f" on {listed(names, 3)}" if names else ""
     tags = ["warning"] * (finding.severity == "warning") + ["known"] * finding.known
-    return KINDS[finding.kind] + on + (f" ({', '.join(tags)})" if tags else "")
+    return (
+        (finding.harm.capitalize() or KINDS[finding.kind])
+        + on
+        + (f" ({', '.join(tags)})" if tags else "")
+    )
 
 
 def conflicting(finding: Finding) -> list[TraceStep]:

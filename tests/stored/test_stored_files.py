@@ -46,7 +46,7 @@ def test_the_baseline_holds_every_error_and_the_errors_are_still_found(folder, r
     assert result.verdict == record["verdict"]
     assert [finding.conflicts for finding in errors if not finding.known] == []
     assert {one["fingerprint"] for one in record["findings"] if one["severity"] == "error"} <= {
-        finding.fingerprint for finding in errors
+        race.fingerprint for finding in errors for race in (finding, *finding.related)
     }
 
 

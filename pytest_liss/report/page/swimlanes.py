@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from pytest_liss.report import wording
 from pytest_liss.report.interleaving import Fold, Interleaving, Statement
-from pytest_liss.report.page.elements import Child, element, prose, section
+from pytest_liss.report.page.elements import Child, bullets, element, prose, section
 from pytest_liss.result import Finding
 
 #: How many colours the style sheet has for threads.
@@ -31,7 +31,9 @@ def explained(finding: Finding, sources: Mapping[str, int]) -> list[Child]:
             section(wording.orders_heading(finding), lanes.orders() if lanes else None),
             section("Constraint", prose("p", run.constraint())),
         ),
+        prose("p", finding.overlap and f"Why it can happen: {finding.overlap}."),
         prose("p.notice", finding.advice),
+        section("Other races with this cause", bullets([one.message for one in finding.related])),
     ]
 
 

@@ -1,0 +1,67 @@
+"""One finding for one cause: the gravest of its races, which carries the others with it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+from pytest_liss.findings.collecting import Found
+from pytest_liss.graphs import Classes
+from pytest_liss.result import Finding
+
+
+def group(found: Sequence[Found]) -> list[Finding]:
+    """`found` is ranked. What a baseline holds is never joined with what it does not."""
+    groups: list[list[Found]] = []
+    for known in (False, True):
+        own = [each for each in found if each.finding.known == known]
+        errors = _joined([(e, e.cause.fixes) for e in own if e.finding.severity == "error"])
+        mended = {fix: members for members in errors for e in members for fix in e.cause.fixes}
+        warnings = []
+        for each in (each for each in own if each.finding.severity != "error"):
+            # A warning goes with an error whose fix mends it, but does not tie two errors together.
+            homes = [mended[fix] for fix in each.cause.fixes if fix in mended]
+            if homes:
+                min(homes, key=errors.index).append(each)
+            else:
+                warnings.append((each, each.cause.fixes | each.cause.wider))
+        groups += errors + _joined(warnings)
+    rank = {id(each): place for place, each in enumerate(found)}
+    groups = [sorted(members, key=lambda each: rank[id(each)]) for members in groups]
+    groups.sort(key=lambda members: rank[id(members[0])])
+    return [_as_one([each.finding for each in members]) for members in groups]
+
+
+def _joined(keyed: Sequence[tuple[Found, frozenset[Hashable]]]) -> list[list[Found]]:
+    """The sets that shared keys connect."""
+    classes: Classes[Hashable] = Classes()
+    for each, keys in keyed:
+        for key in keys:
+            classes.join(id(each), key)
+    groups: dict[Hashable, list[Found]] = {}
+    for each, _ in keyed:
+        groups.setdefault(classes.find(id(each)), []).append(each)
+    return list(groups.values())
+
+
+def _as_one(findings: list[Finding]) -> Finding:
+    first, *others = findings
+    if not others:
+        return first
+    conflicts = sorted(pair for each in findings for pair in each.conflicts.items())
+    return replace(
+        first,
+        locations=list(dict.fromkeys(name for each in findings for name in each.locations)),
+        conflicts=dict(conflicts),
+        related=[_cycle_only(each) for each in others],
+    )
+
+
+def _cycle_only(finding: Finding) -> Finding:
+    cited = sorted({index for order in finding.cycle for index in order})
+    return replace(
+        finding,
+        trace=[finding.trace[index] for index in cited],
+        cycle=[(cited.index(earlier), cited.index(later)) for earlier, later in finding.cycle],
+        preemption=None,
+    )
