@@ -13,6 +13,7 @@ import hashlib
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 import tarfile
@@ -27,6 +28,8 @@ import stock
 
 #: The keys of a driver's record that differ from run to run.
 TIMES = ("seconds",)
+#: How many times its `timeout` a driver may take, with its patch, before it counts as a hang.
+PATIENCE = 3
 Record = dict[str, Any]
 
 
@@ -70,6 +73,8 @@ def work(job: Record) -> Record:
         file, base, sources = Path(job["file"]), Path(job["base"]), map(Path, job["sources"])
         paths = {"file": file, "base": base, "project": base, "sources": tuple(sources)}
         drivers = [Settings(name=file.stem, **paths, **job["keys"])]
+    # The signal ends the process, even inside Z3.
+    signal.setitimer(signal.ITIMER_PROF, sum(PATIENCE * one.timeout for one in drivers))
     start = time.process_time()
     results = [check(settings) for settings in drivers]
     cpu = time.process_time() - start
@@ -123,10 +128,14 @@ def results(source: Path, wanted: dict[str, Record], scratch: Path) -> dict[str,
     paths = {
         label: folder / f"{digest(json.dumps(job).encode())}.json" for label, job in wanted.items()
     }
-    missing = {str(path): wanted[label] for label, path in paths.items() if not path.exists()}
     environment = {**os.environ, "PYTHONPATH": str(source), "PYTHONHASHSEED": "0"}
     command = [sys.executable, __file__, "--serve"]
-    subprocess.run(command, input=json.dumps(missing), text=True, env=environment, check=True)
+    while missing := {str(paths[one]): wanted[one] for one in paths if not paths[one].exists()}:
+        done = subprocess.run(command, input=json.dumps(missing), text=True, env=environment)
+        if done.returncode != -signal.SIGPROF:
+            done.check_returncode()
+        elif hung := next((Path(path) for path in missing if not Path(path).exists()), None):
+            hung.write_text(json.dumps({"cpu": 0.0, "repeatable": False, "drivers": {"hang": 1}}))
     return {label: json.loads(path.read_text()) for label, path in paths.items()}
 
 
