@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def count(number: int, noun: str) -> str:
@@ -14,3 +14,10 @@ def listed(names: Sequence[str], most: int) -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def closest(word: str, valid: Iterable[str]) -> str:
+    """The valid word that is most like this one, however little. Empty if there is none."""
+    import difflib  # only an error needs it
+
+    return "".join(difflib.get_close_matches(word, list(valid), 1, 0))

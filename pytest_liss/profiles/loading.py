@@ -12,6 +12,7 @@ import yaml
 
 from pytest_liss import limits
 from pytest_liss.errors import InputError
+from pytest_liss.phrases import closest
 from pytest_liss.profiles import meaning
 from pytest_liss.yaml_loader import LOADER
 
@@ -128,9 +129,7 @@ class _File:
 
     def _checked(self, key: object, value: Any) -> Any:
         if not isinstance(key, str) or key not in _KEYS:
-            import difflib
-
-            nearest = difflib.get_close_matches(str(key), _KEYS, 1, 0)[0]
+            nearest = closest(str(key), _KEYS)
             raise self.error((key,), f"`{key}` is not a key", f"Did you mean `{nearest}`?")
         if key in TABLES:
             return self._table(key, value)

@@ -6,6 +6,8 @@ import functools
 import re
 from typing import NamedTuple
 
+from pytest_liss.phrases import closest
+
 
 class Argument(NamedTuple):
     """`$1`, counted from 0 here. With `itself`, `&$1`: the argument, not what it points to."""
@@ -121,10 +123,7 @@ def _outcome(text: str) -> Outcome:
 def _effect(word: str, listed: str | None) -> Effect:
     verb = _SYNONYMS.get(word, word)
     if verb not in VERBS:
-        import difflib
-
-        nearest = difflib.get_close_matches(word, sorted(VERBS), 1, 0)[0]
-        raise ValueError(f"`{word}` is not a meaning; the nearest is `{nearest}`")
+        raise ValueError(f"`{word}` is not a meaning; the nearest is `{closest(word, VERBS)}`")
     operands = tuple(_operand(part.strip()) for part in listed.split(",")) if listed else ()
     if len(operands) > VERBS[verb]:
         raise ValueError(f"`{word}` takes {VERBS[verb] or 'no'} operand(s), not {len(operands)}")

@@ -110,6 +110,18 @@ class Graph:
         """For each reachable state, the union over all paths of what `step` makes of `start`."""
         return flow(self.edges, start, step, tick=self.tick)
 
+    def before(
+        self,
+        step: Callable[[Action, frozenset[T]], frozenset[T]],
+        start: frozenset[T] = frozenset(),
+    ) -> dict[Action, frozenset[T]]:
+        """For each action, the union of what `flow` finds wherever it stands."""
+        facts = self.flow(start, step)
+        found: dict[Action, frozenset[T]] = dict.fromkeys(self.actions(), frozenset())
+        for source, action, _ in self.labelled():
+            found[action] = found[action].union(facts.get(source, ()))
+        return found
+
     def automaton(self) -> Automaton:
         return Automaton(*self.compact(Action.step))
 

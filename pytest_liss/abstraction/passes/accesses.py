@@ -53,10 +53,7 @@ class _Freshness:
             for frame in action.frame.outwards()
             for target in action.targets
         )
-        facts = graph.flow(frozenset(), _step)
-        for source, action, _ in graph.labelled():
-            known = self._published.get(action, frozenset())
-            self._published[action] = known | facts.get(source, frozenset())
+        self._published = graph.before(_step)
 
     def holds(self, access: Action, site: Object) -> bool:
         published = self._published.get(access, frozenset())

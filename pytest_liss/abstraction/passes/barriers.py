@@ -48,11 +48,9 @@ def _rounds(graph: Graph) -> dict[Action, int | None]:
         here = action.target if action.verb == "meet" else None
         return frozenset((name, min(n + (name == here), _MOST_ROUNDS)) for name, n in passed)
 
-    waits = [(source, one) for source, one, _ in graph.labelled() if one.verb == "meet"]
-    facts = graph.flow(frozenset((one.target, 1) for _, one in waits), step) if waits else {}
-    numbers: dict[Action, set[int]] = defaultdict(set)
-    for source, action in waits:
-        numbers[action].update(n for name, n in facts.get(source, ()) if name == action.target)
+    waits = [one for one in graph.actions() if one.verb == "meet"]
+    facts = graph.before(step, frozenset((one.target, 1) for one in waits)) if waits else {}
+    numbers = {one: {n for name, n in facts[one] if name == one.target} for one in waits}
     return {
         action: min(found) if len(found) == 1 and _MOST_ROUNDS not in found else None
         for action, found in numbers.items()

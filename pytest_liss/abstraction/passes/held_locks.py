@@ -35,9 +35,8 @@ def _count(lock: str, action: Action, held: _Held) -> _Outcome:
 
 
 def _retaken(graph: Graph, locks: set[str]) -> set[str]:
-    held = graph.flow(frozenset(), holding)
-    taking = ((source, one) for source, one, _ in graph.labelled() if one.verb in LOCKING)
-    return {one.target for source, one in taking if one.target in held.get(source, ())} & locks
+    held = graph.before(holding)
+    return {one.target for one in held if one.verb in LOCKING and one.target in held[one]} & locks
 
 
 def holding(action: Action, held: frozenset[str]) -> frozenset[str]:

@@ -86,15 +86,11 @@ def release_on_halt(draft: Draft) -> None:
 def _release(graph: Graph) -> None:
     if not any(action.verb == "halt" for action in graph.actions()):
         return
-    facts = graph.flow(frozenset(), holding)
-    held: dict[Action, set[str]] = defaultdict(set)
-    for source, action, _ in graph.labelled():
-        if action.verb == "halt":
-            held[action].update(facts.get(source, ()))
+    held = graph.before(holding)
     graph.rewrite(
         lambda action: (
             [[action.like("unlock", lock, implicit=True) for lock in sorted(held[action])]]
-            if action in held
+            if action.verb == "halt"
             else None
         )
     )

@@ -85,14 +85,12 @@ def _signals(graph: Graph) -> set[str]:
             return held | {action.target}
         return held - {action.target} if action.verb == "give" else held
 
-    held = graph.flow(frozenset(), step)
-    gives: dict[Action, bool] = {}
-    for source, action, _ in graph.labelled():
-        if action.verb == "give":
-            gives[action] = gives.get(action, False) or action.target in held.get(source, ())
+    gives = {one: held for one, held in graph.before(step).items() if one.verb == "give"}
     taken = {action.target for action in graph.actions() if action.verb in _TAKES}
     returned = {action.target for action in gives}
-    return (taken - returned) | {action.target for action, paired in gives.items() if not paired}
+    return (taken - returned) | {
+        one.target for one, held in gives.items() if one.target not in held
+    }
 
 
 def _ways(

@@ -11,6 +11,7 @@ from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.abstraction.threads.lifetimes import Lifetimes
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.phrases import closest
 from pytest_liss.profiles import Profile
 from pytest_liss.settings import Settings
 
@@ -37,12 +38,10 @@ def _check_listed(settings: Settings, names: list[str]) -> None:
         raise limits.THREADS.error(settings.config, line)
     for name in settings.threads or ():
         if name not in names:
-            import difflib
-
-            nearest = difflib.get_close_matches(name, names, 1, 0)
+            nearest = closest(name, names)
             raise InputError(
                 settings.config,
                 settings.lines.get(f"threads.{name}", line),
                 f"unknown thread `{name}`: {settings.file.name} defines no such function",
-                f"Did you mean `{nearest[0]}`?" if nearest else "The file defines no function.",
+                f"Did you mean `{nearest}`?" if nearest else "The file defines no function.",
             )

@@ -6,7 +6,7 @@ join to wait on.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, field
 
 from pytest_liss import limits
@@ -245,9 +245,6 @@ def _overwritten(graph: Graph) -> dict[Action, set[Action]]:
         ]
         return frozenset([*others, (action, False)])
 
-    joins = [(source, action) for source, action, _ in graph.labelled() if action.verb == "join"]
-    facts = graph.flow(frozenset(), step) if joins else {}
-    found: dict[Action, set[Action]] = defaultdict(set)
-    for source, action in joins:
-        found[action].update(one for one, lost in facts.get(source, ()) if lost)
-    return found
+    joins = [action for action in graph.actions() if action.verb == "join"]
+    facts = graph.before(step) if joins else {}
+    return {join: {one for one, lost in facts[join] if lost} for join in joins}

@@ -8,6 +8,7 @@ from typing import Any
 
 from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Family, Globs, Role
 from pytest_liss.errors import InputError
+from pytest_liss.phrases import closest
 from pytest_liss.profiles import Profile
 
 _CHOICES = {
@@ -82,9 +83,7 @@ class Catalogue:
             raise self._error(f"`{name}` must be a mapping")
         for key in value:
             if keys and key not in keys:
-                import difflib
-
-                nearest = difflib.get_close_matches(str(key), keys, 1, 0)[0]
+                nearest = closest(str(key), keys)
                 raise self._error(f"`{key}` is not a key of `{name}`; the nearest is `{nearest}`")
         return value
 
