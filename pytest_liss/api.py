@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from pytest_liss.builds import database
 from pytest_liss.check import check
 from pytest_liss.config import keys, project_of
 from pytest_liss.config.document import Node
@@ -37,12 +38,9 @@ def check_file(file: str | os.PathLike[str], *, patch: bool = True, **settings: 
     if more:
         raise InputError(file, None, "this matches several files", "Check them one at a time.")
     fields.setdefault("name", path.stem)
-    return check(
-        Settings(
-            file=path, base=path.parent, project=project_of(path.parent), config=_SOURCE, **fields
-        ),
-        patch=patch,
-    )
+    project = project_of(path.parent)
+    driver = Settings(file=path, base=path.parent, project=project, config=_SOURCE, **fields)
+    return check(database.applied([driver])[0], patch=patch)
 
 
 def _node(value: object) -> Node:

@@ -38,6 +38,12 @@ THREADS = Limit("threads", 256, "threads", "List fewer `threads`.")
 YAML_SIZE = Limit("YAML size", 2**20, "bytes", "Use globs and `defaults`.")
 YAML_ALIASES = Limit("YAML aliases", 200_000, "expanded values", "Use `defaults` instead.")
 LISTED_FILES = Limit("listed files", 100_000, "files", "Split the project in several gates.")
+DATABASE_SIZE = Limit(
+    "compile commands", 512 * 2**20, "bytes", "Keep only the entries of the drivers."
+)
+MAKE_EXPANSION = Limit(
+    "makefile expansion", 20_000_000, "characters", "List the module's `sources` by hand."
+)
 BASELINE_SIZE = Limit("baseline size", 64 * 2**20, "bytes", "Split the project in several gates.")
 REPORT_SIZE = Limit("report size", 128 * 2**20, "bytes", "Use more shards.")
 

@@ -21,7 +21,7 @@ def read(
     overlay: Mapping[Path, str] | None,
     inputs: dict[str, str | None],
 ) -> tuple[Unit, Vocabulary]:
-    paths = (settings.file, *settings.sources)
+    paths = settings.files
 
     def parse(name: str) -> tuple[Unit, Vocabulary]:
         profile = profiles.load(name)
@@ -30,8 +30,7 @@ def read(
         unit = frontend.parse(
             paths,
             project=settings.project,
-            include=settings.include,
-            define=settings.define,
+            flags={path: settings.flags(path) for path in paths},
             prelude=profile.prelude,
             keep=vocabulary.kept(),
             headers=profile.headers,
@@ -40,6 +39,7 @@ def read(
             overlay=overlay,
             inputs=inputs,
         )
+        unit.is_whole = settings.module
         return unit, vocabulary
 
     if settings.profile:
@@ -48,6 +48,7 @@ def read(
     told = profiles.detect(
         name for path in paths for name in frontend.included_names(path, overlay)
     )
+    told = told or ("linux" if settings.module else None)
     unit, vocabulary = parse(told or "liss")
     found = profiles.detect(include.name for include in unit.includes) or told
     if not found:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import os
-
 from pycparser import c_ast
 
 from pytest_liss.abstraction.lowering.functions import Library
+from pytest_liss.files import relative
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.includes import NOT_FOUND
 from pytest_liss.frontend.source import Source, Span
-from pytest_liss.frontend.unit import Skipped, Unit
+from pytest_liss.frontend.unit import Hidden, Skipped, Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.settings import Settings
 
@@ -28,8 +27,7 @@ class Remarks:
         self._routine = profile.real_code
 
     def where(self, span: Span) -> str:
-        path = os.path.relpath(span.source.path, self._settings.base)
-        return f"{path.replace(os.sep, '/')}:{span.line}"
+        return f"{relative(span.source.path, self._settings.base)}:{span.line}"
 
     def on_reading(self) -> None:
         for span in self._unit.errors:
@@ -40,10 +38,15 @@ class Remarks:
                 self._note(f'"{include.name}"', include.span, include.reason, remedy)
         for hidden in self._unit.hidden:
             if not hidden.span.source.bundled:
-                names = ", ".join(hidden.names)
                 what = f"the code under the #if at {self.where(hidden.span)}"
-                reason = f"is left out, as `define` does not give {names}"
-                self._note(what, None, reason, "Give it a value there.")
+                self._note(what, None, _why_hidden(hidden), "Give it a value there.")
+        database = self._settings.compile_commands
+        for file in self._settings.files:
+            if database and file not in self._settings.compiled:
+                self.warnings.append(
+                    f"{relative(file, self._settings.base)} is not in {database.name}, so it is "
+                    "read without the build's options. Have the build write that file again."
+                )
 
     def _note(self, what: str, span: Span | None, reason: str, remedy: str) -> None:
         if self._routine:
@@ -107,3 +110,11 @@ class Remarks:
         for pattern in self._settings.ignore:
             if pattern not in matched:
                 self.skipped[f"ignore: {pattern}"] = "matches no location"
+
+
+def _why_hidden(hidden: Hidden) -> str:
+    unset = [name for name in hidden.names if name not in hidden.assumed]
+    reasons = [f"`define` does not give {', '.join(unset)}"] * bool(unset)
+    if hidden.assumed:
+        reasons.append(f"{', '.join(hidden.assumed)} is taken as set unless `define` makes it 0")
+    return f"is left out, as {', and '.join(reasons)}"

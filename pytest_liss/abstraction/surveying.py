@@ -1,35 +1,54 @@
-"""Tells `liss init` whether a file would give threads."""
+"""Tells `liss init` whether some files would give threads."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
+from pytest_liss import frontend
+from pytest_liss.abstraction import parsing
+from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.model import abstract
+from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.budget import Budget
 from pytest_liss.errors import ExhaustedError, InputError
+from pytest_liss.files import relative
 from pytest_liss.settings import Settings
-
-_SECONDS = 10
 
 
 class Survey(NamedTuple):
     #: Empty where there are no threads.
     profile: str
+    #: Their functions.
     threads: list[str]
     #: Why there are none.
     reason: str = ""
+    #: The budget ran out, so there may well be some.
+    unfinished: bool = False
+
+    @property
+    def is_faulty(self) -> bool:
+        """The files could not be read."""
+        return bool(self.reason) and not self.reason.startswith("there are no threads")
 
 
-def survey(path: Path, *, project: Path, include: Sequence[Path] = ()) -> Survey:
-    settings = Settings(
-        name=path.stem, file=path, base=project, project=project, include=(*include,)
-    )
+def survey(settings: Settings) -> Survey:
     try:
-        model = abstract(settings, Budget(_SECONDS, settings.max_memory))
+        return _threads(settings, Budget(settings.timeout, settings.max_memory))
     except InputError as error:
-        return Survey("", [], error.cause)
-    except ExhaustedError:
-        return Survey("", [], f"it could not be read in {_SECONDS} s")
-    return Survey(model.profile.name, [thread.name for thread in model.program.threads])
+        place = f"{relative(settings.base / error.file, settings.base)}:{error.line}: "
+        return Survey("", [], place * bool(error.line) + error.cause)
+    except ExhaustedError as error:
+        return Survey("", [], str(error), unfinished=True)
+
+
+def _threads(settings: Settings, budget: Budget) -> Survey:
+    """A framework's entries are known without following them."""
+    unit, vocabulary = parsing.read(settings, budget, None, {})
+    profile = vocabulary.profile
+    if profile.framework:
+        with frontend.deep():
+            plan = Plan(unit, Library(unit, vocabulary, budget, False), profile, settings)
+        if plan.entries:
+            return Survey(profile.name, list(plan.entries))
+    threads = abstract(settings, budget).program.threads
+    return Survey(profile.name, list(dict.fromkeys(thread.entry for thread in threads)))

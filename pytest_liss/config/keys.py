@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pytest_liss.builds import database
 from pytest_liss.config import paths, values
 from pytest_liss.config.document import Node
 from pytest_liss.config.values import quoted
+from pytest_liss.errors import InputError
 from pytest_liss.profiles import BUNDLED, meaning
 
 CHOICES = {
@@ -63,6 +66,22 @@ def _sources(node: Node, key: str, base: Path) -> tuple[Path, ...]:
 
 def _include(node: Node, key: str, base: Path) -> tuple[Path, ...]:
     return tuple(paths.folder(written, base, at) for written, at in values.texts(node, key))
+
+
+def _force_include(node: Node, key: str, base: Path) -> tuple[Path, ...]:
+    return tuple(paths.file(written, base, at) for written, at in values.texts(node, key))
+
+
+def _compile_commands(node: Node, key: str, base: Path) -> Path:
+    """The file, or the folder that holds it."""
+    written = values.text(node, key)
+    if os.path.isdir(base / written):
+        written = f"{written.rstrip('/')}/{database.NAME}"
+    try:
+        return paths.file(written, base, node)
+    except InputError as error:
+        error.remedy += " If the build writes it, configure the build before the check."
+        raise
 
 
 def _profile(node: Node, key: str, base: Path) -> str:
@@ -123,6 +142,9 @@ READERS: dict[str, Callable[[Node, str, Path], object]] = {
     "file": _file,
     "name": lambda node, key, _: values.text(node, key),
     "sources": _sources,
+    "module": lambda node, key, _: values.boolean(node, key),
+    "compile_commands": _compile_commands,
+    "force_include": _force_include,
     "profile": _profile,
     "threads": _threads,
     "include": _include,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_liss import limits
+from pytest_liss.builds import database
 from pytest_liss.config import document, keys, paths, values
 from pytest_liss.config.document import Node
 from pytest_liss.config.naming import Listing, named
@@ -92,7 +93,7 @@ def load(path: Path) -> Configuration:
         )
         for name, listing in named(listings, base).items()
     ]
-    return Configuration(path, project, drivers)
+    return Configuration(path, project, database.applied(drivers))
 
 
 def _top_level(root: Node) -> dict[str, Node]:

@@ -12,6 +12,7 @@ from pytest_liss.frontend.includes import Files
 from pytest_liss.frontend.parser import Parser
 from pytest_liss.frontend.trees import deep, walk
 from pytest_liss.frontend.unit import CFile, Unit
+from pytest_liss.settings import Flags
 
 __all__ = ["deep", "included_names", "parse", "walk"]
 
@@ -22,6 +23,7 @@ def parse(
     project: Path,
     include: Sequence[Path] = (),
     define: Mapping[str, str] | None = None,
+    flags: Mapping[Path, Flags] | None = None,
     prelude: Sequence[Path] = (),
     keep: Container[str] = (),
     headers: Sequence[Path] = (),
@@ -32,6 +34,7 @@ def parse(
 ) -> Unit:
     """Read each of `paths` as a translation unit. Raises InputError and ExhaustedError.
 
+    A file's own `flags` take the place of `include` and `define`.
     The files in `prelude` are read first. A header is looked for in `include`, then in the
     profile's `headers`. Calls of the macros in `keep` stay calls. In a condition, a name that
     matches a glob of `assume_defined` is set unless `define` makes it 0. `overlay` replaces the
@@ -40,7 +43,9 @@ def parse(
     budget = budget or Budget()
     # A driver that is listed from outside the project brings its own folder along.
     roots = [project, *(path.parent for path in paths if not path.is_relative_to(project))]
-    files = Files(roots, [*include, *headers], overlay or {}, {} if inputs is None else inputs)
+    compiled = dict.fromkeys(paths, Flags((*include,), define or {})) | dict(flags or {})
+    folders = [*dict.fromkeys(folder for one in compiled.values() for folder in one.include)]
+    files = Files(roots, [*folders, *headers], overlay or {}, {} if inputs is None else inputs)
     unit = Unit(sources=files.sources)
     collecting = gc.isenabled()
     gc.disable()  # all that is made here stays alive, so collecting only costs time
@@ -48,8 +53,9 @@ def parse(
         with deep():
             for path in paths:
                 source = files.read(path)
+                files.search_in([*compiled[path].include, *headers])
                 reader = preprocessor.Preprocessor(files, unit, keep, assume_defined, budget)
-                parser = Parser(reader.run(source, prelude, define or {}), source, budget)
+                parser = Parser(reader.run(source, prelude, compiled[path]), source, budget)
                 unit.files.append(CFile(source, parser.items(unit.skipped)))
     finally:
         if collecting:

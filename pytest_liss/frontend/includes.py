@@ -53,6 +53,11 @@ class Files:
         self._inputs[str(path)] = self._inputs[str(source.path)]
         return source
 
+    def search_in(self, folders: Sequence[Path]) -> None:
+        """Look for headers only in these of the folders, from here on."""
+        if list(folders) != self._folders:
+            self._folders, self._found = list(folders), {}
+
     def find(self, name: str, beside: Path | None, unless: Path | None = None) -> Path | str:
         """The header `name`, or why it may not be read. It is looked for first in `beside`."""
         if len(name) > _LONGEST_NAME:

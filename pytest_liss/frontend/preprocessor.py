@@ -21,6 +21,7 @@ from pytest_liss.frontend.lexer import Token
 from pytest_liss.frontend.macros import Expander, Macro, spelling
 from pytest_liss.frontend.source import Source, Span
 from pytest_liss.frontend.unit import Hidden, Ignore, Include, Unit
+from pytest_liss.settings import Flags
 
 _PREDEFINED = {
     "__STDC__": "1",
@@ -39,6 +40,8 @@ _NEVER_DEFINED = frozenset(
 )
 #: Kconfig's tests, which in a condition ask whether their argument is set.
 _OPTION_TESTS = ("IS_ENABLED", "IS_BUILTIN", "IS_REACHABLE")
+#: What Kconfig writes. It names every option that is set, so no other may be assumed.
+_CONFIGURATIONS = ("autoconf.h", "sdkconfig.h")
 _GAP = r"(?:\s|/\*.*?\*/)*+"
 _DIRECTIVE = re.compile(rf"#{_GAP}(\w*){_GAP}([\w$]*)", re.DOTALL)
 #: Vendors' compilers take assembly between `#asm` and `#endasm`, with or without `pragma`.
@@ -86,16 +89,22 @@ class Preprocessor:
         self._seen: set[Source] = set()
         self._repeated = 0
 
-    def run(
-        self, source: Source, prelude: Sequence[Path], define: Mapping[str, str]
-    ) -> list[Token]:
+    def run(self, source: Source, prelude: Sequence[Path], flags: Flags) -> list[Token]:
         """The tokens of `source`, with macros expanded. Raises InputError."""
         self._predefine(_PREDEFINED)
-        self._predefine(define)
+        self._predefine(flags.define)
         tokens = []
         for path in prelude:
             tokens += self._expander.expand(self._read(self._files.read(path), 0))
-        self._predefine(define)  # the user's word stands over the prelude's
+        self._predefine(flags.define)  # the user's word stands over the prelude's
+        start = Token("DIRECTIVE", "", source, 0, 0, False)
+        for path in flags.force_include:
+            if header := self._header(
+                path.name, True, start, self._files.find(path.name, path.parent), 0
+            ):
+                tokens += self._expander.expand(self._read(header, 1))
+                if path.name in _CONFIGURATIONS:
+                    self._assumed = ()
         return tokens + self._expander.expand(self._read(source, 0))
 
     def _predefine(self, define: Mapping[str, str]) -> None:
@@ -195,7 +204,11 @@ class Preprocessor:
         name, quoted = match[1] or match[2] or "", match[1] is not None
         here = token.source.path
         beside, unless = here.parent if quoted else None, here if word == "include_next" else None
-        found = self._files.find(name, beside, unless)
+        return self._header(name, quoted, token, self._files.find(name, beside, unless), depth)
+
+    def _header(
+        self, name: str, quoted: bool, token: Token, found: Path | str, depth: int
+    ) -> Source | None:
         if isinstance(found, str):
             self._unit.includes.append(Include(name, quoted, token.span, None, found))
             return None
@@ -249,7 +262,8 @@ class Preprocessor:
         if group.guessed and group.first and group.last and not source.bundled:
             span = Span(source, group.directive.start, group.last.end)
             lines = group.last.line - group.first.line + 1
-            self._unit.hidden.append(Hidden(tuple(group.guessed), span, lines))
+            assumed = tuple(filter(self._is_assumed, group.guessed))
+            self._unit.hidden.append(Hidden(tuple(group.guessed), span, lines, assumed))
         group.first = group.last = None
 
     def _holds(self, word: str, rest: str, group: _Conditional) -> bool:

@@ -66,6 +66,8 @@ class Hidden:
     #: From the directive to the last token that was left out.
     span: Span
     lines: int
+    #: Those of the names that the profile takes as set.
+    assumed: tuple[str, ...] = ()
 
 
 @dataclass
@@ -73,6 +75,8 @@ class Unit:
     """A driver's files, parsed."""
 
     files: list[CFile] = field(default_factory=list)
+    #: They are a whole module, so no other file can name their functions unless they are exported.
+    is_whole: bool = False
     #: Every file that was read, headers included.
     sources: dict[Path, Source] = field(default_factory=dict)
     skipped: list[Skipped] = field(default_factory=list)

@@ -9,10 +9,10 @@ framework:
       callbacks:
         - {in: ["module_init($1)", "*_initcall($1)", "*_initcall_sync($1)", "__initcall($1)",
                 "__setup($2)", "early_param($2)", "*_OF_DECLARE*($*)", "*CHIP_DECLARE($*)",
-                "OF_EARLYCON_DECLARE($3)", "dmi_system_id.callback"],
+                "OF_EARLYCON_DECLARE($3)", "dmi_system_id.callback", "init_module()"],
            phase: load, runs: single, context: task, holds: [module]}
         # A module that is in use cannot be unloaded.
-        - {in: ["module_exit($1)"], phase: unload, runs: single, context: task,
+        - {in: ["module_exit($1)", "cleanup_module()"], phase: unload, runs: single, context: task,
            holds: [module, device_lock]}
     driver core:
       source: drivers/base/dd.c

@@ -10,6 +10,7 @@ from pytest_liss.frontend.includes import Files
 from pytest_liss.frontend.preprocessor import Preprocessor
 from pytest_liss.frontend.source import Source
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.settings import Flags
 
 LINUX = {
     "prelude": [Path(frontend.__file__).parents[1] / "profiles/prelude/linux.h"],
@@ -25,7 +26,10 @@ def parse(folder, text, **options):
 
 def preprocess(text, keep=(), assume_defined=(), define=None):
     reader = Preprocessor(Files((), (), {}, {}), Unit(), keep, assume_defined, Budget())
-    return [token.value for token in reader.run(Source(Path("driver.c"), text), (), define or {})]
+    return [
+        token.value
+        for token in reader.run(Source(Path("driver.c"), text), (), Flags(define=define or {}))
+    ]
 
 
 def items(unit):

@@ -16,6 +16,7 @@ from pytest_liss.profiles.meaning import verbs
 
 class Framework:
     def __init__(self, unit: Unit, profile: Profile) -> None:
+        self._is_whole = unit.is_whole
         self.catalogue = catalogue = Catalogue(profile)
         self.references = references = References(unit, catalogue.transparent)
         #: Each struct that the driver allocates, with the function that does so.
@@ -72,7 +73,7 @@ class Framework:
             return callback
         used = bool(sites) or references.calls(function)
         # The rest of a driver that is given as several files is taken to be among them.
-        alone = len(self._files) == 1 or not used
+        alone = not self._is_whole and (len(self._files) == 1 or not used)
         if exported or (function not in self._static and alone and _in_c_file(definition)):
             callback.reason = "exported" if exported else "other files can call it"
             callback.public = True
@@ -83,6 +84,8 @@ class Framework:
         callback.role = catalogue.role(f"{function}()")
         callback.reason = "nothing here calls it"
         callback.unused = callback.role is UNKNOWN
+        if callback.unused and function not in self._static:
+            return None  # a whole module's, for the sake of another module that shares the file
         if not callback.unused:
             callback.reason, callback.hint = f"named as {callback.role.family.name} expects", ""
             callback.holds = callback.role.holds

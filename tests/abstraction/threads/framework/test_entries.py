@@ -113,3 +113,11 @@ def test_static_functions_of_one_name_in_two_files_are_both_checked(driver):
     result = driver.check("int total; " + work % "total++", sources=(other,))
     assert result.verdict == "unsafe"
     assert len(set(result.threads)) == 2
+
+
+def test_the_other_branch_of_an_option_that_is_assumed_is_explained_as_such(driver):
+    text = "#ifdef CONFIG_PM\n#else\nint a;\n#endif\n#ifdef DEBUG\nint b;\n#endif\nvoid f(void) {}"
+    assert list(driver.model(text).coverage.skipped.values()) == [
+        "is left out, as CONFIG_PM is taken as set unless `define` makes it 0",
+        "is left out, as `define` does not give DEBUG",
+    ]
