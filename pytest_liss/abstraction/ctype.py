@@ -24,6 +24,8 @@ class Type:
     wide: bool = False
     #: How many locations it holds.
     weight: int = 1
+    #: The parameters of a function that point to `const`, by position.
+    constant: frozenset[int] = frozenset()
 
     @property
     def record(self) -> bool:

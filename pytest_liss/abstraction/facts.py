@@ -13,12 +13,12 @@ from pytest_liss.abstraction.threads.tasks import Task
 
 class Facts:
     def __init__(self, tasks: list[Task], guessed: Collection[str]) -> None:
-        #: The calls that nothing is known of, and the threads that one of them may run.
+        #: The calls that nothing is known of, and the threads that external code may run.
         self.guessed = guessed
         self.callers = {
             one.names[0]: one.origin.api
             for one in tasks
-            if one.origin and one.origin.api in guessed
+            if one.origin and getattr(one.origin.node, "more", ()) == ("callback",)
         }
         #: The entries that only other files call, and all that no thread starts.
         self.exported = {task.entry.function for task in tasks if task.entry.public}

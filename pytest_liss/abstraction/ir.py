@@ -148,6 +148,14 @@ class Assign(Node):
     value: Value
 
 
+class Swap(NamedTuple):
+    """What an atomic operation stores: perhaps in one `bit`, or only over an `expected` value."""
+
+    new: Value
+    expected: Value | None = None
+    bit: Value | None = None
+
+
 @dataclass(eq=False, slots=True)
 class Effect(Node):
     """An access, a mark, or one effect of an external call. The verb is as in `api`."""
@@ -162,6 +170,9 @@ class Effect(Node):
     more: tuple[Value | str, ...] = ()
     #: A `liss: ignore` comment covers it.
     ignored: bool = False
+    #: A write that takes several steps, so that another access can come in the middle of it.
+    torn: bool = False
+    swap: Swap | None = None
 
 
 class Choice(NamedTuple):

@@ -25,6 +25,7 @@ from pytest_liss.abstraction.threads.tasks import Tasks
 from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.phrases import listed
 from pytest_liss.profiles import Profile
 from pytest_liss.program import Program, Thread
 from pytest_liss.result import Coverage
@@ -95,8 +96,8 @@ class _Abstraction:
         self.pointers = Pointers(self.library, budget)
         self.effects = Effects(self.pointers, self.plan.lifetimes.effects)
         self.inliner = Inliner(self.effects, budget, vocabulary.has_results())
-        listed = None if settings.threads is None else frozenset(settings.threads)
-        self.tasks = Tasks(self.inliner, listed)
+        named = None if settings.threads is None else frozenset(settings.threads)
+        self.tasks = Tasks(self.inliner, named)
         self.remarks = Remarks(unit, settings, self.profile)
 
     def draft(self, last: str = pipeline.STAGES[-1]) -> Draft:
@@ -179,6 +180,8 @@ class _Abstraction:
         remarks.on_unparsed(reached | self._handed_out())
         remarks.on_ignoring(library, draft.locations.ignoring)
         remarks.bounded += draft.bounded
+        if calls := [f"`{name}`" for name in sorted(self.effects.assumed)]:
+            remarks.bounded.append(f"without what {listed(calls, 4)} may do to shared data")
         remarks.bounded += [
             f"recursion of `{name}` to depth {depth}"
             for name, depth in self.inliner.recursive.items()

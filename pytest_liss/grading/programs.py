@@ -16,7 +16,7 @@ _LIFE = re.compile(
 
 class ProgramRules:
     def __init__(self, model: Model) -> None:
-        self._facts = model.facts
+        self._facts, self._locations = model.facts, model.locations
         self._handlers = set(model.contexts)
         self._exclusive = model.profile.exclusive
 
@@ -24,7 +24,10 @@ class ProgramRules:
         return None
 
     def race(self, one: Access, other: Access) -> str | None:
-        if one.api in self._facts.guessed and other.api in self._facts.guessed:
+        unknown = [access.api for access in (one, other) if access.api in self._facts.guessed]
+        if unknown and self._locations[one.target].kind != "interface":
+            return f"{unknown[0]}() is given {one.target}, and may use it; `api` can settle that"
+        if unknown[1:]:
             calls = " and ".join(sorted({f"{one.api}()", f"{other.api}()"}))
             return (
                 f"{calls} may share state, going by the name; `api` or `interfaces` can settle it"

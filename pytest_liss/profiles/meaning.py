@@ -14,6 +14,10 @@ class Argument(NamedTuple):
 
     position: int
     itself: bool = False
+    #: `*$1`: the value that it points to.
+    through: bool = False
+    #: `$1...`: it and each later argument, if that points to numbers or text.
+    onwards: bool = False
 
 
 Operand = Argument | str
@@ -25,7 +29,7 @@ class Effect(NamedTuple):
 
 
 class Returned(NamedTuple):
-    """A result. `form` is a number, a sign, or one of `$`, `$<0`, `$<=0`, `*$` and `&$`."""
+    """A result. `form` is a number, a sign, or one of `$`, `$<0`, `$<=0`, `*$`, `&$`, `?$`."""
 
     form: str
     position: int = 0
@@ -56,9 +60,6 @@ SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "as
 SIGNS = ("negative", "positive", "nonzero")
 
 _ON_ARGUMENTS = (
-    "read",
-    "write",
-    "update",
     "io_read",
     "io_write",
     "until",
@@ -68,24 +69,37 @@ _ON_ARGUMENTS = (
     "send",
     "receive",
     "undefer",
+    "callback",
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
+#: What a call that nothing is known of does to its arguments.
+GUESSES = ("unknown", "assumed")
+#: Accesses to what the first operand points to, or to the library's own memory of that name.
+ON_MEMORY = {
+    **dict.fromkeys(("read", "fill", "update", "static"), 1),
+    **dict.fromkeys(("write", "copy", "fetch_add", "fetch_sub", "add_fetch", "sub_fetch"), 2),
+    **dict.fromkeys(("swap", "swap_if", "swapped_if"), 3),
+}
 #: The most operands that each verb takes.
 VERBS = {
-    **dict.fromkeys(BARE, 0),
+    **dict.fromkeys((*BARE, *GUESSES), 0),
+    **ON_MEMORY,
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
     "semaphore": 3,
     "take": 2,
     "timer": 2,
     "defer": 2,
-    "copy": 2,
+    "remember": 2,
+    "recall": 1,
     "spawn": 3,
 }
-_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "copy", "defer", "spawn", "timer"})
+_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "defer", "spawn", "timer"})
+#: The fewest operands, where the first argument does not do for them.
+_FEWEST = {"copy": 2, "remember": 2, "recall": 1, "static": 1, "swap_if": 3, "swapped_if": 3}
 _SYNONYMS = {"signal": "notify", "await": "wait"}
 _WORD = re.compile(r"\s*(?:=(\S+)|(\w+)(?:\(([^()]*)\))?(?=\s|$))")
-_ARGUMENT = re.compile(r"(&?)\$([1-9]\d?)")
-_RESULT = re.compile(r"([*&]?)\$([1-9]\d?)(<=?0)?")
+_ARGUMENT = re.compile(r"([&*]?)\$([1-9]\d?)(\.\.\.)?")
+_RESULT = re.compile(r"([*&?]?)\$([1-9]\d?)(<=?0)?")
 
 
 @functools.cache
@@ -129,12 +143,18 @@ def _effect(word: str, listed: str | None) -> Effect:
         raise ValueError(f"`{word}` takes {VERBS[verb] or 'no'} operand(s), not {len(operands)}")
     if verb in _NEED_ARGUMENTS and any(isinstance(operand, str) for operand in operands):
         raise ValueError(f"`{word}` applies to an argument, as in `{word}($1)`")
+    if len(operands) < _FEWEST.get(verb, 0):
+        raise ValueError(f"`{word}` needs {_FEWEST[verb]} operand(s), not {len(operands)}")
+    several = any(isinstance(operand, Argument) and operand.onwards for operand in operands)
+    if several and (verb not in ("read", "write", "fill") or operands[1:]):
+        raise ValueError("`...` goes only with `read`, `write` or `fill`, as in `read($2...)`")
     return Effect(verb, operands)
 
 
 def _operand(text: str) -> Operand:
     if argument := _ARGUMENT.fullmatch(text):
-        return Argument(int(argument[2]) - 1, bool(argument[1]))
+        prefix, position = argument[1], int(argument[2]) - 1
+        return Argument(position, prefix == "&", prefix == "*", bool(argument[3]))
     if not re.fullmatch(r"\w[\w .-]*", text):
         raise ValueError(f"`{text}` is neither an argument, such as `$1`, nor a name")
     return text

@@ -2,6 +2,7 @@
 version: 1
 extends: [libc.yaml]
 threads: [main]
+unknown_calls: interface(by prefix) unknown
 
 # Any distinct numbers would do.
 constants:
@@ -14,10 +15,13 @@ api:
   - {means: "spawn($3, $4, $1) =0 | =positive", calls: [pthread_create]}
   - {means: "spawn($2, $3, $1) =0 | =nonzero", calls: [thrd_create]}
   - {means: join =0, calls: [pthread_join, thrd_join]}
+  - {means: "join =0 | yield =positive", calls: [pthread_tryjoin_np, pthread_timedjoin_np,
+                                                 pthread_clockjoin_np]}
+  - {means: callback($2), calls: [signal, sigaction, bsd_signal, sysv_signal, sigset]}
   - {means: "defer($1, $2)", calls: [pthread_cleanup_push]}
   - {means: undefer($1), calls: [pthread_cleanup_pop]}
   - {means: exit, calls: [pthread_exit, thrd_exit]}
-  - means: lock(once) assume_not call($2) notify unlock(once) | lock(once) assume unlock(once)
+  - means: lock assume_not call($2) notify unlock | lock assume unlock
     calls: [pthread_once, call_once]
 
   # Locks. A mutex may be a recursive one, so each counts how often its owner takes it.
@@ -25,23 +29,27 @@ api:
   - {means: lock =0, calls: [pthread_spin_lock, pthread_rwlock_wrlock]}
   - {means: lock_shared =0, calls: [pthread_rwlock_rdlock]}
   - {means: trylock_nested =0 | =16, calls: [pthread_mutex_trylock, mtx_trylock]}
-  - {means: trylock_nested =0 | =110, calls: [pthread_mutex_timedlock, mtx_timedlock]}
+  - {means: trylock_nested =0 | =110, calls: [pthread_mutex_timedlock, pthread_mutex_clocklock,
+                                              mtx_timedlock]}
   - {means: trylock =0 | =16, calls: [pthread_spin_trylock, pthread_rwlock_trywrlock]}
-  - {means: trylock =0 | =110, calls: [pthread_rwlock_timedwrlock]}
+  - {means: trylock =0 | =110, calls: [pthread_rwlock_timedwrlock, pthread_rwlock_clockwrlock]}
   - {means: trylock_shared =0 | =16, calls: [pthread_rwlock_tryrdlock]}
-  - {means: trylock_shared =0 | =110, calls: [pthread_rwlock_timedrdlock]}
+  - {means: trylock_shared =0 | =110, calls: [pthread_rwlock_timedrdlock,
+                                              pthread_rwlock_clockrdlock]}
   - {means: unlock =0, calls: [pthread_mutex_unlock, mtx_unlock, pthread_spin_unlock,
                                pthread_rwlock_unlock]}
 
   # A wait on a condition may end for no reason, so a signal orders nothing: its variable does.
   - {means: unlock($2) yield lock($2) =0, calls: [pthread_cond_wait, cnd_wait]}
-  - {means: unlock($2) yield lock($2), calls: [pthread_cond_timedwait, cnd_timedwait]}
+  - {means: unlock($2) yield lock($2), calls: [pthread_cond_timedwait, pthread_cond_clockwait,
+                                               cnd_timedwait]}
 
   - {means: "semaphore($3, many, $1) =0", calls: [sem_init]}
   - {means: "alloc semaphore($4, many)", calls: [sem_open]}
   - {means: take =0, calls: [sem_wait]}
   - {means: try_take =0 | =-1, calls: [sem_trywait]}
-  - {means: "take($1, $2) =0 | yield =-1", calls: [sem_timedwait]}
+  - {means: "take($1, $2) =0 | yield =-1", calls: [sem_timedwait, sem_clockwait]}
+  - {means: write($2), calls: [sem_getvalue]}
   - {means: give =0, calls: [sem_post]}
   - {means: "semaphore($3, barrier, $1) =0", calls: [pthread_barrier_init]}
   - {means: meet, calls: [pthread_barrier_wait]}
@@ -49,13 +57,44 @@ api:
   # Sleeping, and waiting for input, let other threads run.
   - means: yield
     calls: [sched_yield, pthread_yield, thrd_yield, sleep, usleep, nanosleep, clock_nanosleep,
-            thrd_sleep, pause, sigwait, select, poll, epoll_wait, accept, getchar, wait, waitpid]
-  - {means: yield write($2), calls: [read, pread, recv, recvfrom, mq_receive]}
-  - {means: read($2), calls: [write, pwrite, send, sendto, mq_send]}
-  - {means: pure, calls: [pthread_setspecific, pthread_getspecific, tss_set, tss_get]}
+            thrd_sleep, pause, sigwait, sigsuspend, select, pselect, accept, accept4, connect,
+            getchar, wait, waitpid]
+  - {means: yield write($1), calls: [poll, ppoll]}
+  - {means: yield fill($2), calls: [read, pread, recv, recvfrom, recvmsg, mq_receive, mq_timedreceive,
+                                    msgrcv, epoll_wait, epoll_pwait]}
+  - {means: read($2), calls: [write, pwrite, send, sendto, sendmsg, mq_send, mq_timedsend, msgsnd]}
+
+  # Each thread has its own value for a key.
+  - {means: "remember(the values of keys, $2) =0", calls: [pthread_setspecific, tss_set]}
+  - {means: recall(the values of keys), calls: [pthread_getspecific, tss_get]}
+
+  # Results that come back through an argument.
+  - {means: write($1), calls: [gettimeofday, posix_memalign, pipe, pipe2]}
+  - {means: write($2), calls: [clock_gettime, clock_getres, fstat, getrusage]}
+  - {means: read($1) fill($2), calls: [stat, lstat, readlink, realpath]}
+  - {means: fill($1), calls: [gethostname, getrandom, getentropy]}
+  - {means: "read($2) fill($3) =?$3", calls: [inet_ntop]}
+  - {means: read($2) fill($3), calls: [inet_pton]}
+  - {means: read($1), calls: [open, creat, unlink, access, mkdir, rmdir, chdir, opendir]}
+
+  # These need not be thread-safe (POSIX.1-2017, System Interfaces, 2.9.1).
+  - {means: static(the result of gethostbyname), calls: [gethostbyname, gethostbyaddr, gethostent]}
+  - {means: static(the result of getpwnam or getpwuid), calls: [getpwnam, getpwuid, getpwent]}
+  - {means: static(the result of getgrnam or getgrgid), calls: [getgrnam, getgrgid, getgrent]}
+  - {means: static(the result of getservbyname), calls: [getservbyname, getservbyport, getservent]}
+  - {means: static(the result of getprotobyname), calls: [getprotobyname, getprotobynumber]}
+  - {means: static(the result of inet_ntoa), calls: [inet_ntoa]}
+  - {means: static(the result of crypt), calls: [crypt]}
+  - {means: static(the result of ttyname), calls: [ttyname]}
+  - {means: static(the result of ptsname), calls: [ptsname]}
+  - {means: static(the result of getlogin), calls: [getlogin]}
+  - {means: static(the result of ecvt or fcvt), calls: [ecvt, fcvt]}
+  - {means: fill(the position of getopt), calls: [getopt, getopt_long]}
+  - {means: fill(the table of hsearch), calls: [hcreate, hsearch, hdestroy]}
   - means: inert
-    calls: ["pthread_*", "sem_*", "mtx_*", "cnd_*", "thrd_*", "tss_*", open, close, lseek, getpid,
-            gettimeofday, clock_gettime, sysconf, getopt, sigemptyset, sigaddset, sigaction]
+    calls: ["pthread_*", "sem_*", "mtx_*", "cnd_*", "thrd_*", "tss_*", close, lseek, fsync, getpid,
+            gettid, sysconf, sigemptyset, sigfillset, sigaddset, sigdelset, sigprocmask, alarm, kill,
+            raise]
 
 patch:
   locks:

@@ -34,6 +34,8 @@ class Effects:
         #: The external functions that threads call, and those among them that nothing is known of.
         self.called: set[str] = set()
         self.guessed: set[str] = set()
+        #: Those of the latter that can reach shared data through their arguments.
+        self.assumed: set[str] = set()
         #: Interfaces and registers.
         self.locations: dict[str, Location] = {}
         self._pointers = pointers
@@ -55,6 +57,14 @@ class Effects:
             ]
         if verb == "guess":
             self.guessed.add(str(operand))
+            return []
+        if verb == "assumed":
+            if (
+                not ignored
+                and node.api not in self.assumed
+                and self._reaches_shared(operand, frame)
+            ):
+                self.assumed.add(node.api)
             return []
         if verb in ("interface", "io_read", "io_write"):
             name = operand if isinstance(operand, str) else frame.register(operand)
@@ -80,7 +90,7 @@ class Effects:
             if not action.targets:
                 value = frame.constant(operand)
                 action.target = " ".join(node.span.text.split()) if value is None else str(value)
-        return [action]
+        return [action] * (1 + node.torn)
 
     def handle(self, value: ir.Value, frame: Frame) -> Targets:
         """The lock, flag or thread that a value names.
@@ -111,6 +121,17 @@ class Effects:
     def _is_visible(self, target: Reference) -> bool:
         found = self._pointers.memory.age(target).object
         return self._pointers.memory.escaped(found) and (found.declared or found.touched)
+
+    def _reaches_shared(self, value: ir.Value | str, frame: Frame) -> bool:
+        memory = self._pointers.memory
+        given = self._pointers.targets(value, frame.context) if isinstance(value, ir.Value) else ()
+        return any(
+            one.declared
+            and one.kind != "function"
+            and (one.kind == "global" or one in memory.shared)
+            for one in memory.within_reach(given)
+            if one.kind != "constant" and not memory.is_macro(memory.root(one))
+        ) or any(one.object.kind == "outside" and one.fields for one in given)
 
     def _published(self, node: ir.Effect, value: ir.Value, frame: Frame) -> Targets:
         """The fresh allocations among its targets, unless they are stored in themselves."""

@@ -8,7 +8,7 @@ from pytest_liss import limits
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.memory.pointers import Context
 
-_UNSEEN = ("enter", "leave", "called", "publish", "guess")
+_UNSEEN = ("enter", "leave", "called", "publish", "guess", "assumed")
 
 
 class Sizes:

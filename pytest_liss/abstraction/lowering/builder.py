@@ -47,6 +47,8 @@ class Shared:
     addressed: set[Node] = field(default_factory=set)
     #: What is in transit in any queue.
     mail: Value = field(default_factory=lambda: ir.Address(Object("global", "a queue")))
+    #: The memory that a library keeps to itself, by the name that its calls' meanings give it.
+    hidden: dict[str, Object] = field(default_factory=dict)
     initialised: set[Object] = field(default_factory=set)
 
 

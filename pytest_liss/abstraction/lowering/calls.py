@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 from pycparser import c_ast
 
 from pytest_liss.abstraction import ctype, ir, numbers
 from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Register, Value
+from pytest_liss.abstraction.lowering.arguments import Arguments, Site
 from pytest_liss.abstraction.lowering.builder import Place, Typed, known, may_point
-from pytest_liss.abstraction.lowering.expressions import Expressions, is_place
+from pytest_liss.abstraction.lowering.expressions import is_place
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.profiles import meaning
@@ -25,19 +25,7 @@ _UNEVALUATED = frozenset(
 _ON_OBJECTS = meaning.LOCKING | meaning.UNLOCKING | meaning.SIGNALLING
 
 
-@dataclass
-class Site:
-    """A call of an external function whose arguments have been evaluated."""
-
-    name: str
-    syntax: Node
-    nodes: list[Node]
-    values: list[Typed]
-    #: The arguments that were taken as lvalues, and not read.
-    places: dict[int, Place]
-
-
-class Calls(Expressions):
+class Calls(Arguments):
     def call(self, node: Node) -> Typed:
         callee, arguments = node.name, node.args.exprs if node.args else []
         if isinstance(callee, c_ast.ID):
@@ -79,6 +67,7 @@ class Calls(Expressions):
         if means is None and not found.declared and name.isupper() and self._constant(nodes):
             return self._macro_constant(node)
         site = self.arguments(name, node, nodes, means or self.vocabulary.unknown)
+        site.constant = found.type.constant
         if not found.declared and (means is None or "poll" in name or not _only_looks(means)):
             for value, _ in site.values:
                 if isinstance(value, Register) and value.name:
@@ -93,12 +82,7 @@ class Calls(Expressions):
         profile = self.vocabulary.profile
         if not profile.real_code or profile.framework:
             return
-        given = [
-            value
-            for value, type in site.values
-            if isinstance(value, ir.Address) or type.pointee.kind == "function"
-        ]
-        if given:
+        if given := [value for value, _ in site.values if may_point(value)]:
             self._start(site, "callback", ir.Callbacks(given), self._passed_on(site, ANY), "")
 
     def _passed_on(self, site: Site, callee: Value) -> Value:
@@ -120,7 +104,7 @@ class Calls(Expressions):
 
     def arguments(self, name: str, node: Node, nodes: list[Node], means: Meaning) -> Site:
         site = Site(name, node, nodes, [], {})
-        uses = _uses(means)
+        uses = _uses(means, len(nodes))
         with self.muting(*(["read"] if "quiet" in meaning.verbs(means) else [])):
             for position, argument in enumerate(nodes):
                 use = uses.get(position)
@@ -131,6 +115,9 @@ class Calls(Expressions):
                         site.values.append(self.value(argument))
                 elif use in ("itself", "object") and is_place(argument):
                     site.values.append(self._unread(site, position, use))
+                elif use == "through" and getattr(argument, "op", "") == "&":
+                    site.places[position] = self.place(argument.expr)
+                    site.values.append((ANY, UNKNOWN))
                 else:
                     site.values.append(self.value(argument))
         if meaning.verbs(means).isdisjoint({"quiet", "inert"}):
@@ -191,6 +178,8 @@ class Calls(Expressions):
         value, given = site.values[returned.position]
         if returned.form == "*$":
             return ir.Load(value, given.pointee), given.pointee
+        if returned.form == "?$":
+            return Calculation("?", value, ANY), given
         if "<" in returned.form:
             return Calculation(returned.form[1:-1], value, Constant(0)), ctype.INT
         return value, given
@@ -202,6 +191,10 @@ class Calls(Expressions):
         first = operands[0]
         if verb in ("pure", "quiet", "inert"):
             return None
+        if verb in meaning.ON_MEMORY:
+            return self.on_memory(site, verb, operands)
+        if verb == "recall":
+            return ir.Load(self.own_memory(str(first), "local"), UNKNOWN), UNKNOWN
         for callee, argument in reversed(self.deferred) if verb == "exit" else ():
             self.invoke(callee, [argument], site.syntax, UNKNOWN)
         if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface"):
@@ -210,6 +203,11 @@ class Calls(Expressions):
                 target = _family(name) if target == "by prefix" else target
                 done = self.emit(ir.Effect(verb, target, span, api=name, syntax=site.syntax))
                 return (ir.Load(ANY, ctype.INT, done), ctype.INT) if verb == "poll" else None
+        elif verb in meaning.GUESSES:
+            self.unknown(site, guesses_all=verb == "unknown")
+        elif verb == "remember":
+            if isinstance(kept := self._operand(site, operands[1]), Value):
+                self.flow("store", self.own_memory(str(first), "local"), kept)
         elif verb == "abort":
             self.resume(ir.Node())
         elif verb == "semaphore":
@@ -241,15 +239,16 @@ class Calls(Expressions):
         return site.values[operand.position][0] if operand.position < len(site.values) else ANY
 
     def _on_arguments(self, site: Site, verb: str, operands: list[Argument]) -> Typed | None:
-        span, (position, itself) = site.syntax.coord, operands[0]
+        span, position = site.syntax.coord, operands[0].position
         value, type = site.values[position]
-        place = site.places.get(position) if itself else Place(value, type.pointee)
         if verb == "intended":
             return value, type
         if verb == "until":
             self._until(site, site.nodes[position])
         elif verb == "call":
             self._call_back(site, value)
+        elif verb == "callback":
+            self._start(site, verb, ir.Callbacks([value]), self._passed_on(site, value), "")
         elif verb in ("spawn", "timer"):
             self._spawn(site, verb, operands)
         elif verb == "send":
@@ -267,32 +266,9 @@ class Calls(Expressions):
                 self.invoke(callee, [argument], site.syntax, UNKNOWN)
         elif verb == "expire":
             self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
-        elif verb in ("io_read", "io_write"):
-            if verb[3:] not in self.muted:
-                self.emit(ir.Effect(verb, value, span, api=site.name))
-        elif verb == "copy":
-            source, given = site.values[operands[1].position]
-            self.access("read", Place(source, given.pointee), span, site.name)
-            self.flow("copy", value, source, type.pointee if type.pointee.record else given.pointee)
-            self.access("write", Place(value, type.pointee), span, site.name)
-        elif place and verb == "read":
-            done = None if place.register else self.access("read", place, span, site.name)
-            return ir.Load(place.address, place.type, done), place.type
-        elif place:
-            return self._overwrite(site, verb, place, position)
+        elif verb in ("io_read", "io_write") and verb[3:] not in self.muted:
+            self.emit(ir.Effect(verb, value, span, api=site.name))
         return None
-
-    def _overwrite(self, site: Site, verb: str, place: Place, position: int) -> Typed | None:
-        """A store, of one of the later arguments if the place can hold a pointer."""
-        if place.register:
-            self.forget(place.register)
-        stores = verb == "update" or position in site.places or "store" in site.name
-        if stores and (place.type.kind == "pointer" or place.type is UNKNOWN):
-            for value, type in site.values[position + 1 :]:
-                if type.kind == "pointer" and not place.register:
-                    self.flow("store", place.address, value, place.type)
-        done = None if place.register else self.access(verb, place, site.syntax.coord, site.name)
-        return (ir.Load(place.address, place.type, done), place.type) if verb == "update" else None
 
     def _until(self, site: Site, test: Node) -> None:
         again, done = ir.Node(), ir.Node()
@@ -338,17 +314,20 @@ def _family(name: str) -> str:
     return f"{prefix[0] if prefix else name}*"
 
 
-def _uses(means: Meaning) -> dict[int, str]:
-    """How the effects use each argument that they name."""
+def _uses(means: Meaning, count: int) -> dict[int, str]:
+    """How the effects use each of the `count` arguments that they name."""
     uses = {}
     for outcome in means:
         for verb, operands in outcome.effects:
-            default = () if verb in meaning.BARE or verb == "semaphore" else (Argument(0),)
+            bare = not meaning.VERBS[verb] or verb == "semaphore"
+            default = () if bare else (Argument(0),)
             for index, operand in enumerate(operands or default):
                 if isinstance(operand, Argument):
                     names = verb in _ON_OBJECTS and not index
                     use = "itself" if operand.itself else "object" if names else verb
-                    uses[operand.position] = use
+                    uses[operand.position] = "through" if operand.through else use
+                    if operand.onwards:
+                        uses |= dict.fromkeys(range(operand.position, count), use)
         if outcome.returns and "$" in outcome.returns.form:
             uses.setdefault(outcome.returns.position, "result")
     return uses
@@ -357,4 +336,5 @@ def _uses(means: Meaning) -> dict[int, str]:
 def _only_looks(means: Meaning) -> bool:
     """Whether the call is known to leave the variables that it is given as they are."""
     passes_on = means[0].returns and "$" in means[0].returns.form
-    return bool(passes_on) or not meaning.verbs(means) <= {"pure", "call", "inert", "poll", "yield"}
+    vague = {"pure", "call", "inert", "poll", "yield"}
+    return bool(passes_on) or not meaning.verbs(means) <= vague

@@ -125,9 +125,12 @@ class TypeReader:
             return named if isinstance(named, Type) else ctype.named(node.names)
         if kind == "PtrDecl":
             return ctype.pointer(self.read(node.type, scope, hint))
-        if kind in ("ArrayDecl", "FuncDecl"):
-            target = self.read(node.type, scope, hint)
-            return Type("array" if kind == "ArrayDecl" else "function", target=target)
+        if kind == "ArrayDecl":
+            return Type("array", target=self.read(node.type, scope, hint))
+        if kind == "FuncDecl":
+            listed = enumerate(node.args.params if node.args else ())
+            constant = frozenset(at for at, one in listed if _points_to_const(one))
+            return Type("function", target=self.read(node.type, scope, hint), constant=constant)
         if kind in ("Struct", "Union"):
             return self._record(node, kind.lower(), scope, hint)
         if kind == "Enum":
@@ -191,6 +194,11 @@ def declared_by(macro: Node) -> str | None:
 def macro_type(macro: str) -> Type:
     is_array = "BITMAP" in macro or "HASHTABLE" in macro
     return Type("array", target=ctype.UNSIGNED) if is_array else UNKNOWN
+
+
+def _points_to_const(parameter: Node) -> bool:
+    pointee = getattr(getattr(parameter, "type", None), "type", None)
+    return "const" in (getattr(pointee, "quals", None) or ())
 
 
 def _flat(decls: list[Node]) -> list[Node]:

@@ -48,10 +48,16 @@ class Vocabulary:
         found = self.profile.api.meaning(name)
         if defined:
             stands = found and not static and name in self.profile.api.exact
-            return found if found and stands and _is_primitive(found) else None
+            return found if found and stands and self._overrides_body(found) else None
         if (interface := self._interfaces.get(name)) and not (found and _is_primitive(found)):
             return (meaning.Outcome((meaning.Effect("interface", (interface,)),)),)
         return found
+
+    def _overrides_body(self, found: Meaning) -> bool:
+        """A program may well have a `wait` or a `poll` of its own, which is no mere sleep."""
+        return _is_primitive(found) and not (
+            self.profile.real_code and _PRIMITIVE & meaning.verbs(found) == {"yield"}
+        )
 
 
 def _is_primitive(found: Meaning) -> bool:
