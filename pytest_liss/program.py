@@ -14,7 +14,8 @@ from pytest_liss.frontend.source import Span
 
 
 class Op(StrEnum):
-    # Events. Two accesses conflict when they have one target and either is a write.
+    # Events. Two accesses conflict when they have one target, either is a write, and no parts of
+    # theirs are apart.
     READ = "read"
     WRITE = "write"
     BRANCH = "branch"
@@ -64,6 +65,19 @@ class Call(NamedTuple):
     span: Span
 
 
+class Part:
+    """Some accesses to a location, where more is known of them than its name says.
+
+    They never race with those of the parts that are `apart`: they touch other elements or other
+    objects, say. The relation is symmetric, and a part may be apart from itself.
+    """
+
+    __slots__ = ("apart",)
+
+    def __init__(self) -> None:
+        self.apart: set[Part] = set()
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
     """One operation at one place in the inlined code.
@@ -91,6 +105,7 @@ class Step:
     polling: bool = False
     #: For a mark, its statement's syntax tree. For a primitive, its call's.
     node: Any = None
+    parts: frozenset[Part] = frozenset()
 
 
 @dataclass(eq=False)
@@ -129,6 +144,7 @@ class Access(NamedTuple):
     target: str
     api: str
     held: frozenset[str]
+    parts: frozenset[Part] = frozenset()
 
 
 @dataclass(eq=False)

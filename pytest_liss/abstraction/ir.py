@@ -90,6 +90,10 @@ class Calculation(Value):
     op: str
     left: Value
     right: Value
+    #: For a `?`, the function that it is, if that is known. Only `terms` looks at it.
+    exact: Value | None = None
+    #: For a `[]`, the element is itself an array.
+    row: bool = False
 
 
 @dataclass(eq=False, slots=True)
@@ -108,6 +112,8 @@ class Callbacks(Value):
 
 
 ANY = Value()
+#: Assigned to a local that is passed to what may be a macro, and is most likely a function.
+PERHAPS = Value()
 #: The operators whose result may point where an operand does.
 POINTING = frozenset({"[]", "?", "+", "-", "&", "|", "^"})
 
@@ -149,7 +155,7 @@ class Assign(Node):
 
 
 class Swap(NamedTuple):
-    """What an atomic operation stores: perhaps in one `bit`, or only over an `expected` value."""
+    """What an atomic operation or a `+=` stores: perhaps in one `bit`, or if it is `expected`."""
 
     new: Value
     expected: Value | None = None
@@ -219,6 +225,8 @@ class Loop:
     trips: int | None = None
     #: What counts its rounds, and from where.
     counter: tuple[Value, int] | None = None
+    #: Where it is entered, if that is taken to lead into its body without the first test.
+    entry: Node | None = None
 
     def holds(self, node: Node, function: Function) -> bool:
         """The clean-ups on the way of a jump come after the exit, and count as inside any loop."""
@@ -249,6 +257,8 @@ class Function:
     flows: list[Assign | Invoke | Flow] = field(default_factory=list)
     #: The calls that it starts as threads, by the effect that does so.
     spawns: dict[Effect, Invoke] = field(default_factory=dict)
+    #: What initialisers put where, with the node that each follows. They write no memory.
+    initials: list[tuple[Value, Value, Node]] = field(default_factory=list)
     #: By back edge.
     loops: dict[Node, Loop] = field(default_factory=dict)
     #: The functions that it names.

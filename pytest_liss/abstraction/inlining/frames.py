@@ -12,7 +12,7 @@ from pytest_liss.abstraction.memory.contents import NOWHERE, Targets
 from pytest_liss.abstraction.memory.pointers import Context
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.frontend.source import Span
-from pytest_liss.program import Call, Op, Side, Step
+from pytest_liss.program import Call, Op, Part, Side, Step
 
 _FUEL = 200  # values that one question may look at
 _OPS = {op.value: op for op in Op}
@@ -43,12 +43,16 @@ class Frame:
     children: dict[ir.Node, list[Frame | None]] = field(default_factory=dict)
     #: In the copy that a started thread sees, the value of the creating loop's counter.
     fixed: tuple[Value, int] | None = None
+    #: The frame that it is such a copy of.
+    original: Frame | None = None
 
     def in_round(self, node: ir.Node, ordinal: int) -> Frame:
         """Itself, as it is when a loop gets to `node` for the time numbered `ordinal`."""
         loops = self.context.function.loops.values()
         counter = next((one.counter for one in loops if one.first <= node.index < one.last), None)
-        return replace(self, fixed=(counter[0], counter[1] + ordinal)) if counter else self
+        if not counter:
+            return self
+        return replace(self, fixed=(counter[0], counter[1] + ordinal), original=self)
 
     def outwards(self) -> Iterator[Frame]:
         """Itself and its callers in the same thread."""
@@ -212,11 +216,12 @@ class Action:
     targets: Targets = NOWHERE
     implicit: bool = False
     polling: bool = False
+    parts: frozenset[Part] = frozenset()
 
     def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
         """Another action at the same place."""
         place = (self.span, self.frame, self.node, self.api)
-        return Action(verb, target, *place, self.targets, implicit, self.polling)
+        return Action(verb, target, *place, self.targets, implicit, self.polling, self.parts)
 
     def position(self) -> list[int]:
         """Sorts the actions of a thread in the order of the inlined text."""
@@ -245,6 +250,7 @@ class Action:
             implicit=self.implicit,
             polling=self.polling,
             node=syntax,
+            parts=self.parts,
             **extra,
         )
 

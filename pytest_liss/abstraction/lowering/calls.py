@@ -71,7 +71,7 @@ class Calls(Arguments):
         if not found.declared and (means is None or "poll" in name or not _only_looks(means)):
             for value, _ in site.values:
                 if isinstance(value, Register) and value.name:
-                    self.forget(value)
+                    self.emit(ir.Assign(value, ir.PERHAPS))
         if means is None:
             self.emit(ir.Effect("guess", name, node.coord))
             self._callbacks(site)

@@ -7,10 +7,12 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ctype, ir
 from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.ir import ANY, Object
-from pytest_liss.abstraction.lowering.builder import Place
+from pytest_liss.abstraction.lowering.builder import Place, known
 from pytest_liss.abstraction.lowering.calls import Calls
 from pytest_liss.abstraction.lowering.symbols import Definition, declared_by, macro_type
 from pytest_liss.frontend.nodes import MacroDecl, MacroFunction, Node
+
+_SCALARS = ("number", "pointer")
 
 
 class Declarations(Calls):
@@ -143,11 +145,13 @@ class Declarations(Calls):
             self.assign(place.register, value)
         else:
             self.flow("copy" if type.record else "store", place.address, value, type)
+            self.function.initials.append((place.address, value, self.here))
 
     def _list(self, whole: Place, items: list[Node]) -> None:
         """Where it is not sure which member an item is for, the item goes to all of `whole`."""
         names = list(whole.type.members or ())
         at: int | None = 0
+        index: ir.Value = ir.Constant(-1)
         for item in items:
             self.shared.budget.tick()
             if isinstance(item, c_ast.NamedInitializer):
@@ -156,12 +160,17 @@ class Declarations(Calls):
                     if isinstance(designator, c_ast.ID):
                         place = self.member(place, designator.name)
                     else:
-                        place = Place(place.address, place.type.pointee)
+                        index = ANY
+                        place = _element(place, index)
                 first = getattr(item.name[0], "name", None)
                 at = names.index(first) + 1 if first in names and len(item.name) == 1 else None
                 self.initialise(place, item.expr)
             elif whole.type.kind == "array":
-                self.initialise(Place(whole.address, whole.type.pointee), item)
+                inner = whole.type.pointee
+                flat = not isinstance(item, c_ast.InitList) and inner.kind not in _SCALARS
+                before = None if flat else known(index)
+                index = ir.Constant(before + 1) if isinstance(before, int) else ANY
+                self.initialise(_element(whole, index), item)
             elif at is not None and at < len(names):
                 place = self.member(whole, names[at])
                 braced = isinstance(item, c_ast.InitList) or getattr(item, "type", "") == "string"
@@ -173,6 +182,11 @@ class Declarations(Calls):
                 self.initialise(place, item)
             else:
                 self.initialise(Place(whole.address, UNKNOWN, whole.register), item)
+
+
+def _element(array: Place, index: ir.Value) -> Place:
+    type = array.type.pointee
+    return Place(ir.Calculation("[]", array.address, index, row=type.kind == "array"), type)
 
 
 def _per_thread(node: Node) -> bool:

@@ -64,7 +64,8 @@ class Expressions(Builder):
             (base, type), (index, other) = self.value(node.name), self.value(node.subscript)
             if other.kind == "pointer":
                 base, type, index = index, other, base
-            return Place(Calculation("[]", base, index), type.pointee)
+            row = type.pointee.kind == "array"
+            return Place(Calculation("[]", base, index, row=row), type.pointee)
         if isinstance(node, c_ast.CompoundLiteral):
             type = self.types.read(node.type, self.scope)
             literal = Place(ir.Address(self.local(node, "literal", type)), type)
@@ -223,14 +224,23 @@ class Expressions(Builder):
         with self.muting(*(["read"] if place.type.atomic else [])):
             old = self.load(place, target.coord)[0]
         change = self.value(operand)[0] if operand is not None else ANY
-        new = Calculation("?", old, change)
+        op, amount = (node.op[-1], Constant(1)) if operand is None else (node.op[:-1], change)
+        new = Calculation("?", old, change, Calculation(op, old, amount))
+        # A register is read when the result is used, by which time it holds the new value.
+        result: Value = place.register or new
+        if node.op.startswith("p"):
+            undone = Calculation("-" if op == "+" else "+", result, amount)
+            result = undone if place.register else old
         if place.register:
             place.register.stepped = True
             self.assign(place.register, new)
         else:
             self.flow("store", place.address, change, place.type)
-            self.access("update" if place.type.atomic else "write", place, target.coord)
-        return new, place.type
+            if done := self.access("update" if place.type.atomic else "write", place, target.coord):
+                done.swap = ir.Swap(new)
+                if place.type.atomic and isinstance(old, ir.Load):
+                    old.access = done
+        return Calculation("?", old, change, result), place.type
 
     def christen(self, value: Value, place: Place) -> None:
         """Gives the memory that a call returned the name and type of the first pointer to it."""
@@ -264,7 +274,9 @@ class Expressions(Builder):
             return ir.Forged(value, Object("outside", f"*({type.pointee.name} *)")), type
         if isinstance(value, Constant):
             return Constant(numbers.convert(value.known, type)), type
-        return Calculation("?", value, ANY) if _changes_sign(before, type) else value, type
+        if not _changes_sign(before, type):
+            return value, type
+        return Calculation("?", value, ANY, value if type.high >= 2**30 else None), type
 
     def _ExprList(self, node: Node) -> Typed:
         result: Typed = (ANY, UNKNOWN)

@@ -11,8 +11,8 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.ctype import UNKNOWN
 from pytest_liss.abstraction.ir import ANY, Object, Register
+from pytest_liss.abstraction.lowering.arguments import Site
 from pytest_liss.abstraction.lowering.builder import Place, Shared, known
-from pytest_liss.abstraction.lowering.calls import Site
 from pytest_liss.abstraction.lowering.declarations import Declarations
 from pytest_liss.abstraction.lowering.lock_choices import mark_choices
 from pytest_liss.abstraction.lowering.symbols import Definition, Scope
@@ -192,7 +192,8 @@ class Statements(Declarations):
         if any(map(_starts_or_joins, inside)):
             # Else a run could start threads in one loop, and skip the loop that joins them.
             self._count(node, loop)
-            before.next = [body] if loop.trips != 0 else before.next
+            if loop.trips != 0:
+                before.next, loop.entry = [body], before
         self.scope = outer
 
     def _loop(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from pytest_liss.abstraction.passes.location_names import Locations
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
 from pytest_liss.profiles import Profile
+from pytest_liss.program import Part
 from pytest_liss.settings import Settings
 
 
@@ -44,6 +46,16 @@ class Draft:
 
     def actions(self) -> list[Action]:
         return [action for graph in self.graphs for action in graph.actions()]
+
+    @staticmethod
+    def keep_apart(ones: Iterable[Action], others: Iterable[Action]) -> None:
+        """No access of the first kind is to conflict with one of the second."""
+        ours, theirs = Part(), Part()
+        ours.apart.add(theirs)
+        theirs.apart.add(ours)
+        for actions, part in (ones, ours), (others, theirs):
+            for action in actions:
+                action.parts |= {part}
 
     @cached_property
     def locations(self) -> Locations:
