@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,11 +16,8 @@ from pytest_liss.grading import Grader
 from pytest_liss.result import Finding, Result, Verdict, in_any_grade
 from pytest_liss.settings import Settings
 
-#: How many warnings are looked for, unless `strict` makes each of them count.
-_MOST_WARNINGS = 5
-_CUT_SHORT = "The search goes deeper once these are fixed, or in a baseline."
+_CUT_SHORT = "The search for longer cycles goes on once these are fixed, or in a baseline."
 _NO_MEMORY = "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
-_PAIRS = "two threads at a time, one preempted by the other"
 
 Progress = Callable[[str], None]
 
@@ -40,7 +36,7 @@ def check(
     """Bad input gives the verdict `error`, and raises nothing.
 
     `known` is the driver's baseline, and `overlay` replaces the text of files. Once a finding fails
-    the gate, only a quick search is made for more, unless the check is to be `exhaustive`.
+    the gate, only a quick search is made for longer cycles, unless the check is `exhaustive`.
     Without `patch_known`, a driver whose errors are all known gets no patch.
     """
     started = time.perf_counter()
@@ -85,7 +81,6 @@ def _judge(
         known=known,
         triage=grader,
         exhaustive=exhaustive,
-        most_doubtful=math.inf if settings.strict else _MOST_WARNINGS,
     )
     outcome = verify(model.program, options, budget)
     tracer = findings.Tracer(model.program, settings.base)
@@ -117,7 +112,7 @@ def _verdict(
         return ("inconclusive" if outcome.stuck is None else "error"), gaps
     if leading:
         return "suspect", leading.message
-    bounds = [_PAIRS] * outcome.pairs_only + model.bounded
+    bounds = findings.bounds(outcome) + model.bounded
     if bounds:
         return "safe-bounded", f"No finding within the bound: {'; '.join(bounds)}."
     return "safe", "Every preemptive run equals a cooperative one."

@@ -133,6 +133,8 @@ class Thread:
     entry: str
     #: Instances of one function share the object, which is how the engine sees their symmetry.
     automaton: Automaton
+    #: It stands for a function that is called many times, of which the automaton is one call.
+    repeats: bool = False
 
 
 class Access(NamedTuple):

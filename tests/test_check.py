@@ -167,8 +167,17 @@ def test_very_many_races_are_all_accounted_for(run):
     text = f"int {', '.join(names)};\n"
     text += "void thread_one(void) { " + " ".join(f"{v}++; yield();" for v in names) + " }\n"
     text += "void thread_two(void) { " + " ".join(f"{v} = 0; yield();" for v in names) + " }\n"
-    assert run(text).unfinished
-    result = run(text, exhaustive=True)
-    assert (len(result.findings), result.unfinished) == (40, "")
-    assert len({key for finding in result.findings for key in finding.conflicts}) == 45
-    assert result.findings[-1].advice == "It also stands for races on v40, v41, v42 and 2 more."
+    result = run(text, patch=False)
+    assert [finding.locations for finding in result.findings] == [[name] for name in names]
+    assert not result.unfinished
+
+
+def test_a_race_in_a_very_long_function_joins_a_finding_that_has_a_run(run):
+    names = [f"v{number:03}" for number in range(150)]
+    text = f"int {', '.join(names)};\n"
+    text += "void thread_one(void) { " + " ".join(f"{v}++; yield();" for v in names) + " }\n"
+    text += "void thread_two(void) { " + " ".join(f"{v} = 0; yield();" for v in names) + " }\n"
+    result = run(text, patch=False)
+    assert len(result.findings) < len(names)
+    keys = {key for finding in result.findings for key in finding.conflicts}
+    assert keys == {f"{name}: thread_one / thread_two" for name in names}

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from pytest_liss.errors import ExhaustedError
-from pytest_liss.program import Access, Step
+from pytest_liss.program import Access, Step, Thread
 from pytest_liss.result import Kind
+
+if TYPE_CHECKING:
+    from pytest_liss.engine.automata.conflicts import Conflicts
 
 
 class Reduction(Flag):
@@ -40,6 +42,23 @@ class Triage:
         return True
 
 
+#: The highest that `Contrast.rank` gives.
+TOP_RANK = 2
+
+
+class Contrast(Protocol):
+    """Tells the conflicts that a change brought in from those that were there before."""
+
+    def kind(self, thread: Thread, step: Step) -> Hashable:
+        """Accesses of different kinds are sites of their own."""
+
+    def settle(self, conflicts: Conflicts) -> None:
+        """Called once, when every site is known."""
+
+    def rank(self, one: int, other: int) -> int:
+        """0 for an old pair of sites. Each rank of a key is searched for, the highest first."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     #: `blocked`, `sections` or `always`.
@@ -48,23 +67,23 @@ class Options:
     max_bound: int = 16
     #: Stop at the first violation of severity `error`.
     first_only: bool = False
-    #: Prove that no violation is left out, even when one that `known` lacks has been found.
+    #: Prove that no longer cycle is left out, even once a violation fails the gate.
     exhaustive: bool = False
     #: Keys of `Violation.conflicts` to take as harmless.
     waived: frozenset[str] = frozenset()
     #: The baseline. Violations that it holds are kept apart from those that it does not.
     known: Mapping[str, int] = field(default_factory=dict)
     triage: Triage = field(default_factory=Triage)
+    contrast: Contrast | None = None
     #: Look for violations that rest on a guess, too.
     doubtful: bool = True
-    #: Stop looking for those after this many.
-    most_doubtful: float = math.inf
     #: Look for statements that lie on no complete run.
     coverage: bool = True
     reductions: Reduction = ~Reduction(0)
 
     def fails_gate(self, violation: Violation) -> bool:
-        return self.triage.fails(violation) and not violation.held_by(self.known)
+        old = violation.held_by(self.known) or (self.contrast and not violation.rank)
+        return not old and self.triage.fails(violation)
 
 
 class Move(NamedTuple):
@@ -92,6 +111,13 @@ class Violation:
     conflicts: dict[str, int]
     #: The conflicting accesses on its cycle.
     races: list[tuple[Access, Access]] = field(default_factory=list)
+    #: The same as the numbers of their sites, and as indices of `run`. The earlier comes first.
+    sites: list[tuple[int, int]] = field(default_factory=list)
+    orders: list[tuple[int, int]] = field(default_factory=list)
+    #: One pair of accesses for each further key of `conflicts`, which has no run of its own.
+    joined: list[tuple[Access, Access]] = field(default_factory=list)
+    #: The highest that `Options.contrast` gives to any of `sites`.
+    rank: int = 0
 
     def locations(self) -> list[str]:
         """Those that its conflicts of accesses are on."""
@@ -113,9 +139,13 @@ class Outcome:
     exhausted: ExhaustedError | None = None
     #: The search covered two threads at a time, not all together.
     pairs_only: bool = False
-    #: A violation fails the gate, so the search for more was only a quick one.
+    #: The locations of cycles between two threads that were neither shown nor ruled out.
+    undecided: set[str] = field(default_factory=set)
+    #: A violation fails the gate, so the search for longer cycles was only a quick one.
     cut_short: bool = False
     #: Steps that lie on no complete run.
     unchecked: list[Move] = field(default_factory=list)
+    #: The sites that violations name by number. None if the budget ran out before.
+    conflicts: Conflicts | None = None
     bound: int = 0
     states: int = 0

@@ -11,29 +11,22 @@ from pytest_liss.engine.outcome import Move, Options, Outcome, Violation
 from pytest_liss.engine.reductions.groups import groups
 from pytest_liss.engine.runs.completion import Completion
 from pytest_liss.engine.runs.coverage import unchecked
-from pytest_liss.engine.search.violations import Search, waive
+from pytest_liss.engine.search.violations import Search
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.program import Program
-
-#: More violations that fail the gate than this would only be slow to find and to read.
-_PLENTY = 40
 
 
 def verify(program: Program, options: Options, budget: Budget) -> Outcome:
     outcome = Outcome()
     prepared = None
-    failing = 0
     try:
         budget.phase = "preparing the threads"
         prepared = Prepared(program, options, budget)
-        waive(prepared, sorted(options.waived))
+        outcome.conflicts = prepared.conflicts
+        prepared.waive(sorted(options.waived))
         for violation in _violations(prepared, outcome):
             outcome.violations.append(violation)
             if options.first_only and options.triage.fails(violation):
-                break
-            failing += options.fails_gate(violation)
-            if failing >= _PLENTY and not options.exhaustive:
-                outcome.cut_short = True
                 break
     except ExhaustedError as error:
         # Its traceback would keep every state of the search alive.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pytest_liss.engine import Move
+from pytest_liss.engine import Move, Outcome
 from pytest_liss.findings.tracing import Tracer
 from pytest_liss.program import MARKS, Op, Step
 
@@ -17,6 +17,17 @@ _STUCK = {
     Op.ASSUME_NOT: "assumes that `{}` is clear",
 }
 _MOST_LINES = 12
+
+
+def bounds(outcome: Outcome) -> list[str]:
+    """What the search settled for, each as a phrase."""
+    found = ["two threads at a time"] * outcome.pairs_only
+    if outcome.undecided:
+        names = ", ".join(f"`{name}`" for name in sorted(outcome.undecided)[:_MOST_LINES])
+        more = len(outcome.undecided) - _MOST_LINES
+        names += f" and {more} more" * (more > 0)
+        found.append(f"only the shortest paths to {names}, which signals may or may not protect")
+    return found
 
 
 def stuck(moves: Sequence[Move], tracer: Tracer) -> str:

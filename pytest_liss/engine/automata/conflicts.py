@@ -3,15 +3,29 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
+from typing import NamedTuple
 
 from pytest_liss.budget import Budget
 from pytest_liss.engine.automata.primitives import Primitives
-from pytest_liss.engine.outcome import Triage
+from pytest_liss.engine.outcome import Options
 from pytest_liss.graphs import bits
-from pytest_liss.program import Access, Op, Program, Step, Thread
+from pytest_liss.program import Access, Op, Part, Program, Step, Thread
+
+#: Two sites by number. Where they are ordered, the earlier comes first.
+Pair = tuple[int, int]
+
+
+class Case(NamedTuple):
+    """The conflicts that one run stands for."""
+
+    key: str
+    guess: bool
+    rank: int
 
 
 @dataclass(eq=False)
@@ -20,45 +34,55 @@ class Site:
 
     access: Access
     held: int
+    #: What `Options.contrast` makes of them.
+    kind: Hashable = None
     steps: set[Step] = field(default_factory=set)
 
 
 class Conflicts:
-    """Sites are numbered, and a set of them is a mask. Instances of a thread share their sites."""
+    """Sites are numbered, and a set of them is a mask. Those of a thread are consecutive.
+
+    Instances of a thread share their sites.
+    """
 
     def __init__(
-        self, program: Program, primitives: Primitives, triage: Triage, budget: Budget
+        self, program: Program, primitives: Primitives, options: Options, budget: Budget
     ) -> None:
         self.sites: list[Site] = []
         #: For each site, those that it conflicts with and that are not waived.
         self.clash: list[int] = []
         self._program = program
         self._primitives = primitives
-        self._triage = triage
+        self._triage = options.triage
+        self._contrast = options.contrast
         self._budget = budget
         self._numbers: dict[object, int] = {}
         self._of_automaton: dict[object, int] = defaultdict(int)
         self._at: dict[str, int] = defaultdict(int)
         self._holding: dict[int, int] = defaultdict(int)
+        self._of_part: dict[Part, int] = defaultdict(int)
         self._guarded: dict[int, int] = {}
-        self._certain: dict[int, int] = {}
         self._in: dict[str, int] = defaultdict(int)
-        self._guesses: dict[tuple[int, int], bool] = {}
-        self._named: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        self._cases: dict[Pair, Case] = {}
+        self._named: dict[str, list[Pair]] = defaultdict(list)
         self._all: list[int] = []
 
     def site(self, thread: Thread, step: Step, held: int) -> int:
-        key = (thread.automaton, step.function, step.op, step.target, step.api, held)
+        kind = self._contrast.kind(thread, step) if self._contrast else None
+        does = (step.function, step.op, step.target, step.api)
+        key = (thread.automaton, does, held, step.parts, kind)
         number = self._numbers.get(key)
         if number is None:
             self._numbers[key] = number = len(self.sites)
             names = self._primitives.held_names(held)
-            access = Access(thread, step.function, step.op, step.target, step.api, names)
-            self.sites.append(Site(access, held))
+            access = Access(thread, *does, names, step.parts)
+            self.sites.append(Site(access, held, kind))
             self._of_automaton[thread.automaton] |= 1 << number
             self._at[step.target] |= 1 << number
             self._in[step.function] |= 1 << number
             self._holding[held] |= 1 << number
+            for part in step.parts:
+                self._of_part[part] |= 1 << number
         self.sites[number].steps.add(step)
         return number
 
@@ -66,17 +90,29 @@ class Conflicts:
         """Work out the conflicts, once every site is known."""
         instances = Counter(thread.automaton for thread in self._program.threads)
         writes = sum(1 << n for n, site in enumerate(self.sites) if site.access.op is Op.WRITE)
+        apart = {
+            part: reduce(or_, (self._of_part.get(other, 0) for other in part.apart), 0)
+            for part in self._of_part
+        }
         for site in self.sites:
             self._budget.tick()
             access = site.access
             others = self._at[access.target] & (-1 if access.op is Op.WRITE else writes)
             if instances[access.thread.automaton] == 1:
                 others &= ~self._of_automaton[access.thread.automaton]
+            for part in access.parts:
+                others &= ~apart[part]
             self.clash.append(others)
         self._all = list(self.clash)
+        if self._contrast:
+            self._contrast.settle(self)
 
     def of(self, thread: Thread) -> int:
         return self._of_automaton[thread.automaton]
+
+    def beside(self, number: int) -> int:
+        """The sites on the same location."""
+        return self._at[self.sites[number].access.target]
 
     def guarded(self, number: int) -> int:
         """The sites that a lock keeps from running at the same time as this one."""
@@ -89,31 +125,22 @@ class Conflicts:
     def accesses(self, one: int, other: int) -> tuple[Access, Access]:
         return self.sites[min(one, other)].access, self.sites[max(one, other)].access
 
-    def is_guess(self, one: int, other: int) -> bool:
+    def case(self, one: int, other: int) -> Case:
         pair = (one, other) if one < other else (other, one)
-        if self._triage.guesses and pair not in self._guesses:
-            self._guesses[pair] = not self._triage.certain(*self.accesses(*pair))
-        return self._guesses.get(pair, False)
-
-    def certain(self, number: int) -> int:
-        """The part of its `clash` that rests on no guess."""
-        if number not in self._certain:
-            self._budget.tick()
-            others = self.clash[number]
-            if self._triage.guesses:
-                others = sum(1 << n for n in bits(others) if not self.is_guess(number, n))
-            self._certain[number] = others
-        return self._certain[number] & self.clash[number]
+        if pair not in self._cases:
+            first, second = self.sites[pair[0]].access, self.sites[pair[1]].access
+            guess = self._triage.guesses and not self._triage.certain(first, second)
+            functions = " / ".join(sorted((first.function, second.function)))
+            notes = " (locked)" * (self.guarded(one) >> other & 1) + " (guess)" * guess
+            rank = self._contrast.rank(*pair) if self._contrast else 0
+            self._cases[pair] = Case(f"{first.target}: {functions}{notes}", guess, rank)
+        return self._cases[pair]
 
     def key(self, one: int, other: int) -> str:
         """Names a conflict without line numbers, so that it survives edits elsewhere."""
-        first, second = self.sites[one].access, self.sites[other].access
-        functions = " / ".join(sorted((first.function, second.function)))
-        notes = " (locked)" if self.guarded(one) >> other & 1 else ""
-        notes += " (guess)" if self.is_guess(one, other) else ""
-        return f"{first.target}: {functions}{notes}"
+        return self.case(one, other).key
 
-    def pairs(self, key: str) -> list[tuple[int, int]]:
+    def pairs(self, key: str) -> list[Pair]:
         if key not in self._named:
             target, _, rest = key.rpartition(": ")
             first, _, second = rest.partition(" (")[0].partition(" / ")
@@ -130,10 +157,11 @@ class Conflicts:
         sites = self.sites
         return sum(len(sites[a].steps) * len(sites[b].steps) for a, b in self.pairs(key))
 
-    def waive(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            self._budget.tick()
-            for one, other in self.pairs(key):
+    def waive(self, key: str, rank: int | None = None) -> None:
+        """Its pairs conflict no more, or only those of one `rank` do not."""
+        self._budget.tick()
+        for one, other in self.pairs(key):
+            if rank in (None, self.case(one, other).rank):
                 self.clash[one] &= ~(1 << other)
                 self.clash[other] &= ~(1 << one)
 
@@ -150,4 +178,8 @@ class Conflicts:
 
     def waive_guesses(self, sites: int) -> None:
         for number in bits(sites):
-            self.clash[number] = self.certain(number)
+            self._budget.tick()
+            guesses = (
+                other for other in bits(self.clash[number]) if self.case(number, other).guess
+            )
+            self.clash[number] &= ~sum(1 << other for other in guesses)

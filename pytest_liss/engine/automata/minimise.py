@@ -9,7 +9,7 @@ from pytest_liss.engine.automata.labelled import Graph, Label, quotient, targets
 from pytest_liss.graphs import Numbering, closure, reverse
 
 
-def contract(graph: Graph, budget: Budget) -> Graph:
+def contract(graph: Graph, budget: Budget, start: int = 0) -> Graph:
     """Merge, in linear time, states that an unobserved edge or equal edges show to be alike."""
     leader = list(range(len(graph.edges)))
 
@@ -20,7 +20,7 @@ def contract(graph: Graph, budget: Budget) -> Graph:
 
     outs: dict[int, frozenset[tuple[Label, int]]] = {}
     twins: dict[Hashable, int] = {}
-    for state in _postorder(graph):
+    for state in _postorder(graph, start):
         budget.tick()
         out = frozenset((label, find(target)) for label, target in graph.edges[state])
         outs[state] = out = out - {(None, state)}
@@ -33,13 +33,13 @@ def contract(graph: Graph, budget: Budget) -> Graph:
                     break
         else:
             leader[state] = twins.setdefault((out, state in graph.final, graph.held[state]), state)
-    return quotient(graph, [find(state) for state in range(len(leader))], budget)
+    return quotient(graph, [find(state) for state in range(len(leader))], budget, start)
 
 
-def _postorder(graph: Graph) -> list[int]:
+def _postorder(graph: Graph, start: int) -> list[int]:
     order = []
-    seen = {0}
-    work = [(0, iter(graph.edges[0]))]
+    seen = {start}
+    work = [(start, iter(graph.edges[start]))]
     while work:
         for _, target in work[-1][1]:
             if target not in seen:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from pytest_liss.engine.automata.primitives import NOTHING, Effect, Primitives, 
 from pytest_liss.engine.automata.unfolding import Edge, Unfolding, View, unfold
 from pytest_liss.engine.outcome import Options, Reduction
 from pytest_liss.program import Automaton, Program, Step
+
+#: Ends the key of a violation that has no conflict, after the name of a lock or flag.
+ORDER_OF = " (order)"
 
 
 class OutOfReachError(Exception):
@@ -39,7 +42,7 @@ class Prepared:
         self.options = options
         self.budget = budget
         self.primitives = Primitives(program)
-        self.conflicts = Conflicts(program, self.primitives, options.triage, budget)
+        self.conflicts = Conflicts(program, self.primitives, options, budget)
         #: How many states the searches have met, and the highest bound k that one has needed.
         self.states = self.bound = 0
         made: dict[Automaton, Unfolding] = {}
@@ -51,12 +54,20 @@ class Prepared:
                 )
         self.unfoldings = [made[thread.automaton] for thread in program.threads]
         self.conflicts.settle()
-        self._graphs: dict[tuple[Unfolding, View], Graph] = {}
+        self._graphs: dict[tuple[Unfolding, View, int], Graph] = {}
         self._paths: dict[object, list[Edge]] = {}
         self._effects: dict[object, Effect] = {}
 
     def uses(self, reduction: Reduction) -> bool:
         return reduction in self.options.reductions
+
+    def waive(self, keys: Iterable[str]) -> None:
+        """Takes the conflicts, or the orders on a lock or flag, that these name as harmless."""
+        for key in keys:
+            self.conflicts.waive(key)
+            if key.endswith(ORDER_OF):
+                names = self.primitives.names.items()
+                self.primitives.waived |= sum(bit for bit, name in names if name + ORDER_OF == key)
 
     def sites(self, threads: Sequence[int]) -> int:
         mask = 0
@@ -64,10 +75,10 @@ class Prepared:
             mask |= self.conflicts.of(self.program.threads[thread])
         return mask
 
-    def graph(self, thread: int, view: View) -> Graph:
-        key = (self.unfoldings[thread], view)
+    def graph(self, thread: int, view: View, start: int = 0) -> Graph:
+        key = (self.unfoldings[thread], view, start)
         if key not in self._graphs:
-            self._graphs[key] = contract(key[0].seen_by(view), self.budget)
+            self._graphs[key] = contract(key[0].seen_by(view), self.budget, start)
         return self._graphs[key]
 
     def effect(self, label: Label, thread: int, cooperative: bool = False) -> Effect:
@@ -83,12 +94,12 @@ class Prepared:
         threads: Sequence[int],
         moves: Sequence[tuple[int, Label]],
         view: View,
-        ends: Mapping[int, frozenset[int]] | None = None,
+        starts: Mapping[int, int] | None = None,
+        complete: bool = True,
     ) -> tuple[list[Taken], list[int]]:
         """The run that `view` sees as `moves`, and the index in it of each move.
 
-        It is complete, unless `ends` says where some threads stop and leaves the others free.
-        What the view leaves out cannot hold up another thread, so it may go anywhere.
+        Threads set out from their `starts`, and go on to their ends if it is to be `complete`.
         """
         words: dict[int, list[Label]] = {thread: [] for thread in threads}
         for thread, label in moves:
@@ -96,19 +107,29 @@ class Prepared:
         paths = {}
         for thread, word in words.items():
             unfolding = self.unfoldings[thread]
-            goal = frozenset(unfolding.final) if ends is None else ends.get(thread)
-            key = (unfolding, view, tuple(word), goal)
+            key = (unfolding, view, tuple(word), complete, starts.get(thread, 0) if starts else 0)
             if key not in self._paths:
-                self._paths[key] = unfolding.path(view, word, goal, self.budget)
-            paths[thread] = iter(self._paths[key])
-        run: list[Taken] = []
-        places = []
-        for thread, _ in moves:
-            for label, step, _ in paths[thread]:
-                run.append(Taken(thread, label, step))
-                if view(label, step) is not None:
-                    break
-            places.append(len(run) - 1)
-        for thread, rest in paths.items():
-            run += [Taken(thread, label, step) for label, step, _ in rest]
-        return run, places
+                self._paths[key] = unfolding.path(view, word, self.budget, *key[3:])
+            paths[thread] = self._paths[key]
+        return interleave(paths, [thread for thread, _ in moves], view)
+
+
+def interleave(
+    paths: Mapping[int, Sequence[Edge]], turns: Iterable[int], view: View
+) -> tuple[list[Taken], list[int]]:
+    """At each turn a thread goes on to the next edge that `view` sees. Also gives their indices.
+
+    What the view leaves out cannot hold up another thread, so it may go anywhere.
+    """
+    left = {thread: iter(path) for thread, path in paths.items()}
+    run: list[Taken] = []
+    places = []
+    for thread in turns:
+        for label, step, _ in left[thread]:
+            run.append(Taken(thread, label, step))
+            if view(label, step) is not None:
+                break
+        places.append(len(run) - 1)
+    for thread, rest in left.items():
+        run += [Taken(thread, label, step) for label, step, _ in rest]
+    return run, places

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pytest_liss.graphs import bits
@@ -116,10 +117,22 @@ class Primitives:
                 return Effect(clears=mine)
             bar = bit | self._readers[bit] if mine == bit else bit >> 1
             return Effect(bar=bar, sets=mine, blocks=blocks)
-        return Effect(
-            need=bit if op in (Op.WAIT, Op.WAIT_RESET, Op.ASSUME) else 0,
-            bar=bit if op in (Op.WAIT_NOT, Op.ASSUME_NOT) else 0,
-            sets=bit if op is Op.NOTIFY else 0,
-            clears=bit if op in (Op.RESET, Op.WAIT_RESET) else 0,
-            blocks=blocks,
-        )
+        return flag_effect(op, bit)
+
+
+def flag_effect(op: Op, bit: int) -> Effect:
+    return Effect(
+        need=bit if op in (Op.WAIT, Op.WAIT_RESET, Op.ASSUME) else 0,
+        bar=bit if op in (Op.WAIT_NOT, Op.ASSUME_NOT) else 0,
+        sets=bit if op is Op.NOTIFY else 0,
+        clears=bit if op in (Op.RESET, Op.WAIT_RESET) else 0,
+        blocks=op in WAITS,
+    )
+
+
+def merged(effects: Iterable[Effect]) -> Effect:
+    """Every bit that any of them needs, bars, sets or clears."""
+    need = bar = sets = clears = 0
+    for e in effects:
+        need, bar, sets, clears = need | e.need, bar | e.bar, sets | e.sets, clears | e.clears
+    return Effect(need, bar, sets, clears)

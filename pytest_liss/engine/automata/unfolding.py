@@ -7,13 +7,21 @@ to do nothing. The `switch` rule becomes yields, so the rest of the engine knows
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from pytest_liss.budget import Budget
 from pytest_liss.engine.automata.labelled import Graph, Label, retrace
-from pytest_liss.engine.automata.primitives import END, YIELD, Primitives, Sync
+from pytest_liss.engine.automata.primitives import (
+    END,
+    YIELD,
+    Effect,
+    Primitives,
+    Sync,
+    flag_effect,
+    merged,
+)
 from pytest_liss.graphs import Numbering
 from pytest_liss.program import (
     ACCESSES,
@@ -52,26 +60,31 @@ class Unfolding:
         return {label for out in self.edges for label, _, _ in out}
 
     @cached_property
-    def signals(self) -> bool:
-        """Whether it changes a flag under the preemptive scheduler."""
-        changes = (Op.NOTIFY, Op.RESET, Op.WAIT_RESET)
-        return any(isinstance(one, Sync) and one.pre and one.op in changes for one in self.labels)
+    def syncs(self) -> set[tuple[Sync, int]]:
+        """Each label that is no event, with the locks that are held in front of it."""
+        edges = zip(self.edges, self.held, strict=True)
+        return {(one, held) for out, held in edges for one, _, _ in out if isinstance(one, Sync)}
+
+    @cached_property
+    def flags(self) -> Effect:
+        """All that it does to flags under the preemptive scheduler."""
+        return merged(flag_effect(one.op, one.pre) for one, _ in self.syncs if one.op in FLAG_OPS)
 
     def seen_by(self, view: View) -> Graph:
         edges = [[(view(label, step), to) for label, step, to in out] for out in self.edges]
         return Graph(edges, self.final, self.held)
 
     def path(
-        self, view: View, word: Sequence[Label], ends: Container[int] | None, budget: Budget
+        self, view: View, word: Sequence[Label], budget: Budget, ends: bool, start: int = 0
     ) -> list[Edge]:
-        """A short path that `view` sees as `word`, to one of `ends` if they are given."""
-        came: dict[tuple[int, int], tuple[tuple[int, int], Edge] | None] = {(0, 0): None}
-        queue = [(0, 0, 0)]  # the furthest into the word first, and then the shortest
+        """A short path that `view` sees as `word`. If it `ends`, it goes on to a final state."""
+        came: dict[tuple[int, int], tuple[tuple[int, int], Edge] | None] = {(start, 0): None}
+        queue = [(0, 0, start)]  # the furthest into the word first, and then the shortest
         while True:
             budget.tick()
             behind, length, state = heapq.heappop(queue)
             at = -behind
-            if at == len(word) and (ends is None or state in ends):
+            if at == len(word) and (not ends or state in self.final):
                 break
             for edge in self.edges[state]:
                 seen = view(edge[0], edge[1])

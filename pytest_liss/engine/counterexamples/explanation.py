@@ -6,16 +6,13 @@ import heapq
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from pytest_liss.engine.automata.prepared import Prepared, Taken
+from pytest_liss.engine.automata.prepared import ORDER_OF, Prepared, Taken
 from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.engine.counterexamples.exact import Exact, Order
 from pytest_liss.engine.counterexamples.shrinking import reschedule
 from pytest_liss.engine.outcome import Move, Violation
 from pytest_liss.graphs import bits
 from pytest_liss.program import FLAG_OPS, LOCK_OPS, MARKS
-
-#: Ends the key of a violation that has no conflict, after the name of a lock or flag.
-ORDER_OF = " (order)"
 
 Item = TypeVar("Item")
 
@@ -73,6 +70,9 @@ def explain(prepared: Prepared, run: list[Taken], orders: list[Order]) -> Violat
         preemption=shown.get(_preemption(run, block, cycle)),
         conflicts=keys,
         races=[conflicts.accesses(*pair) for pair in sites],
+        sites=sites,
+        orders=[(shown[earlier], shown[later]) for earlier, later in orders],
+        rank=max((conflicts.case(*pair).rank for pair in sites), default=0),
     )
 
 

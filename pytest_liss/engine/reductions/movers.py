@@ -14,15 +14,15 @@ whole blocks is cooperative. A lock or wait ends no block: it may not have to bl
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import Prepared
-from pytest_liss.engine.automata.primitives import Effect, Sync
+from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.engine.automata.unfolding import BRANCH, Unfolding
-from pytest_liss.engine.reductions.phases import Phases, Uses
-from pytest_liss.graphs import bits, closure
+from pytest_liss.engine.reductions.phases import Phases, others_flags
+from pytest_liss.graphs import bits
 from pytest_liss.program import LOCK_OPS, Op
 
 _RIGHT, _LEFT = 1, 2
@@ -30,12 +30,11 @@ _BOTH = _RIGHT | _LEFT
 _YIELD = -1
 
 
-def reducible(prepared: Prepared, threads: Sequence[int]) -> bool:
+def reducible(prepared: Prepared, threads: Sequence[int], phases: Callable[[], Phases]) -> bool:
     if not all(prepared.unfoldings[thread].even for thread in threads):
         return False
-    uses = _uses(prepared, threads)
+    uses = others_flags(prepared, threads)
     binding = _binding_locks(prepared, list(uses))
-    phases = cache(lambda: Phases(prepared, uses))
     conflicts = prepared.conflicts
 
     def moves(label: Label, thread: int) -> int:
@@ -50,7 +49,7 @@ def reducible(prepared: Prepared, threads: Sequence[int]) -> bool:
             if not prepared.primitives.own_bits(label.pre) & binding:
                 return _BOTH
             return _LEFT if label.op is Op.UNLOCK else _RIGHT
-        e, others = prepared.effect(label, thread), uses[thread].others
+        e, others = prepared.effect(label, thread), uses[thread]
         ones, zeros = e.need | e.sets, e.bar | e.clears
         right = (
             ones & others.clears
@@ -62,34 +61,10 @@ def reducible(prepared: Prepared, threads: Sequence[int]) -> bool:
         left |= e.sets & others.bar | e.clears & others.need
         return _RIGHT * (not right) | _LEFT * (not left)
 
-    for thread in uses:
-        unfolding = prepared.unfoldings[thread]
-        if not _well_ordered(unfolding, {e: moves(e, thread) for e in unfolding.labels}):
-            return False
-    return True
-
-
-def _uses(prepared: Prepared, threads: Sequence[int]) -> dict[int, Uses]:
-    """For one instance of each function, what it does to flags and what all other threads do."""
-    own: dict[Unfolding, list[int]] = {}
-    first: dict[Unfolding, int] = {}
-    once, twice = [0] * 4, [0] * 4
-    for thread in threads:
-        unfolding = prepared.unfoldings[thread]
-        if first.setdefault(unfolding, thread) == thread:
-            own[unfolding] = [0] * 4
-            for label in unfolding.labels:
-                for field, mask in enumerate(prepared.effect(label, thread)[:4]):
-                    own[unfolding][field] |= mask
-        for field, mask in enumerate(own[unfolding]):
-            twice[field] |= once[field] & mask
-            once[field] |= mask
-    found = {}
-    for unfolding, thread in first.items():
-        mine = own[unfolding]
-        others = [twice[n] | once[n] & ~mine[n] for n in range(4)]
-        found[thread] = Uses(*(Effect(a, b, c, d) for a, b, c, d in (mine, others)))
-    return found
+    return all(
+        _well_ordered(prepared.unfoldings[thread], cache(partial(moves, thread=thread)))
+        for thread in uses
+    )
 
 
 def _binding_locks(prepared: Prepared, threads: Sequence[int]) -> int:
@@ -106,9 +81,16 @@ def _binding_locks(prepared: Prepared, threads: Sequence[int]) -> int:
     return prepared.primitives.own_bits(held)
 
 
-def _well_ordered(unfolding: Unfolding, ways: dict[Label, int]) -> bool:
+def _well_ordered(unfolding: Unfolding, ways: Callable[[Label], int]) -> bool:
     """After a step that does not move right, all up to the next yield must move left."""
     edges = unfolding.edges
-    turned = (to for out in edges for label, _, to in out if not ways[label] & _RIGHT)
-    after = closure(turned, lambda at: [to for label, _, to in edges[at] if ways[label] != _YIELD])
-    return all(ways[label] & _LEFT for state in after for label, _, _ in edges[state])
+    seen: set[int] = set()
+    for out in edges:
+        work = [to for label, _, to in out if not ways(label) & _RIGHT]
+        while work:
+            if (state := work.pop()) not in seen:
+                seen.add(state)
+                if not all(ways(label) & _LEFT for label, _, _ in edges[state]):
+                    return False
+                work += [to for label, _, to in edges[state] if ways(label) != _YIELD]
+    return True

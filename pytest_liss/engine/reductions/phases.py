@@ -8,58 +8,61 @@ with this knowledge.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Sequence
 
-from pytest_liss.engine.automata.labelled import targets
+from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect
-from pytest_liss.engine.automata.unfolding import BRANCH
-from pytest_liss.graphs import bits, distances, gather, reverse
+from pytest_liss.engine.automata.unfolding import BRANCH, Unfolding
+from pytest_liss.graphs import bits, flow
 
 #: How many flags that a thread sets itself are followed along its ways.
 _MOST_FOLLOWED = 3
 
 
-class Uses(NamedTuple):
-    """All that a thread does to locks and flags, and all that the others do."""
-
-    own: Effect
-    others: Effect
+def others_flags(prepared: Prepared, threads: Sequence[int]) -> dict[int, Effect]:
+    """For one instance of each function, all that the other threads do to flags."""
+    first: dict[Unfolding, int] = {}
+    once, twice = [0] * 4, [0] * 4
+    for thread in threads:
+        first.setdefault(prepared.unfoldings[thread], thread)
+        for field, mask in enumerate(prepared.unfoldings[thread].flags[:4]):
+            twice[field] |= once[field] & mask
+            once[field] |= mask
+    found = {}
+    for unfolding, thread in first.items():
+        need, bar, sets, clears = (twice[n] | once[n] & ~unfolding.flags[n] for n in range(4))
+        found[thread] = Effect(need, bar, sets, clears)
+    return found
 
 
 class _Thread:
-    def __init__(self, prepared: Prepared, thread: int, uses: Uses) -> None:
+    def __init__(self, prepared: Prepared, thread: int, others: Effect) -> None:
         self.budget = prepared.budget
-        lasting = prepared.primitives.flags & ~(uses.own.clears | uses.others.clears)
-        self.tests = uses.own.need & lasting
-        self.sets = uses.own.sets & lasting
-        self.alone_sets = self.sets & ~uses.others.sets
-        self.edges = [
-            [(prepared.effect(label, thread), label, target) for label, _, target in out]
-            for out in prepared.unfoldings[thread].edges
-        ]
+        unfolding = prepared.unfoldings[thread]
+        lasting = prepared.primitives.flags & ~(unfolding.flags.clears | others.clears)
+        self.tests = unfolding.flags.need & lasting
+        self.alone_sets = unfolding.flags.sets & lasting & ~others.sets
+        self.edges = unfolding.edges
+        self.effects = {label: prepared.effect(label, thread) for label in unfolding.labels}
         self._reached: dict[tuple[int, int], int] = {}
 
     def knowledge(self) -> dict[int, tuple[int, int]]:
         """For each site, the flags that are surely set at it, and those that are surely clear."""
-        known_set = [self.tests] * len(self.edges)
-        for bit in bits(self.tests):
-            self.budget.tick()
-            links = [[to for e, _, to in out if not e.need >> bit & 1] for out in self.edges]
-            for state in distances(links, [0]):
-                known_set[state] &= ~(1 << bit)
-        own = [0] * len(self.edges)
-        for out in self.edges:
-            for effect, _, target in out:
-                own[target] |= effect.sets
-        maybe_set = gather(reverse(targets(self.edges)), own)
+
+        def step(label: Label, known: tuple[int, int]) -> tuple[int, int]:
+            effect = self.effects[label]
+            return known[0] | effect.need & self.tests, known[1] & ~effect.sets
+
+        edges = [[(label, to) for label, _, to in out] for out in self.edges]
         found: dict[int, tuple[int, int]] = {}
-        for state, out in enumerate(self.edges):
-            for _, site, _ in out:
+        for state, known in flow(
+            edges, (0, self.alone_sets), step, _both, self.budget.tick
+        ).items():
+            for site, _ in edges[state]:
                 if isinstance(site, int) and site != BRANCH:
-                    ones, zeros = found.get(site, (-1, self.alone_sets))
-                    found[site] = ones & known_set[state], zeros & ~maybe_set[state]
+                    found[site] = _both(found.get(site, known), known)
         return found
 
     def sites(self, ones: int, zeros: int) -> int:
@@ -72,7 +75,8 @@ class _Thread:
             seen = set(work)
             for state, done in work:
                 self.budget.tick()
-                for effect, site, target in self.edges[state]:
+                for site, _, target in self.edges[state]:
+                    effect = self.effects[site]
                     if isinstance(site, int) and site != BRANCH and done == ones:
                         mask |= 1 << site
                     node = (target, done | effect.sets & ones)
@@ -83,12 +87,29 @@ class _Thread:
         return self._reached[key]
 
 
+def _both(one: tuple[int, int], other: tuple[int, int]) -> tuple[int, int]:
+    return one[0] & other[0], one[1] & other[1]
+
+
 class Phases:
-    def __init__(self, prepared: Prepared, uses: Mapping[int, Uses]) -> None:
-        """`uses` has one thread for each function."""
-        self._threads: Sequence[_Thread] = [_Thread(prepared, *each) for each in uses.items()]
+    def __init__(self, prepared: Prepared, threads: Sequence[int]) -> None:
+        self._threads = [
+            _Thread(prepared, *each) for each in others_flags(prepared, threads).items()
+        ]
         self._knowledge = {s: k for t in self._threads for s, k in t.knowledge().items()}
         self._near: dict[tuple[int, int], int] = {}
+        self._while_clear: dict[int, int] = defaultdict(int)
+        for site, (_, zeros) in self._knowledge.items():
+            if zeros:
+                self._while_clear[zeros] |= 1 << site
+        self._earlier: dict[int, int] = {}
+
+    def before(self, site: int) -> int:
+        """The sites that come before this one in every run that has both."""
+        ones = self._knowledge[site][0]
+        if ones not in self._earlier:
+            self._earlier[ones] = sum(m for zeros, m in self._while_clear.items() if zeros & ones)
+        return self._earlier[ones]
 
     def _beside(self, site: int) -> int:
         known = self._knowledge[site]

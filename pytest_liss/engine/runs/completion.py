@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from pytest_liss.engine.automata.labelled import retrace
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken, sync_view
@@ -64,15 +64,25 @@ def _search(routes: Routes, start: int, most: float) -> list[Act] | None:
 class Completion:
     """One complete run of some threads, if there is any."""
 
-    def __init__(self, prepared: Prepared, threads: Sequence[int]) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        threads: Sequence[int],
+        starts: Mapping[int, int] | None = None,
+        state: int = 0,
+        most: float = math.inf,
+    ) -> None:
+        """Or the rest of one, from the threads' `starts` and that `state` of locks and flags."""
         self._prepared = prepared
-        self._product = Product(prepared, threads, [prepared.graph(t, sync_view) for t in threads])
-        self._acts = complete(Routes(self._product), 0)
+        self._starts = starts = starts or {}
+        graphs = [prepared.graph(thread, sync_view, starts.get(thread, 0)) for thread in threads]
+        self._product = Product(prepared, threads, graphs)
+        self._acts = complete(Routes(self._product), state, most)
         self.exists = self._acts is not None
 
     def run(self) -> list[Taken]:
-        product = self._product
-        return self._prepared.lift(product.threads, product.moves(self._acts or []), sync_view)[0]
+        moves = self._product.moves(self._acts or [])
+        return self._prepared.lift(self._product.threads, moves, sync_view, self._starts)[0]
 
     def stuck(self) -> list[Move]:
         """Let each thread get as near its end as it can. These are the steps that it stops at."""
@@ -95,7 +105,9 @@ class Completion:
                 continue
             if onward := self._onward(state, slot):
                 moves = product.moves([a for a in taken if a.slot == slot] + onward[:1])
-                steps = [t.step for t in self._prepared.lift([thread], moves, sync_view, {})[0]]
+                steps = [
+                    t.step for t in self._prepared.lift([thread], moves, sync_view, None, False)[0]
+                ]
             else:  # no path of its own leads to an end
                 steps = list(self._prepared.program.threads[thread].automaton.steps())
             found += [Move(thread, step) for step in steps if step and step.op not in MARKS][-1:]

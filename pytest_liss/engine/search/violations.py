@@ -1,8 +1,8 @@
 """All the violations of one group of threads, by the cheapest means that settles the matter.
 
-A violation is named by the keys of its conflicts. The shallow search tries to put each conflict
-on a cycle, whatever the other half of the cycle is, so that a known one hides no new one. What it
-has found is then waived, and the rest must be proved safe.
+A violation is named by the keys of its conflicts. The search of two threads at a time puts each
+conflict on a cycle if it can, whatever the other half of the cycle is, so that a known one hides no
+new one. What it has found is then waived, and the rest must be proved safe.
 """
 
 from __future__ import annotations
@@ -10,16 +10,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache, partial
 
+from pytest_liss.engine.automata.conflicts import Pair
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken
 from pytest_liss.engine.counterexamples.exact import Exact
-from pytest_liss.engine.counterexamples.explanation import ORDER_OF, core, explain
+from pytest_liss.engine.counterexamples.explanation import core, explain
 from pytest_liss.engine.inclusion.proof import counterexample
-from pytest_liss.engine.outcome import Outcome, Reduction, Violation
+from pytest_liss.engine.outcome import TOP_RANK, Outcome, Reduction, Violation
 from pytest_liss.engine.reductions.movers import reducible
+from pytest_liss.engine.reductions.phases import Phases
 from pytest_liss.engine.runs.completion import Completion
-from pytest_liss.engine.search.pairs import Shallow
-from pytest_liss.engine.search.witness import Pair
+from pytest_liss.engine.search.candidates import Candidate, Duel, Interest
+from pytest_liss.engine.search.ledger import Ledger
+from pytest_liss.engine.search.pairs import Pairs
+from pytest_liss.engine.search.thorough import Thorough
 from pytest_liss.errors import ExhaustedError
 
 #: A model of real code gets the full check only within so many threads and states.
@@ -29,19 +34,8 @@ _MODEL_STATES = 3000
 _SLICED_AWAY = 4
 #: How far the full check goes in search of more, when the gate fails anyway.
 _SPARE_STATES = 1000
-#: How many violations with one function as their victim get a run of their own.
-_MOST_A_FUNCTION = 40
-_MODEL_A_FUNCTION = 12
 #: How many waived pairs of sites are tried as part of a longer cycle.
 _MOST_TAKEN_BACK = 32
-
-
-def waive(prepared: Prepared, keys: Sequence[str]) -> None:
-    prepared.conflicts.waive(keys)
-    primitives = prepared.primitives
-    for bit, name in primitives.names.items():
-        if name + ORDER_OF in keys:
-            primitives.waived |= bit
 
 
 class Search:
@@ -53,43 +47,94 @@ class Search:
         self._outcome = outcome
         self._prepared = prepared
         self._threads = threads
-        self._keys: dict[Pair, str] = {}
-        self._found: set[str] = set()
+        self._ledger = Ledger(prepared)
+        self._phases = cache(lambda: Phases(prepared, threads))
+        self._thorough = Thorough(prepared, threads)
+        #: Whether the full check has passed with nothing waived, once it has been tried.
+        self._proved: bool | None = None
+        #: The keys in the violations so far.
+        self._keys: set[str] = set()
+        #: The conflicts of candidates that were neither shown nor ruled out.
+        self._undecided: set[Pair] = set()
 
     def violations(self) -> Iterator[Violation]:
         prepared = self._prepared
-        options, conflicts = prepared.options, prepared.conflicts
-        modelled = prepared.program.modelled
-        sites = prepared.sites(self._threads)
-        if not options.doubtful:
-            conflicts.waive_guesses(sites)
+        conflicts, modelled = prepared.conflicts, prepared.program.modelled
+        if not prepared.options.doubtful:
+            conflicts.waive_guesses(prepared.sites(self._threads))
         if self._reducible():
             return
         if prepared.uses(Reduction.SHALLOW) or modelled:
             prepared.budget.phase = "looking for a race"
             if not modelled and not Exact(prepared, run := self._sample.run()).cooperative([]):
                 violation = explain(prepared, run, [])  # even the plainest run needs a preemption
-                self._found.update(violation.conflicts)
+                self._keys.update(violation.conflicts)
                 yield violation
-            shallow = Shallow(prepared, self._threads)
-            yield from self._shallow(shallow, guesses=False)
-            if options.triage.guesses and options.doubtful:
-                for count, violation in enumerate(self._shallow(shallow, guesses=True), 1):
-                    yield violation
-                    if count >= options.most_doubtful:
-                        conflicts.waive_guesses(sites)
-                        break
-            waive(prepared, sorted(self._found))
-        prepared.budget.phase = "looking for more findings" if self._found else "proving"
+            yield from self._two_at_a_time()
+            if self._proved:
+                return
+            prepared.waive(sorted(self._keys))
+            for key, _, rank in self._ledger.found:
+                conflicts.waive(key, rank)
+                self._keys.add(key)
+        prepared.budget.phase = "looking for more findings" if self._keys else "proving"
         try:
             yield from self._deep()
             if len(self._threads) > 2 and self._most_states() == math.inf:
                 yield from self._through_found()
         except OutOfReachError:
-            if modelled:
-                self._outcome.pairs_only = True
-            else:
-                self._outcome.cut_short = True
+            self._outcome.pairs_only |= modelled
+            self._outcome.cut_short |= not modelled
+            left = (one for one, other in self._undecided if conflicts.clash[one] >> other & 1)
+            self._outcome.undecided.update(conflicts.sites[site].access.target for site in left)
+
+    def _two_at_a_time(self) -> Iterator[Violation]:
+        """Certain conflicts come first, with certain partners, so that no guess taints them."""
+        options = self._prepared.options
+        pairs = Pairs(self._prepared, self._threads, self._phases())
+        for guesses in (False, True)[: 1 + (options.triage.guesses and options.doubtful)]:
+            for rank in range(TOP_RANK if options.contrast else 0, -1, -1):
+                left = []
+                for victim, intruder, duel in pairs.duels(partial(self._interest, guesses, rank)):
+                    for meeting, candidate in pairs.candidates(victim, intruder, duel):
+                        site = _victim_site(candidate)
+                        if self._ledger.join(candidate.conflicts(), site):
+                            continue
+                        if witness := pairs.confirm(meeting, candidate):
+                            yield self._ledger.add(explain(self._prepared, *witness), site)
+                    if self._prepared.program.modelled and any(_all(pairs, victim, intruder, duel)):
+                        left.append((victim, intruder, duel))
+                if left and self._is_proved():
+                    return
+                for victim, intruder, duel in left:
+                    yield from self._settle(pairs, victim, intruder, duel)
+
+    def _interest(self, guesses: bool, rank: int, pair: Pair) -> Interest:
+        case = self._prepared.conflicts.case(*pair)
+        if case.guess and not guesses:
+            return Interest.NONE
+        wanted = (case.guess, case.rank) == (guesses, rank) and case not in self._ledger.found
+        return Interest.WANTED if wanted and pair not in self._undecided else Interest.PARTNER
+
+    def _settle(self, pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Violation]:
+        threads = self._threads[victim], self._threads[intruder]
+        shapes = pairs.shapes[victim], pairs.shapes[intruder]
+        for candidate in _all(pairs, victim, intruder, duel):
+            try:
+                if witness := self._thorough.settle(*threads, shapes, candidate):
+                    yield self._ledger.add(
+                        explain(self._prepared, *witness), _victim_site(candidate)
+                    )
+            except OutOfReachError:
+                self._undecided.update(candidate.conflicts())
+
+    def _is_proved(self) -> bool:
+        """Where signals keep threads apart, one proof costs less than a scene for each conflict."""
+        if not self._ledger.found and self._proved is None:
+            self._proved = False
+            with suppress(OutOfReachError):
+                self._proved = self._within(self._most_states()) is None
+        return bool(self._proved)
 
     def _most_states(self) -> float:
         options = self._prepared.options
@@ -99,80 +144,69 @@ class Search:
         return _MODEL_STATES if self._prepared.program.modelled else math.inf
 
     def _reducible(self) -> bool:
-        return self._prepared.uses(Reduction.MOVERS) and reducible(self._prepared, self._threads)
-
-    def _key(self, pair: Pair) -> str:
-        if pair not in self._keys:
-            self._keys[pair] = self._prepared.conflicts.key(*pair)
-        return self._keys[pair]
-
-    def _shallow(self, shallow: Shallow, guesses: bool) -> Iterator[Violation]:
         prepared = self._prepared
-        conflicts, known = prepared.conflicts, prepared.options.known
-        clash = conflicts.clash.__getitem__ if guesses else conflicts.certain
-        most = _MODEL_A_FUNCTION if prepared.program.modelled else _MOST_A_FUNCTION
-        alike: dict[object, dict[object, Violation]] = {}
-
-        def wanted(pair: Pair) -> bool:
-            return self._key(pair) not in self._found and (not guesses or conflicts.is_guess(*pair))
-
-        for candidate in shallow.candidates(clash, wanted):
-            pairs = shallow.conflicts(candidate)
-            keys = {(key := self._key(pair)): conflicts.weight(key) for pair in pairs}
-            victim = pairs[0][0] if pairs[0] == candidate.opening else pairs[0][1]
-            is_known = all(known.get(key, 0) >= weight for key, weight in keys.items())
-            siblings = alike.setdefault((conflicts.sites[victim].access.function, is_known), {})
-            on = (frozenset(conflicts.sites[site].access.target for site, _ in pairs), len(pairs))
-            # One more intruder between the same accesses is the same finding, with more conflicts.
-            if on in siblings or len(siblings) >= most:
-                (siblings.get(on) or [*siblings.values()][-1]).conflicts.update(keys)
-                self._found.update(keys)
-            elif found := shallow.confirm(candidate):
-                siblings[on] = explain(prepared, *found)
-                self._found.update(keys)
-                yield siblings[on]
+        return prepared.uses(Reduction.MOVERS) and reducible(prepared, self._threads, self._phases)
 
     def _deep(self) -> Iterator[Violation]:
         prepared = self._prepared
-        modelled = prepared.program.modelled
-        while not (self._found and self._reducible()):
-            most = self._most_states()
-            size = sum(len(prepared.unfoldings[thread].edges) for thread in self._threads)
-            if modelled and (len(self._threads) > _MODEL_THREADS or size > _SLICED_AWAY * most):
-                raise OutOfReachError
-            found = self._within(most)
+        while not (self._keys and self._reducible()):
+            found = self._within(self._most_states())
             if found is None:
                 return
             run, exact = found
             orders = core(exact)
-            if modelled and not orders:
+            if prepared.program.modelled and not orders:
                 raise OutOfReachError
             violation = explain(prepared, run, orders)
             yield violation
-            if violation.conflicts.keys() <= self._found:
+            if not self._set_aside(violation):
                 raise ExhaustedError("findings", "The search for more findings could not go on.")
-            self._found.update(violation.conflicts)
-            waive(prepared, list(violation.conflicts))
+
+    def _set_aside(self, violation: Violation) -> bool:
+        """Waives its conflicts, and says whether any of them is new."""
+        conflicts = self._prepared.conflicts
+        cases = {conflicts.case(*pair) for pair in violation.sites}
+        is_new = cases - self._ledger.found if cases else violation.conflicts.keys() - self._keys
+        self._ledger.add(violation)
+        self._keys.update(violation.conflicts)
+        for key, _, rank in cases:
+            conflicts.waive(key, rank)
+        if not cases:
+            self._prepared.waive(violation.conflicts)
+        return bool(is_new)
 
     def _through_found(self) -> Iterator[Violation]:
         """Longer cycles that need a waived pair of sites. Each pair is taken back in turn."""
         prepared = self._prepared
-        pairs = [pair for key in sorted(self._found) for pair in prepared.conflicts.pairs(key)]
+        pairs = [pair for key in sorted(self._keys) for pair in prepared.conflicts.pairs(key)]
         for pair in pairs[:_MOST_TAKEN_BACK]:
             violation = None
             with prepared.conflicts.restored(*pair), suppress(OutOfReachError):
                 if not self._reducible() and (found := self._within(_SPARE_STATES)):
                     violation = explain(prepared, found[0], core(found[1]))
-            if violation and not violation.conflicts.keys() <= self._found:
+            if violation and self._set_aside(violation):
                 yield violation
-                self._found.update(violation.conflicts)
-                waive(prepared, list(violation.conflicts))
 
     def _within(self, most: float) -> tuple[list[Taken], Exact] | None:
         """The full check. If it has a cap on states, the bound k only puts it out of reach too."""
+        prepared, threads = self._prepared, self._threads
+        size = sum(len(prepared.unfoldings[thread].edges) for thread in threads)
+        if prepared.program.modelled and (
+            len(threads) > _MODEL_THREADS or size > _SLICED_AWAY * most
+        ):
+            raise OutOfReachError
         try:
-            return counterexample(self._prepared, self._threads, most)
+            return counterexample(prepared, threads, most)
         except ExhaustedError as error:
             if error.spent or most == math.inf:
                 raise
             raise OutOfReachError from None
+
+
+def _all(pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Candidate]:
+    return duel.candidates(pairs.shapes[victim].pauses(None), pairs.shapes[intruder].everywhere)
+
+
+def _victim_site(candidate: Candidate) -> int:
+    first = candidate.opening[0]
+    return first if isinstance(first, int) else int(candidate.closing[1])

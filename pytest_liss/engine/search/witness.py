@@ -1,4 +1,4 @@
-"""Acts a shallow candidate out as a complete run, leg by leg."""
+"""Acts a candidate out as a complete run with one preemption, leg by leg."""
 
 from __future__ import annotations
 
@@ -11,14 +11,12 @@ from pytest_liss.engine.automata.prepared import OutOfReachError
 from pytest_liss.engine.automata.product import Act
 from pytest_liss.engine.runs.completion import complete
 from pytest_liss.engine.runs.routes import Routes
-from pytest_liss.engine.search.windows import Places, Window
+from pytest_liss.engine.search.candidates import Candidate
+from pytest_liss.engine.search.windows import Places, Shape
 from pytest_liss.graphs import distances, reverse
 
 #: How many states the search for the end of the run may take.
 _MOST_STATES = 400
-
-#: Two touches by different threads, the first ordered before the second.
-Pair = tuple[int, int]
 
 
 class Meeting(NamedTuple):
@@ -35,27 +33,15 @@ class Meeting(NamedTuple):
     aided: bool = False
 
 
-class Candidate(NamedTuple):
-    meeting: Meeting
-    #: The victim's touch and the intruder's that follows it.
-    opening: Pair
-    #: The intruder's touch and the victim's that follows it.
-    closing: Pair
-    #: The locks that the victim holds at its pause, and what the intruder can do without them.
-    held: int
-    window: Window
-
-
 class Play:
     """A leg that has no route raises `OutOfReachError`."""
 
-    def __init__(self, routes: Routes, touch: Callable[[Label], int | None], c: Candidate) -> None:
+    def __init__(self, routes: Routes, meeting: Meeting, intruder: Shape, c: Candidate) -> None:
         #: The observed steps so far.
         self.acts: list[Act] = []
-        #: All went well until the victim found no way on to its second touch.
-        self.cannot_close = False
         self._routes = routes
-        self._touch = touch
+        self._meeting = meeting
+        self._numbers = intruder.numbers
         self._candidate = c
         self._state = 0
 
@@ -66,14 +52,14 @@ class Play:
         Returns the numbers in `acts` of the opening's two steps and the closing's.
         """
         c = self._candidate
-        meeting, window = c.meeting, c.window
+        meeting, window, numbers = self._meeting, c.window, self._numbers
         victim, intruder = meeting.victim, meeting.intruder
         (a1, b1), (b2, a2) = c.opening, c.closing
         all_flags = self._routes.product.prepared.primitives.flags
         both = 1 << victim | 1 << intruder
         leading = 0 if meeting.aided else both
-        in_block = bool(window.in_block[b1] >> b2 & 1)
-        forward = b1 == b2 or in_block or not window.in_block[b2] >> b1 & 1
+        in_block = bool(window.in_block[numbers[b1]] >> numbers[b2] & 1)
+        forward = b1 == b2 or in_block or not window.in_block[numbers[b2]] >> numbers[b1] & 1
         one, other = (b1, b2) if forward else (b2, b1)
         crosses = forward and not in_block
         beyond = window.later_at if crosses else window.in_block_at
@@ -83,8 +69,9 @@ class Play:
             return not leads or state & all_flags in (meeting.flags or ())
 
         def enters(act: Act) -> bool:
-            fits = one == other or beyond[act.target] >> other & 1
-            return bool(fits) and act.source in window.places and self._touch(act.label) == one
+            if act.label != one or act.source not in window.places:
+                return False
+            return one == other or bool(beyond[act.target] >> numbers[other] & 1)
 
         if first == intruder:
             table = self._routes.product.acts[intruder]
@@ -111,17 +98,15 @@ class Play:
         with suppress(OutOfReachError):  # if it can, the intruder leaves its block first
             self._leg(intruder, -1, lambda a, _: a.effect.yields)
         closes = self._is(a2)
-        self.cannot_close = True
         _, at_a2 = self._leg(victim, 0, lambda a, _: closes(a), inside=True)
-        self.cannot_close = False
         rest = complete(self._routes, self._state, _MOST_STATES)
         if rest is None:
             return None
         self.acts += [act for act in rest if act.label is not None]
         return (at_a1, at_one, at_other, at_a2) if forward else (at_a1, at_other, at_one, at_a2)
 
-    def _is(self, touch: int) -> Callable[[Act], bool]:
-        return lambda act: self._touch(act.label) == touch
+    def _is(self, label: Label) -> Callable[[Act], bool]:
+        return lambda act: bool(act.label == label)
 
     def _leg(
         self,
