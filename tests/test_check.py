@@ -167,7 +167,7 @@ def test_very_many_races_are_all_accounted_for(run):
     text = f"int {', '.join(names)};\n"
     text += "void thread_one(void) { " + " ".join(f"{v}++; yield();" for v in names) + " }\n"
     text += "void thread_two(void) { " + " ".join(f"{v} = 0; yield();" for v in names) + " }\n"
-    result = run(text, patch=False)
+    result = run(text)
     assert [finding.locations for finding in result.findings] == [[name] for name in names]
     assert not result.unfinished
 
@@ -177,7 +177,7 @@ def test_a_race_in_a_very_long_function_joins_a_finding_that_has_a_run(run):
     text = f"int {', '.join(names)};\n"
     text += "void thread_one(void) { " + " ".join(f"{v}++; yield();" for v in names) + " }\n"
     text += "void thread_two(void) { " + " ".join(f"{v} = 0; yield();" for v in names) + " }\n"
-    result = run(text, patch=False)
+    result = run(text)
     assert len(result.findings) < len(names)
     keys = {key for finding in result.findings for key in finding.conflicts}
     assert keys == {f"{name}: thread_one / thread_two" for name in names}
