@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import base64
-import hashlib
 import json
+from collections.abc import Iterable
 from typing import Any
 from urllib.parse import quote
 
@@ -16,8 +16,12 @@ from pytest_liss.report.text import visible
 from pytest_liss.result import Edit, Finding, Patch, TraceStep
 
 SCHEMA = "https://json.schemastore.org/sarif-2.1.0.json"
-#: Code scanning shows no more steps of one result. Past it, folded steps are left out.
+#: Code scanning shows no more steps of one result. Past it, the least important are left out.
 MOST_STEPS = 1000
+#: It shows no more related locations either.
+MOST_RELATED = 100
+#: A fix is repeated for each finding that it mends, so one with more characters is left out.
+LONGEST_FIX = 50_000
 
 _RULES = {
     "atomicity": (
@@ -39,8 +43,12 @@ Json = dict[str, Any]
 
 def render(report: Report) -> str:
     tool = {"name": "pytest-liss", "version": __version__, "rules": [*map(_rule, _RULES)]}
+    # Code scanning ignores `suppressions`, so what is known or expected must be left out.
     results = [
-        _result(finding, item, report) for item in report.items for finding in item.result.findings
+        _result(finding, item, report)
+        for item in report.items
+        for finding in item.result.findings
+        if not finding.known and item.outcome != "xfailed"
     ]
     run = {"tool": {"driver": tool}, "invocations": [_invocation(report)], "results": results}
     log = {"$schema": SCHEMA, "version": "2.1.0", "runs": [run]}
@@ -61,10 +69,14 @@ def _rule(kind: str) -> Json:
 
 
 def _invocation(report: Report) -> Json:
-    """Says which drivers were not decided, so that having no result is not read as a proof."""
+    """Says which drivers were not decided, so that having no result is not read as a proof.
+
+    Code scanning refuses all the results of a run that was not successful, and in SARIF a
+    notification of the level `error` says that it was not. One driver's fault is neither.
+    """
     notifications = [
         {
-            "level": "error" if item.outcome == "failed" else "warning",
+            "level": "warning",
             "message": _message(f"{item.result.name}: {item.result.message}"),
             "locations": [{"physicalLocation": _physical(item.result.file, 1, report)}],
         }
@@ -74,16 +86,16 @@ def _invocation(report: Report) -> Json:
     if report.incomplete:
         notifications.append({"level": "error", "message": _message(report.incomplete)})
     return {
-        "executionSuccessful": all(each["level"] != "error" for each in notifications),
+        "executionSuccessful": not report.incomplete,
         "toolExecutionNotifications": notifications,
     }
 
 
 def _result(finding: Finding, item: Item, report: Report) -> Json:
     run = Interleaving(finding)
-    racing = [_location(step, wording.action(step), report) for step in run.racing_steps()]
+    steps = run.racing_steps()[: MOST_RELATED + 1]
+    racing = [_location(step, wording.action(step), report) for step in steps]
     whole_file = {"physicalLocation": _physical(item.result.file, 1, report)}
-    identity = hashlib.sha256(_bytes(f"{item.result.name}\n{finding.fingerprint}")).hexdigest()
     result: Json = {
         "ruleId": finding.kind,
         "ruleIndex": list(_RULES).index(finding.kind),
@@ -91,30 +103,28 @@ def _result(finding: Finding, item: Item, report: Report) -> Json:
         "message": _message(f"{finding.message} {finding.advice}".strip()),
         "locations": racing[:1] or [whole_file],
         "relatedLocations": [{"id": n, **each} for n, each in enumerate(racing[1:], 1)],
-        # Code scanning follows a result by `primaryLocationLineHash` alone.
-        "partialFingerprints": {
-            "liss/v1": visible(finding.fingerprint),
-            "primaryLocationLineHash": f"{identity[:16]}:1",
-        },
+        # The upload step adds `primaryLocationLineHash`, and warns of one that is not its own.
+        "partialFingerprints": {"liss/v1": visible(finding.fingerprint)},
         "properties": {"driver": visible(item.result.name)},
     }
     if finding.trace:
         result["codeFlows"] = [{"threadFlows": _thread_flows(run, report)}]
-    if finding.known or item.outcome == "xfailed":
-        why = "The baseline holds it." if finding.known else "The driver has `expect: unsafe`."
-        result["suppressions"] = [{"kind": "external", "justification": why}]
     patch = item.result.patch
-    if patch and finding.fingerprint in patch.fixes and (fix := _fix(patch))["artifactChanges"]:
-        result["fixes"] = [fix]
+    if patch and finding.fingerprint in patch.fixes:
+        sizes = [len(edit.text) for file in patch.files for edit in file.edits]
+        if sizes and sum(sizes) <= LONGEST_FIX:
+            result["fixes"] = [_fix(patch)]
     return result
 
 
 def _thread_flows(run: Interleaving, report: Report) -> list[Json]:
     shown = {index for row in run.rows if isinstance(row, Statement) for index in row.steps}
+    kept: Iterable[int] = range(len(run.trace))
+    if len(run.trace) > MOST_STEPS:
+        kept = sorted([*run.labels, *sorted(shown - run.labels.keys())][:MOST_STEPS])
     flows: dict[str, list[Json]] = {}
-    for index, step in enumerate(run.trace):
-        if index not in shown and len(run.trace) > MOST_STEPS:
-            continue
+    for index in kept:
+        step = run.trace[index]
         does = wording.action(step)
         if index == run.finding.preemption:
             does += ", and is preempted"

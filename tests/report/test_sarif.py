@@ -8,25 +8,22 @@ def only_result(result, **more):
     return found
 
 
-def test_each_finding_is_a_result_of_its_rule():
+def test_each_finding_that_is_neither_known_nor_expected_is_a_result_of_its_rule():
     run = sarif_run(samples.mixed())
     rules = run["tool"]["driver"]["rules"]
-    assert [
-        (rules[each["ruleIndex"]]["id"], each["level"], "suppressions" in each)
-        for each in run["results"]
-    ] == [
-        ("atomicity", "error", False),
-        ("deadlock", "error", True),
-        ("atomicity", "warning", False),
-        ("atomicity", "error", True),
-    ]
+    found = [(rules[each["ruleIndex"]]["id"], each["level"]) for each in run["results"]]
+    assert found == [("atomicity", "error"), ("atomicity", "warning")]
 
 
-def test_an_undecided_driver_is_not_a_clean_run():
+def test_an_undecided_driver_is_named_and_does_not_void_the_run():
     (invocation,) = sarif_run(samples.mixed())["invocations"]
-    assert not invocation["executionSuccessful"]
-    assert len(invocation["toolExecutionNotifications"]) == 2
-    assert sarif_run(samples.report(samples.result()))["invocations"][0]["executionSuccessful"]
+    assert invocation["executionSuccessful"]
+    assert [each["level"] for each in invocation["toolExecutionNotifications"]] == ["warning"] * 2
+
+
+def test_an_incomplete_run_is_not_successful():
+    run = sarif_run(samples.report(samples.result(), incomplete="The run was interrupted."))
+    assert not run["invocations"][0]["executionSuccessful"]
 
 
 def test_a_flow_for_each_thread_in_the_order_of_the_run():
@@ -53,15 +50,12 @@ def test_paths_are_relative_to_the_repository():
     }
 
 
-def test_fingerprints_survive_moved_lines_and_tell_drivers_apart():
+def test_the_fingerprint_survives_moved_lines_and_leaves_the_line_hash_to_the_upload():
     moved = samples.unsafe()
     for step in moved.findings[0].trace:
         step.line += 10
-    prints = [
-        only_result(result)["partialFingerprints"]
-        for result in (samples.unsafe(), moved, samples.unsafe("other"))
-    ]
-    assert prints[0] == prints[1] != prints[2]
+    for result in (samples.unsafe(), moved):
+        assert only_result(result)["partialFingerprints"] == {"liss/v1": "f00d"}
 
 
 def test_the_fix_gives_the_patched_text():
