@@ -43,7 +43,7 @@ class Tracer:
             function=step.function,
             file=self.file(span),
             line=line,
-            source=span.source.line_text(line).strip(),
+            source=span.source.excerpt(span.own_start),
             call=step.api,
             implicit=step.implicit,
             stack=[f"{c.function} {self.file(c.span)}:{c.span.line}" for c in step.calls],

@@ -8,6 +8,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+#: A line of more characters is quoted in part: this many, of which so many lead up to the place.
+LONGEST_EXCERPT = 240
+_PART, _LEAD = 100, 20
+
 
 @dataclass(eq=False)
 class Source:
@@ -48,6 +52,16 @@ class Source:
         end = starts[line] if line < len(starts) else len(self.text)
         return self.text[starts[line - 1] : end].rstrip("\r\n")
 
+    def excerpt(self, offset: int) -> str:
+        """The line that holds `offset`, stripped. Of a long one, only the part around `offset`."""
+        starts, line = self._line_starts, self.line_of(offset)
+        first, end = starts[line - 1], starts[line] if line < len(starts) else len(self.text)
+        if end - first <= LONGEST_EXCERPT:
+            return self.text[first:end].strip()
+        start = max(first, offset - _LEAD)
+        stop = min(end, start + _PART)
+        return "..." * (start > first) + self.text[start:stop].strip() + "..." * (stop < end)
+
 
 # Never changed once made, yet not `frozen`: that would triple the cost of one for each node.
 @dataclass(slots=True, unsafe_hash=True)
@@ -69,9 +83,14 @@ class Span:
         return self.source.line_of(self.start)
 
     @property
+    def own_start(self) -> int:
+        """As `start`, but in a macro call, the start of the node's argument."""
+        return self.start if self.argument is None else self.argument
+
+    @property
     def own_line(self) -> int:
         """As `line`, but in a macro call of several lines, the line of the node's argument."""
-        return self.source.line_of(self.start if self.argument is None else self.argument)
+        return self.source.line_of(self.own_start)
 
     @property
     def text(self) -> str:

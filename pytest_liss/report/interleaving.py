@@ -100,8 +100,12 @@ class Interleaving:
         return list(lines.values()) or self.trace[:1]
 
     def source(self, statement: Statement) -> str:
-        """The statement's line with its spacing evened out, or failing that what it does."""
-        step = self.first(statement)
+        """The statement's line with its spacing evened out, or failing that what it does.
+
+        Each step holds only its own part of a long line, so a cited one speaks for the rest.
+        """
+        cited = (index for index in statement.steps if index in self.labels)
+        step = self.trace[next(cited, statement.steps.start)]
         return " ".join(step.source.split()) or wording.action(step)
 
     def ways(self, statement: Statement) -> str:

@@ -9,7 +9,7 @@ import unicodedata
 ELLIPSIS = "..."
 
 # GitHub's runner obeys a log line that starts with `::` once trimmed, or that holds `##[`.
-_COMMAND_START = re.compile(r"^(\s*):(?=:)", re.MULTILINE)
+_COMMAND_START = re.compile(r"^([^\S\n]*):(?=:)", re.MULTILINE)
 
 
 def visible(text: str) -> str:

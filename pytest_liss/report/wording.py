@@ -164,5 +164,5 @@ def gate(report: Report) -> str:
 def short_names(paths: Iterable[str]) -> dict[str, str]:
     """Each path's last part, or all of it where two would be confused."""
     names = {path: posixpath.basename(path) for path in paths}
-    taken = list(names.values())
-    return {path: name if taken.count(name) == 1 else path for path, name in names.items()}
+    taken = Counter(names.values())
+    return {path: name if taken[name] == 1 else path for path, name in names.items()}
