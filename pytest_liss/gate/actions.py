@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from pytest_liss.config import project_of
@@ -13,13 +14,28 @@ from pytest_liss.report import Item, Report
 from pytest_liss.result import Result
 
 
-def marks(report: Report) -> list[str]:
+def marks(report: Report, project: Path) -> list[str]:
     """The lines to print, each as a line of its own."""
     if not _is_active():
         return []
     from pytest_liss.report.annotations import commands
 
-    return commands(report)
+    return commands(report, _placing(project))
+
+
+def _placing(project: Path) -> Callable[[str, int], tuple[str, int]] | None:
+    """On a pull request, what takes a checked line to the head's."""
+    from pytest_liss.github.clone import Clone
+    from pytest_liss.github.head_lines import HeadLines
+    from pytest_liss.github.history import commit_in
+    from pytest_liss.github.pull import read_event
+
+    try:
+        event = read_event(os.environ.get("GITHUB_EVENT_PATH", ""))
+    except InputError:
+        return None
+    head = commit_in(event, "pull_request.head.sha")
+    return HeadLines(Clone(project), head).place if head else None
 
 
 def summarise(report: Report) -> None:
@@ -33,9 +49,10 @@ def summarise(report: Report) -> None:
 def announce_error(error: InputError, start: Path) -> None:
     """Mark a mistake that stops the run before any check, such as one in `liss.yaml`."""
     result = Result(name="configuration", file=error.file, verdict="error", message=str(error))
-    base = relative(start, project_of(start))
+    project = project_of(start)
+    base = relative(start, project)
     report = Report(items=[Item(result=result, outcome="failed")], base=base)
-    for line in marks(report):
+    for line in marks(report, project):
         print(line)
     with contextlib.suppress(InputError):
         summarise(report)

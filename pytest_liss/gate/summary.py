@@ -51,7 +51,7 @@ def show(reporter: Any, plan: Plan, outputs: Outputs) -> None:
     if report.items or not report.incomplete:
         say(_totals(report), bold=True)
     say(report.incomplete if not outputs.errors else "", red=True, bold=True)
-    for line in actions.marks(report):
+    for line in actions.marks(report, plan.configuration.project):
         reporter.write_line(line)
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pytest_liss.errors import InputError
@@ -36,17 +36,21 @@ class _Mark:
     message: str
 
 
-def commands(report: Report) -> list[str]:
+def commands(
+    report: Report, place: Callable[[str, int], tuple[str, int]] | None = None
+) -> list[str]:
     """The workflow commands, each to be printed as a line of its own.
 
     When there are too many, every finding gets one line before any gets a second. Findings that
-    are known or expected get none: they would be on every pull request.
+    are known or expected get none: they would be on every pull request. `place` gives the file
+    and line on which GitHub shows a checked one, if these may differ.
     """
-    marks = sorted((mark for item in report.items for mark in _marks(item)), key=lambda m: m.rank)
+    marks = [_placed(mark, report, place) for item in report.items for mark in _marks(item)]
+    marks.sort(key=lambda mark: mark.rank)
     lines = []
     for level in ("error", "warning"):
         of_level = [mark for mark in marks if mark.level == level]
-        lines += [_command(mark, report) for mark in of_level[:PER_LEVEL]]
+        lines += [_command(mark) for mark in of_level[:PER_LEVEL]]
     if len(lines) < len(marks):
         left_out = count(len(marks) - len(lines), "more annotation")
         lines.append(f"::notice title=liss::GitHub has no room for {left_out}. See the summary.")
@@ -81,10 +85,23 @@ def _finding_marks(item: Item, finding: Finding, level: str) -> Iterator[_Mark]:
         yield _Mark(level, rank, step.file, step.line, title, message)
 
 
-def _command(mark: _Mark, report: Report) -> str:
+def _placed(
+    mark: _Mark, report: Report, place: Callable[[str, int], tuple[str, int]] | None
+) -> _Mark:
+    """With the path from the project, which is empty for a file outside it."""
+    checked = report.in_project(mark.file) or ""
+    file, line = place(checked, mark.line) if place and checked else (checked, mark.line)
+    if not mark.line or line == mark.line:
+        return replace(mark, file=file)
+    which = "this is" if line else "the base brings"
+    note = f"Lines are numbered as in the merge with the base, where {which} line {mark.line}."
+    return replace(mark, file=file, line=line, message=f"{mark.message}\n{note}")
+
+
+def _command(mark: _Mark) -> str:
     properties = {}
-    if file := report.in_project(mark.file):
-        properties["file"] = file
+    if mark.file:
+        properties["file"] = mark.file
         if mark.line:
             properties["line"] = str(mark.line)
     properties["title"] = clip(mark.title, LONGEST_TITLE)
