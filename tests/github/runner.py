@@ -7,6 +7,7 @@ only inputs that the real one has.
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -55,6 +56,8 @@ class Runner:
         self.folder, self.repository, self.temp, self.env = folder, repository, temp, env
         self.workspace = folder / "workspace"
         self.artifacts, self.caches, self.scans = {}, {}, {}
+        #: An `Origin` and its commit to check out. Without them, the repository is copied.
+        self.source = None
 
     def run(self, workflow, name, event_name="push", event=None, **inputs):
         """Run one job. `inputs` are added to those that it gives to this repository's Action."""
@@ -109,6 +112,8 @@ class Runner:
             "GITHUB_ACTION_PATH": path,
             "GITHUB_EVENT_PATH": event,
             "GITHUB_OUTPUT": output,
+            "GITHUB_REF": "refs/heads/main",
+            "GITHUB_SERVER_URL": self.source[0].server if self.source else "",
             "GITHUB_STEP_SUMMARY": summary,
             "GITHUB_WORKSPACE": self.workspace,
             "RUNNER_TEMP": self.temp,
@@ -141,10 +146,17 @@ class Runner:
         return shutil.copytree(path, self._new_folder(), dirs_exist_ok=True)
 
     def checkout(self, persist_credentials):
-        shutil.copytree(self.repository, self.workspace, dirs_exist_ok=True)
+        if self.source:
+            self.source[0].check_out(self.workspace, self.source[1])
+        else:
+            shutil.copytree(self.repository, self.workspace, dirs_exist_ok=True)
 
     def setup_python(self, python_version, update_environment):
-        return {"python-path": sys.executable}
+        python = self.temp / "tools/bin/python"
+        python.parent.mkdir(parents=True, exist_ok=True)
+        python.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
+        python.chmod(0o755)
+        return {"python-path": str(python)}
 
     def restore(self, path, key, restore_keys):
         if found := [name for name in self.caches if name.startswith(restore_keys)]:

@@ -40,13 +40,18 @@ def machine(tmp_path_factory):
     """The runner's temporary folder, and an environment in which pip needs no index.
 
     The plugin is really built and installed, once. Its dependencies are those of this test run.
+    Python does not start without its libraries on LD_LIBRARY_PATH, as in a container.
     """
-    packages = tmp_path_factory.mktemp("packages")
+    packages, temp = tmp_path_factory.mktemp("packages"), tmp_path_factory.mktemp("temp")
+    (packages / "sitecustomize.py").write_text(
+        f"import os\nif {str(temp / 'tools/lib')!r} not in os.getenv('LD_LIBRARY_PATH', ''):\n"
+        "    os._exit(127)\n"
+    )
     for entry in Path(sysconfig.get_path("purelib")).iterdir():
         if not re.match(r"pytest_liss|.*(hypothesis|xdist)", entry.name):
             (packages / entry.name).symlink_to(entry)
     offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_NO_BUILD_ISOLATION": "0"}
-    return tmp_path_factory.mktemp("temp"), {"PYTHONPATH": str(packages), **offline}
+    return temp, {"PYTHONPATH": str(packages), **offline}
 
 
 @pytest.fixture

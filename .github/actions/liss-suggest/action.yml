@@ -49,6 +49,7 @@ runs:
       shell: bash
       env:
         PYTHON: ${{ steps.install.outputs.python }}
+        LD_LIBRARY_PATH: ${{ steps.install.outputs.libraries }}
         INBOX: ${{ steps.install.outputs.inbox }}
         ARTIFACT: ${{ inputs.artifact }}
         AUTHOR: ${{ inputs.author }}

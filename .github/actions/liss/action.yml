@@ -95,6 +95,7 @@ runs:
       shell: bash
       env:
         PYTHON: ${{ steps.install.outputs.python }}
+        LD_LIBRARY_PATH: ${{ steps.install.outputs.libraries }}
         CONFIG: ${{ inputs.config }}
         BASELINE: ${{ inputs.baseline }}
         SHARD: ${{ inputs.shard }}
