@@ -21,18 +21,21 @@ COMMIT = "0123456789abcdef0123456789abcdef01234567"
 ACTION = f"acme/pytest-liss@{COMMIT}"
 OWN = sorted(ROOT.glob(".github/workflows/*.yml"))
 ACTIONS = sorted(ROOT.glob(".github/actions/*/action.yml"))
+PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 
 
 def lint(tool, *arguments):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    command = [shutil.which(tool, path=path) or tool, *arguments]
+    command = [shutil.which(tool, path=PATH) or tool, *arguments]
     done = subprocess.run(
-        command, cwd=ROOT, env={**os.environ, "PATH": path}, capture_output=True, text=True
+        command, cwd=ROOT, env={**os.environ, "PATH": PATH}, capture_output=True, text=True
     )
     return done.stdout + done.stderr if done.returncode else ""
 
 
 def actionlint(*files):
+    """Call it last: it skips the test where the program is missing."""
+    if not shutil.which("actionlint", path=PATH):
+        pytest.skip("needs actionlint, which `make test` installs with micromamba or go")
     return lint("actionlint", *files)
 
 
@@ -59,15 +62,16 @@ def test_every_workflow_passes_actionlint_and_zizmor(tmp_path, monkeypatch):
     installed_from(monkeypatch, None)
     files = [*OWN, *written(tmp_path / "named")[1], *written(tmp_path / "unknown", None)[1]]
     assert len(files) == 7
-    assert actionlint(*files) == ""
+    assert lint("check-jsonschema", "--builtin-schema=vendor.github-workflows", *files) == ""
     assert zizmor(*files, *ACTIONS) == ""
+    assert actionlint(*files) == ""
 
 
 def test_the_linters_do_object(tmp_path):
     file = written(tmp_path)[1][1]
     file.write_text(file.read_text() + "      - run: echo ${{ github.event.pull_request.title }}\n")
-    assert "untrusted" in actionlint(file)
     assert "template-injection" in zizmor(file)
+    assert "untrusted" in actionlint(file)
 
 
 def test_the_actions_fit_their_schema_and_pass_shellcheck(tmp_path):
@@ -155,4 +159,5 @@ def test_the_matrix_in_the_docs_passes_the_linters(tmp_path):
     text = re.sub(r"^  liss:\n.*?\n\n", jobs, file.read_text(), flags=re.DOTALL | re.MULTILINE)
     file.write_text(text)
     assert list(yaml.safe_load(text)["jobs"]) == ["shard", "liss", "suggest"]
-    assert actionlint(file) + zizmor(file) == ""
+    assert zizmor(file) == ""
+    assert actionlint(file) == ""
