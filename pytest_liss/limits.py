@@ -45,6 +45,7 @@ MAKE_EXPANSION = Limit(
     "makefile expansion", 20_000_000, "characters", "List the module's `sources` by hand."
 )
 BASELINE_SIZE = Limit("baseline size", 64 * 2**20, "bytes", "Split the project in several gates.")
+FACTS_SIZE = Limit("facts size", 64 * 2**20, "bytes", "Learn from a part of the tree.")
 REPORT_SIZE = Limit("report size", 128 * 2**20, "bytes", "Use more shards.")
 
 #: How often a function is unrolled inside itself. Past it the verdict is `safe-bounded`.

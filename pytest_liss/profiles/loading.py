@@ -13,20 +13,20 @@ import yaml
 from pytest_liss import limits
 from pytest_liss.errors import InputError
 from pytest_liss.phrases import closest
-from pytest_liss.profiles import meaning
+from pytest_liss.profiles import facts, meaning
 from pytest_liss.yaml_loader import LOADER
 
 FOLDER = Path(__file__).resolve().parent
 TABLES = ("api", "guards", "constants")
 
-_PATHS = ("extends", "prelude", "headers")
+_PATHS = ("extends", "prelude", "headers", "facts")
 _KEYS: dict[str, type] = {
     "version": int,
     **dict.fromkeys((*_PATHS, "assume_defined", "threads", "handlers"), list),
     **dict.fromkeys(("exclusive", "private"), list),
     **dict.fromkeys(("switch", "unknown_calls"), str),
     **dict.fromkeys(("real_code", "private_arguments"), bool),
-    **dict.fromkeys((*TABLES, "framework", "patch"), dict),
+    **dict.fromkeys((*TABLES, "framework", "patch", "learn"), dict),
 }
 _WANTED = {int: "a number", list: "a list of names", str: "text", bool: "true or false"}
 _SEE = "See the page on profiles in the manual."
@@ -59,6 +59,7 @@ def _merge(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 class _File:
     def __init__(self, path: Path, inputs: dict[str, str]) -> None:
         self.path = path
+        self._inputs = inputs
         self.bundled = path.parent == FOLDER
         self.data = self._bytes()
         if not self.bundled:
@@ -138,8 +139,13 @@ class _File:
             value = [value]
         if type(value) is not wanted or (wanted is list and not _are_names(value)):
             raise self.error((key,), f"`{key}` must be {_WANTED.get(wanted, 'a mapping')}", _SEE)
+        if key not in _PATHS:
+            return value
         names: Any = value
-        return [self._resolve(key, name) for name in names] if key in _PATHS else value
+        paths = [self._resolve(key, name) for name in names]
+        if key == "facts" and not self.bundled:
+            self._inputs |= {str(path): facts.digest(path) for path in paths}
+        return paths
 
     def _table(self, key: str, value: object) -> dict[str, str]:
         table = {}

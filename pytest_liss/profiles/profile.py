@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pytest_liss.profiles import loading
+from pytest_liss.profiles.facts import Facts
 from pytest_liss.profiles.meaning import Meaning, parse
 
 BUNDLED = ("liss", "linux", "pthread", "freertos")
@@ -79,6 +80,9 @@ class Profile:
     #: Read by `abstraction.framework` and by `synthesis`.
     framework: Mapping[str, Any] = field(default_factory=dict)
     patch: Mapping[str, Any] = field(default_factory=dict)
+    #: What `liss learn` found, and what it starts from.
+    facts: Facts = field(default_factory=Facts)
+    learn: Mapping[str, Any] = field(default_factory=dict)
     #: The user's own files that it was read from, with the SHA-256 of each.
     inputs: Mapping[str, str] = field(default_factory=dict)
 
@@ -116,6 +120,8 @@ def _assemble(path: Path) -> Profile:
     for key, value in keys.items():
         if key in loading.TABLES:
             keys[key] = Api(value)
+        elif key == "facts":
+            keys[key] = Facts(value)
         elif isinstance(value, list):
             keys[key] = tuple(value)
     return Profile(name=path.stem, inputs=inputs, **keys)
