@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from pytest_liss import findings
-from pytest_liss.abstraction import Model, abstract
+from pytest_liss.abstraction import Model, abstract, parsing
 from pytest_liss.budget import Budget, seldom_collecting
+from pytest_liss.change import Comparison, Record, Weighing
 from pytest_liss.engine import Options, Outcome, verify
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.files import relative
 from pytest_liss.grading import Grader
-from pytest_liss.result import Finding, Result, Verdict, in_any_grade
+from pytest_liss.result import Change, Finding, Result, Verdict, in_any_grade
 from pytest_liss.settings import Settings
 
 _CUT_SHORT = "The search for longer cycles goes on once these are fixed, or in a baseline."
 _NO_MEMORY = "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
 
 Progress = Callable[[str], None]
+
+
+class _Checked(NamedTuple):
+    model: Model
+    outcome: Outcome
+    found: list[findings.Found]
 
 
 @seldom_collecting()
@@ -32,20 +41,66 @@ def check(
     patch_known: bool = True,
     exhaustive: bool = False,
     overlay: Mapping[Path, str] | None = None,
+    earlier: Record | str | None = None,
 ) -> Result:
     """Bad input gives the verdict `error`, and raises nothing.
 
     `known` is the driver's baseline, and `overlay` replaces the text of files. Once a finding fails
     the gate, only a quick search is made for longer cycles, unless the check is `exhaustive`.
-    Without `patch_known`, a driver whose errors are all known gets no patch.
+    Without `patch_known`, a driver whose errors are all known gets no patch. To judge a change,
+    `earlier` is the `record` of the source before it, or the reason that there is none.
     """
     started = time.perf_counter()
+    before = earlier if isinstance(earlier, Record) else None
+    result, checked = _decide(settings, progress, overlay, known or {}, exhaustive, before)
+    if isinstance(earlier, str):
+        result.change = Change(unjudged=earlier)
+    errors = [each for each in result.findings if each.severity == "error"]
+    if checked and patch and any((patch_known and not before) or not e.known for e in errors):
+        budget = Budget(settings.timeout, settings.max_memory, progress)
+        _repair(result, settings, checked.model, checked.found, budget, overlay)
+        result.findings = findings.group(checked.found)  # with their constraints
+    result.seconds = time.perf_counter() - started
+    return result
+
+
+@seldom_collecting()
+def record(
+    settings: Settings, overlay: Mapping[Path, str] | None = None, progress: Progress | None = None
+) -> tuple[Result, Record | None]:
+    """The source before a change, to judge that against. One that is not decided has no record."""
+    result, checked = _decide(settings, progress, overlay, {}, True, None)
+    if not checked or result.unfinished or result.verdict in ("error", "inconclusive"):
+        return result, None
+    model, outcome, found = checked
+    assert outcome.conflicts is not None
+    groups = [[each.violation for each in members] for members in findings.by_cause(found)]
+    return result, Record.of(model.program, outcome.conflicts, groups, result.warnings)
+
+
+def inputs(settings: Settings) -> list[str]:
+    """Each path that is read for a driver, or looked for, as far as it can be parsed."""
+    read: dict[str, str | None] = {}
+    with contextlib.suppress(InputError, ExhaustedError):
+        parsing.read(settings, Budget(settings.timeout, settings.max_memory), None, read)
+    return list(read)
+
+
+def _decide(
+    settings: Settings,
+    progress: Progress | None,
+    overlay: Mapping[Path, str] | None,
+    known: Mapping[str, int],
+    exhaustive: bool,
+    earlier: Record | None,
+) -> tuple[Result, _Checked | None]:
     file = relative(settings.file, settings.base)
     result = Result(name=settings.name, file=file, verdict="error", message="")
     budget = Budget(settings.timeout, settings.max_memory, progress)
     try:
         model = abstract(settings, budget, overlay=overlay, inputs=result.inputs)
-        found = _judge(result, settings, model, budget, in_any_grade(known or {}), exhaustive)
+        known = in_any_grade(known)
+        return result, _judge(result, settings, model, budget, known, exhaustive, earlier)
     except InputError as error:
         if Path(error.file).is_absolute():
             error.file = relative(Path(error.file), settings.base)
@@ -54,15 +109,7 @@ def check(
         result.verdict, result.message, result.repeatable = "inconclusive", str(error), False
     except MemoryError:
         result.verdict, result.message, result.repeatable = "inconclusive", _NO_MEMORY, False
-    else:
-        if patch and any(
-            f.severity == "error" and (patch_known or not f.known) for f, _, _ in found
-        ):
-            budget = Budget(settings.timeout, settings.max_memory, progress)
-            _repair(result, settings, model, found, budget, overlay)
-            result.findings = findings.group(found)  # with their constraints
-    result.seconds = time.perf_counter() - started
-    return result
+    return result, None
 
 
 def _judge(
@@ -72,19 +119,24 @@ def _judge(
     budget: Budget,
     known: Mapping[str, int],
     exhaustive: bool,
-) -> list[findings.Found]:
+    earlier: Record | None,
+) -> _Checked:
     grader = Grader(model)
+    comparison = Comparison(earlier, model.program) if earlier else None
     options = Options(
         switch=model.switch,
         deadlocks=settings.deadlocks,
         max_bound=settings.max_bound,
         known=known,
         triage=grader,
+        contrast=comparison,
         exhaustive=exhaustive,
     )
     outcome = verify(model.program, options, budget)
     tracer = findings.Tracer(model.program, settings.base)
-    found = findings.collect(outcome.violations, grader, tracer, known)
+    weighing = Weighing(comparison, settings.base) if comparison and outcome.conflicts else None
+    weigh = weighing.evidence if weighing else None
+    found = findings.collect(outcome.violations, grader, tracer, known, weigh)
     result.profile, result.switch = model.profile.name, model.switch
     result.threads = [thread.name for thread in model.program.threads]
     result.bound, result.states = outcome.bound, outcome.states
@@ -99,7 +151,10 @@ def _judge(
     result.verdict, result.message = _verdict(result.findings, outcome, model, " ".join(gaps))
     if result.verdict == "unsafe":
         result.unfinished = " ".join(gaps) or _CUT_SHORT * outcome.cut_short
-    return found
+    if weighing:
+        result.change = weighing.change(outcome.violations, result.warnings)
+        result.change.fixed *= not gaps  # a search that did not end shows nothing to be gone
+    return _Checked(model, outcome, found)
 
 
 def _verdict(
@@ -129,7 +184,7 @@ def _repair(
     """Patch the errors that the baseline does not hold, or else all of them."""
     from pytest_liss.synthesis.repair import repair  # Z3 is slow to import
 
-    errors = [(each, violation) for each, violation, _ in found if each.severity == "error"]
+    errors = [(e.finding, e.violation) for e in found if e.finding.severity == "error"]
     wanted = [pair for pair in errors if not pair[0].known] or errors
     keys = {key for finding, _ in wanted for key in finding.conflicts}
     waived = frozenset(key for finding, _ in errors for key in finding.conflicts) - keys

@@ -14,6 +14,7 @@ _FLAGS = (
     ("--liss-apply", None, "apply the verified patches to the sources; the next run passes"),
     ("--liss-baseline", "PATH", "fail only on findings that this file does not hold"),
     ("--liss-update-baseline", None, "rewrite the baseline with the findings of this run"),
+    ("--liss-since", "REF", "judge the change since the merge base of REF and HEAD"),
     ("--liss-shard", "I/N", "check the I-th of N disjoint parts of the drivers, from 1"),
     ("--liss-no-cache", None, "check again even if nothing changed"),
 )

@@ -57,10 +57,20 @@ class TraceStep:
 
 
 @dataclass(kw_only=True)
+class ChangedLine:
+    """Where a change brought a finding in."""
+
+    file: str
+    line: int
+    #: What the line now does, and what that undid.
+    sentence: str
+
+
+@dataclass(kw_only=True)
 class Finding:
     kind: Kind
     severity: Literal["error", "warning"] = "error"
-    #: The baseline holds it.
+    #: The baseline holds it, or the source before the change.
     known: bool = False
     #: One plain sentence on what went wrong.
     message: str
@@ -87,6 +97,8 @@ class Finding:
     #: The other races that the same fix mends. The trace of each has only the steps of its cycle.
     #: Their locations and conflicts are among this finding's.
     related: list[Finding] = field(default_factory=list)
+    #: For a finding that a change added. `message` starts with its sentence.
+    cause: ChangedLine | None = None
 
 
 @dataclass(kw_only=True)
@@ -143,6 +155,18 @@ class Coverage:
 
 
 @dataclass(kw_only=True)
+class Change:
+    """What the source before a change says of a driver, beyond which findings are `known`."""
+
+    #: Why it says nothing, as a clause. The driver is then judged as a whole.
+    unjudged: str = ""
+    #: How many of its findings are gone.
+    fixed: int = 0
+    #: Those of `Result.warnings` that it did not have.
+    new_warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
 class Result:
     name: str
     file: str
@@ -166,6 +190,7 @@ class Result:
     #: Why an unsafe driver has no patch.
     no_patch: str = ""
     coverage: Coverage = field(default_factory=Coverage)
+    change: Change | None = None
     #: The text of each file that a trace names.
     texts: dict[str, str] = field(default_factory=dict)
     #: Each absolute path that was read, with its SHA-256, or looked for in vain, with None.
@@ -173,13 +198,20 @@ class Result:
     #: False when time or memory ran out in any phase, so another run may differ.
     repeatable: bool = True
 
+    @property
+    def judged_change(self) -> Change | None:
+        return self.change if self.change and not self.change.unjudged else None
+
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Result:
         """From its fields as JSON holds them. Others raise KeyError, TypeError or ValueError."""
         findings = [_finding(finding) for finding in data["findings"]]
         patch = None if data["patch"] is None else _patch(data["patch"])
         coverage = Coverage(**data["coverage"])
-        return cls(**{**data, "findings": findings, "patch": patch, "coverage": coverage})
+        change = Change(**data["change"]) if data.get("change") else None
+        parts = {"findings": findings, "patch": patch, "coverage": coverage, "change": change}
+        fields: dict[str, Any] = {**data, **parts}
+        return cls(**fields)
 
 
 def in_any_grade(conflicts: Mapping[str, int]) -> dict[str, int]:
@@ -195,7 +227,8 @@ def _finding(data: dict[str, Any]) -> Finding:
     trace = [TraceStep(**step) for step in data["trace"]]
     cycle = [(earlier, later) for earlier, later in data["cycle"]]
     related = [_finding(each) for each in data.get("related", ())]
-    return Finding(**{**data, "trace": trace, "cycle": cycle, "related": related})
+    cause = ChangedLine(**data["cause"]) if data.get("cause") else None
+    return Finding(**{**data, "trace": trace, "cycle": cycle, "related": related, "cause": cause})
 
 
 def _patch(data: dict[str, Any]) -> Patch:

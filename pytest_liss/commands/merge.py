@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     report = merge([load(path) for path in arguments.reports])
-    if not report.items and not report.incomplete:
+    if not (report.items or report.unchanged or report.incomplete):
         report.incomplete = "No driver was checked."
     write_reports(report, arguments.output)
     actions.summarise(report)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, get_args
 
+from pytest_liss.change import Evidence
 from pytest_liss.engine import Violation
 from pytest_liss.findings.sentences import sentence
 from pytest_liss.findings.tracing import Trace, Tracer
@@ -20,20 +21,27 @@ class Found(NamedTuple):
     finding: Finding
     violation: Violation
     cause: Cause
+    evidence: Evidence
 
 
 def collect(
-    violations: Sequence[Violation], grader: Grader, tracer: Tracer, known: Mapping[str, int]
+    violations: Sequence[Violation],
+    grader: Grader,
+    tracer: Tracer,
+    known: Mapping[str, int],
+    weigh: Callable[[Violation], Evidence] | None = None,
 ) -> list[Found]:
+    """`weigh` gives what a change says of a violation."""
     found = []
     taken: set[str] = set()
     for violation in violations:
-        trace, grade = tracer.trace(violation), grader.grade(violation)
+        evidence = weigh(violation) if weigh else Evidence(known=False)
+        trace, grade = tracer.trace(violation), grader.grade(violation, evidence.reason)
         locations = _locations(trace)
         finding = Finding(
             kind=violation.kind,
             severity=grade.severity,
-            known=violation.held_by(known),
+            known=evidence.known or violation.held_by(known),
             message=sentence(violation.kind, trace, grade.damage.harm, grade.damage.order),
             locations=locations,
             fingerprint=_fingerprint(violation, trace, locations, taken),
@@ -45,13 +53,17 @@ def collect(
             harm=grade.damage.harm,
             overlap=grade.reason if grade.severity == "error" else "",
         )
-        found.append(Found(finding, violation, grade.cause))
-    return sorted(found, key=lambda each: _rank(each.finding))
+        if evidence.cause and not finding.known:
+            finding.cause = evidence.cause
+            finding.message = f"{evidence.cause.sentence} {finding.message}"
+        found.append(Found(finding, violation, grade.cause, evidence))
+    return sorted(found, key=_rank)
 
 
-def _rank(finding: Finding) -> tuple[int, ...]:
+def _rank(found: Found) -> tuple[int, ...]:
+    finding = found.finding
     gravity = get_args(Harm).index("deadlock" if finding.kind == "deadlock" else finding.harm)
-    return finding.severity != "error", gravity, len(finding.locations)
+    return finding.severity != "error", not found.evidence.reason, gravity, len(finding.locations)
 
 
 def _locations(trace: Trace) -> list[str]:

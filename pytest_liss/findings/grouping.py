@@ -11,7 +11,11 @@ from pytest_liss.result import Finding
 
 
 def group(found: Sequence[Found]) -> list[Finding]:
-    """`found` is ranked. What a baseline holds is never joined with what it does not."""
+    return [_as_one([each.finding for each in members]) for members in by_cause(found)]
+
+
+def by_cause(found: Sequence[Found]) -> list[list[Found]]:
+    """`found` is ranked. What is known is never joined with what is not."""
     groups: list[list[Found]] = []
     for known in (False, True):
         own = [each for each in found if each.finding.known == known]
@@ -28,8 +32,7 @@ def group(found: Sequence[Found]) -> list[Finding]:
         groups += errors + _joined(warnings)
     rank = {id(each): place for place, each in enumerate(found)}
     groups = [sorted(members, key=lambda each: rank[id(each)]) for members in groups]
-    groups.sort(key=lambda members: rank[id(members[0])])
-    return [_as_one([each.finding for each in members]) for members in groups]
+    return sorted(groups, key=lambda members: rank[id(members[0])])
 
 
 def _joined(keyed: Sequence[tuple[Found, frozenset[Hashable]]]) -> list[list[Found]]:

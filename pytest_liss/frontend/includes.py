@@ -19,7 +19,10 @@ _LONGEST_NAME = 4096
 
 
 class Files:
-    """The files of one driver. Each is read once, and `inputs` notes what was looked at."""
+    """The files of one driver. Each is read once, and `inputs` notes what was looked at.
+
+    `overlay` replaces the text of files, and may give one that is not on disk.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,8 @@ class Files:
         self._folders = list(folders)
         self._given_roots = [*roots, *folders]
         self._roots = [_real(root) for root in self._given_roots]
-        self._overlay = {_real(path): text for path, text in overlay.items()}
+        self._overlay = overlay
+        self._overlaid = {_real(path): path for path in overlay}
         self._inputs = inputs
         self._by_real_path: dict[Path, Source] = {}
         self._listings: dict[Path, dict[str, str]] = {}
@@ -45,7 +49,7 @@ class Files:
         real = _real(path)
         if real not in self._by_real_path:
             source = decoding.decode(path, self._read_bytes(path))
-            if (text := self._overlay.get(real)) is not None:
+            if (text := self._overlay.get(self._overlaid.get(real, path))) is not None:
                 source = replace(source, text=text, data=source.encode(text))
             source.bundled = real.is_relative_to(_PACKAGE)
             self.sources[path] = self._by_real_path[real] = source
@@ -76,6 +80,8 @@ class Files:
 
     def _read_bytes(self, path: Path) -> bytes:
         self._inputs[str(path)] = None
+        if not os.path.lexists(path) and path in self._overlay:
+            return b""
         data = decoding.read_bytes(path)
         self._inputs[str(path)] = hashlib.sha256(data).hexdigest()
         return data
@@ -96,7 +102,7 @@ class Files:
                         if any(path.is_relative_to(root) for root in self._given_roots):
                             # A link leads out of the project, and a header may yet replace it.
                             self._inputs.setdefault(str(path), None)
-                    elif os.path.isfile(path):
+                    elif os.path.isfile(path) or path in self._overlay:
                         return path
                     else:
                         self._inputs.setdefault(str(path), None)

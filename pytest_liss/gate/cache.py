@@ -15,6 +15,7 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from pytest_liss import __version__, limits
 from pytest_liss.result import Result
@@ -24,31 +25,40 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 class Slot:
-    """The one entry of a driver. `request` is whatever else the result depends on."""
+    """A driver's one entry of a `kind`. `request` is whatever else the result depends on."""
 
-    def __init__(self, folder: Path, settings: Settings, request: object) -> None:
-        self._path = folder / _digest(ascii((str(settings.base), settings.name)).encode())[:32]
+    def __init__(self, folder: Path, settings: Settings, request: object, kind: str = "") -> None:
+        name = _digest(ascii((str(settings.base), settings.name)).encode())[:32]
+        self._path = folder / f"{name}{kind}"
         self._settings = settings
         fields = {key: value for key, value in vars(settings).items() if key != "lines"}
         self._question = ascii((_product(), fields, request)).encode()
 
     def read(self) -> Result | None:
+        data = self.load()
+        return Result.from_data(data) if data else None
+
+    def write(self, result: Result) -> None:
+        """Keep a result that another run would repeat. An error may be the machine's own."""
+        keep = result.repeatable and result.inputs and result.verdict != "error"
+        self.store(vars(result) if keep else None)
+
+    def load(self) -> dict[str, Any] | None:
         try:
             seal, _, body = self._path.read_bytes().partition(b"\n")
         except OSError:
             return None
         if seal != self._seal(body):
             return None
-        result = Result.from_data(json.loads(body))
-        unchanged = all(_is_unchanged(path, result.inputs) for path in result.inputs)
-        return result if unchanged else None
+        data: dict[str, Any] = json.loads(body)
+        return data if all(_is_unchanged(path, data["inputs"]) for path in data["inputs"]) else None
 
-    def write(self, result: Result) -> None:
-        """Keep a result that another run would repeat. An error may be the machine's own."""
+    def store(self, data: Mapping[str, Any] | None) -> None:
+        """`data` has the key `inputs`, as a result does. None empties the slot."""
         with contextlib.suppress(OSError):
             self._path.unlink(missing_ok=True)
-            if result.repeatable and result.inputs and result.verdict != "error":
-                body = json.dumps(result, default=vars).encode()
+            if data:
+                body = json.dumps(data, default=vars).encode()
                 self._path.write_bytes(self._seal(body) + b"\n" + body)
 
     def _seal(self, body: bytes) -> bytes:

@@ -18,8 +18,8 @@ class Collection:
     def __init__(self, config: pytest.Config, plan: Plan) -> None:
         self._plan = plan
         self._runner = Runner(config, plan)
-        #: Drivers were selected, and all of them belong to other shards.
-        self.empty_shard = False
+        #: Drivers were selected, and all of them are unchanged or belong to other shards.
+        self.nothing_due = bool(plan.unchanged and not plan.drivers)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_make_collect_report(
@@ -43,8 +43,8 @@ class Collection:
             dropped = set(others)
             items[:] = [item for item in items if item not in dropped]
             config.hook.pytest_deselected(items=others)
-            self.empty_shard = len(others) == len(ours)
-            getattr(config, "workeroutput", {})["liss_empty_shard"] = self.empty_shard
+            self.nothing_due = len(others) == len(ours)
+            getattr(config, "workeroutput", {})["liss_nothing_due"] = self.nothing_due
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(
@@ -60,7 +60,7 @@ class Collection:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         is_worker = hasattr(session.config, "workerinput")
         nothing = session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED
-        if nothing and self.empty_shard and not is_worker:
+        if nothing and self.nothing_due and not is_worker:
             session.exitstatus = pytest.ExitCode.OK
 
     @pytest.hookimpl(optionalhook=True)
@@ -69,4 +69,4 @@ class Collection:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        self.empty_shard |= getattr(node, "workeroutput", {}).get("liss_empty_shard", False)
+        self.nothing_due |= getattr(node, "workeroutput", {}).get("liss_nothing_due", False)

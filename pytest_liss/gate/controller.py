@@ -75,6 +75,8 @@ class Controller:
             items=list(self._items.values()),
             base="" if loaded.base == loaded.project else relative(loaded.base, loaded.project),
             shard=self._plan.shard,
+            since=self._plan.since.name if self._plan.since else "",
+            unchanged=[d.settings.name for d in self._plan.unchanged if self._plan.in_shard(d)],
             incomplete=self._incomplete(missing, cut_short),
         )
         self._outputs = Outputs(self._plan, report)
@@ -103,7 +105,7 @@ class Controller:
             why = "The run stopped early, or skipped them"
             why = "The run was interrupted" if cut_short else why
             return f"{count(len(missing), 'driver')} not checked: {listed(missing, 5)}. {why}."
-        if self._items or self._collection.empty_shard:
+        if self._items or self._collection.nothing_due:
             return ""
         why = "The run was interrupted" if cut_short else "Every driver was deselected"
         return f"No driver was checked. {why}."

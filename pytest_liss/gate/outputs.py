@@ -15,7 +15,7 @@ from pytest_liss.errors import InputError
 from pytest_liss.gate import actions
 from pytest_liss.gate.baseline import Baseline
 from pytest_liss.gate.plan import Plan
-from pytest_liss.gate.runner import known_to
+from pytest_liss.gate.runner import known_to, since_for
 from pytest_liss.phrases import count
 from pytest_liss.report import Report, write_reports
 from pytest_liss.result import Result
@@ -83,12 +83,16 @@ class Outputs:
         """Repair the drivers that failed. One that is meant to be unsafe stays so."""
         from pytest_liss.check import check
         from pytest_liss.frontend.decoding import decode
+        from pytest_liss.gate.earlier import earlier
         from pytest_liss.synthesis.apply import apply_patches
 
         def recheck(name: str, overlay: Mapping[Path, bytes]) -> Result:
             settings = self._settings[name]
             texts = {path: decode(path, data).text for path, data in overlay.items()}
-            return check(settings, known=known_to(self._plan, settings), overlay=texts)
+            since = since_for(self._plan, settings)
+            before = earlier(since, settings) if since else None
+            known = known_to(self._plan, settings)
+            return check(settings, known=known, overlay=texts, earlier=before)
 
         items = {item.result.name: item for item in self.report.items}
         results = [

@@ -6,7 +6,9 @@ import os
 import re
 import sys
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pytest
 
@@ -17,6 +19,9 @@ from pytest_liss.files import relative
 from pytest_liss.gate.baseline import Baseline
 from pytest_liss.report.text import inert, visible
 from pytest_liss.settings import Settings
+
+if TYPE_CHECKING:
+    from pytest_liss.revisions import Base
 
 _C_SUFFIXES = (".c", ".h")
 
@@ -38,8 +43,11 @@ class Driver:
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     configuration: Configuration
-    #: Those that the command line names, or else all.
+    #: Those that the command line names, or else all, but for the `unchanged`.
     drivers: list[Driver]
+    #: What the change is judged against, and the drivers that it does not touch.
+    since: Base | None
+    unchanged: list[Driver]
     #: The arguments that are left for pytest to collect.
     other_arguments: list[str]
     #: The folder in which pytest was started. `report` and `patches` are relative to it.
@@ -74,9 +82,14 @@ def make_plan(config: pytest.Config) -> Plan:
     if update and config.getoption("--liss-apply"):
         cause = "it accepts the findings that --liss-apply would repair"
         raise InputError("--liss-update-baseline", None, cause, "Apply first, in a run of its own.")
+    drivers = [driver for driver in drivers if not named or driver.position in named]
+    since = _since(config, loaded)
+    touched = [not since or since.touches(driver.settings, _inputs) for driver in drivers]
     return Plan(
         configuration=loaded,
-        drivers=[driver for driver in drivers if not named or driver.position in named],
+        drivers=list(compress(drivers, touched)),
+        since=since,
+        unchanged=[driver for driver, changed in zip(drivers, touched, strict=True) if not changed],
         other_arguments=[] if config.getoption("--liss-only") else others,
         start=start,
         report=_path(config, "--liss-report"),
@@ -87,6 +100,27 @@ def make_plan(config: pytest.Config) -> Plan:
         shard=shard,
         reuse_results=not config.getoption("--liss-no-cache"),
     )
+
+
+def _since(config: pytest.Config, loaded: Configuration) -> Base | None:
+    ref = config.getoption("--liss-since")
+    if ref is None:
+        return None
+    if not ref:
+        remedy = "Name a branch or a commit, as in --liss-since=origin/main."
+        raise InputError("--liss-since", None, "the ref is empty", remedy)
+    if config.getoption("--liss-update-baseline"):
+        cause = "a baseline holds all findings, and --liss-since looks only at a change"
+        raise InputError("--liss-update-baseline", None, cause, "Leave out one of the two.")
+    from pytest_liss.revisions import Base
+
+    return Base(loaded.project, ref)
+
+
+def _inputs(settings: Settings) -> list[str]:
+    from pytest_liss.check import inputs
+
+    return inputs(settings)
 
 
 def _id(text: str) -> str:

@@ -1,11 +1,11 @@
-"""One driver's turn: its result, from the cache or a check, held against the baseline."""
+"""One driver's turn: its result, from the cache or a check, held against what is known."""
 
 from __future__ import annotations
 
 import functools
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -17,6 +17,9 @@ from pytest_liss.gate.progress import Progress
 from pytest_liss.report import Item
 from pytest_liss.result import Result
 from pytest_liss.settings import Settings
+
+if TYPE_CHECKING:
+    from pytest_liss.revisions import Base
 
 
 class Runner:
@@ -61,12 +64,20 @@ class Runner:
             "patch_known": asked or not known,
             "exhaustive": updating and settings.expect == "safe",
         }
-        slot = self._cache and Slot(self._cache, settings, request)
+        since = since_for(self._plan, settings)
+        request["patch_known"] &= not since
+        slot = self._cache and Slot(self._cache, settings, (request, since and since.commit))
         if slot and self._plan.reuse_results and (result := slot.read()):
             return result, True
         with seldom_collecting(), self._progress.of(settings.name) as progress:
             from pytest_liss.check import check  # a run that is all cached does without it
+            from pytest_liss.gate.earlier import earlier
 
+            if since:
+                reuse = self._plan.reuse_results
+                request["earlier"] = earlier(
+                    since, settings, self._cache, reuse=reuse, progress=progress
+                )
             result = check(settings, progress=progress, **request)
         if slot:
             slot.write(result)
@@ -80,6 +91,11 @@ class Runner:
             return cache.mkdir("liss") if cache else None
         except OSError:
             return None
+
+
+def since_for(plan: Plan, settings: Settings) -> Base | None:
+    """What this driver is judged against. One that is meant to be unsafe has no old findings."""
+    return plan.since if settings.expect == "safe" else None
 
 
 def known_to(plan: Plan, settings: Settings) -> dict[str, int] | None:

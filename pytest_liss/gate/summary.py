@@ -48,7 +48,8 @@ def show(reporter: Any, plan: Plan, outputs: Outputs) -> None:
         )
     for line in outputs.done:
         say(line)
-    if report.items or not report.incomplete:
+    say(wording.change(report))
+    if report.items or not (report.incomplete or report.since):
         say(_totals(report), bold=True)
     say(report.incomplete if not outputs.errors else "", red=True, bold=True)
     for line in actions.marks(report, plan.configuration.project):
@@ -64,15 +65,17 @@ def _remarks(item: Item, verbose: bool) -> Iterator[str]:
     if item.outcome != "passed":
         return
     result = item.result
-    if result.verdict == "unsafe":
-        yield f"unsafe. {item.reason}"
+    if result.verdict == "unsafe" or (result.change and item.reason):
+        yield f"{result.verdict}. {item.reason}"
     elif verbose:
         yield terminal.headline(result)
     elif result.verdict == "safe-bounded":
         yield f"safe-bounded: {result.message}"
-    shown = result.warnings if verbose else result.warnings[:_WARNINGS_IN_BRIEF]
+    change = result.judged_change
+    warnings = change.new_warnings if change and not verbose else result.warnings
+    shown = warnings if verbose else warnings[:_WARNINGS_IN_BRIEF]
     yield from (f"warning: {warning}" for warning in shown)
-    if hidden := len(result.warnings) - len(shown):
+    if hidden := len(warnings) - len(shown):
         yield f"{count(hidden, 'more warning')}, which -v shows"
     yield from item.notes
 

@@ -28,6 +28,8 @@ class Review:
         self._comments = comments
         self._say = say
         self._items = {tag(item.result.name): item for item in report.items}
+        #: What is known of each driver: its item, or the name of one that is unchanged.
+        self._known = {tag(name): name for name in report.unchanged} | self._items
         self._failing = {
             driver: item for driver, item in self._items.items() if wording.new_findings(item)
         }
@@ -87,7 +89,7 @@ class Review:
     def _withdraw(self, comment: Comment) -> None:
         """Take away a suggestion that no longer holds, so that nobody accepts it."""
         driver = comment.drivers[0]
-        item = self._items.get(driver)
+        item = self._known.get(driver)
         if item is None and self._report.incomplete:
             return
         if driver not in self._failing:
@@ -105,7 +107,7 @@ class Review:
         before = [d for comment in summaries for d in comment.drivers if d not in drivers]
         text = wording.summary_body(
             [self._items[driver] for driver in drivers],
-            [self._items.get(driver) for driver in before],
+            [self._known.get(driver) for driver in before],
             head=self._pull.head,
             from_fork=self._pull.from_fork,
         )

@@ -46,10 +46,15 @@ def suggestion_body(item: Item, suggestion: Suggestion, from_fork: bool) -> str 
     return _first_within(LIMIT - _RESERVE, forms)
 
 
-def fate(item: Item | None) -> str:
-    """What became of a driver that had a comment. "Gone" is said only of what was proved."""
+def fate(item: Item | str | None) -> str:
+    """What became of a driver that had a comment. "Gone" is said only of what was proved.
+
+    A driver that the pull request leaves unchanged has no item, and is given by its name.
+    """
     if item is None:
         return f"A driver that was reported here {_NOT_IN_REPORT}"
+    if isinstance(item, str):
+        return f"This pull request no longer changes {markdown.code(clip(item, 100))}."
     result, name = item.result, _name(item)
     if new_findings(item):
         return f"{name} still has a finding: see the suggestion on the diff."
@@ -61,11 +66,12 @@ def fate(item: Item | None) -> str:
         return f"{name} is still unsafe, which `liss.yaml` now expects."
     if result.verdict == "suspect":
         return f"{name} has only warnings now, which do not fail the gate."
-    return f"{name} has no new finding now. Those that remain are in the baseline."
+    old = "older than this pull request" if result.judged_change else "in the baseline"
+    return f"{name} has no new finding now. Those that remain are {old}."
 
 
 def summary_body(
-    failing: Sequence[Item], earlier: Sequence[Item | None], *, head: str, from_fork: bool
+    failing: Sequence[Item], earlier: Sequence[Item | str | None], *, head: str, from_fork: bool
 ) -> str:
     """The one comment for the drivers without a suggestion, and for those that it named before."""
     parts = [f"## Liss at {markdown.code(head[:7])}" if head else "## Liss"]

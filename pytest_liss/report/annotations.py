@@ -79,10 +79,10 @@ def _finding_marks(item: Item, finding: Finding, level: str) -> Iterator[_Mark]:
     title = f"{item.result.name}: {wording.title(finding)}"
     patch = item.result.patch
     fix = f"Verified patch: {patch.summary}" if patch and finding.fingerprint in patch.fixes else ""
-    for rank, step in enumerate(Interleaving(finding).racing_steps()):
-        here = f"Here {step.thread} {wording.action(step)}."
+    for rank, (file, line, does) in enumerate(Interleaving(finding).places()):
+        here = f"Here {does}." * bool(does)
         message = "\n".join(filter(None, [finding.message, here, fix or finding.advice]))
-        yield _Mark(level, rank, step.file, step.line, title, message)
+        yield _Mark(level, rank, file, line, title, message)
 
 
 def _placed(

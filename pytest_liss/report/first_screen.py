@@ -21,18 +21,20 @@ def render(
     result: Result, *, width: int = terminal.WIDTH, reason: str = "", notes: Sequence[str] = ()
 ) -> str:
     """A driver that is not real code, or has no finding, gets its whole account."""
-    if not any(each.harm or each.overlap for each in result.findings) or result.profile == "liss":
+    findings = wording.worth_showing(result)
+    if not any(each.harm or each.overlap for each in findings) or result.profile == "liss":
         return terminal.render(result, width=width, reason=reason, notes=notes)
     width = max(width, terminal.NARROWEST)
-    first, *others = wording.unknown_first(result.findings)
-    headline = wrap(f"{result.verdict}: {result.message}", width) + wrap(reason, width)
+    first, *others = findings
+    verdict = terminal.verdict(result)
+    headline = wrap(verdict, width) + wrap(reason, width)
     diff = terminal.diff_lines(result.patch.diff) if result.patch else []
     if len(diff) > LONGEST_DIFF:
         diff = wrap("--liss-patches DIR writes it, and --liss-apply applies it.", width, "  ")
     remarks = f" {count(len(result.warnings), 'remark')} on the check." * bool(result.warnings)
     return terminal.joined(
         [
-            headline + wrap(first.message * (first.message not in result.message), width),
+            headline + wrap(first.message * (first.message not in verdict), width),
             list(Lanes(Interleaving(first), width, brief=True).lines()) if first.trace else [],
             list(_why(first, result, width)),
             list(_others(others, width)),

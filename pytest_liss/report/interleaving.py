@@ -89,7 +89,15 @@ class Interleaving:
     def first(self, statement: Statement) -> TraceStep:
         return self.trace[statement.steps.start]
 
-    def racing_steps(self) -> list[TraceStep]:
+    def places(self) -> list[tuple[str, int, str]]:
+        """The file and line of each racing step, and what it does. A changed line comes first."""
+        steps = self._racing_steps()
+        found = {(step.file, step.line): f"{step.thread} {wording.action(step)}" for step in steps}
+        if cause := self.finding.cause:
+            found = {(cause.file, cause.line): ""} | found
+        return [(file, line, does) for (file, line), does in found.items()]
+
+    def _racing_steps(self) -> list[TraceStep]:
         """A cited step for each line: first those that wait for ever, or are preempted."""
         preemption = self.finding.preemption
         victim = None if preemption is None else self.trace[preemption].thread

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from junit_xml import TestCase, TestSuite, to_xml_report_string
 
-from pytest_liss.report import terminal
+from pytest_liss.report import terminal, wording
 from pytest_liss.report.model import Item, Report
 from pytest_liss.report.text import visible
 
@@ -24,7 +24,8 @@ def render(report: Report) -> str:
 def _case(item: Item, report: Report) -> TestCase:
     result = item.result
     account = terminal.render(result, reason=item.reason, notes=item.notes)
-    message = visible(f"{result.verdict}: {item.reason} {result.message}".replace("  ", " ", 1))
+    parts = [f"{result.verdict}:", item.reason, wording.message(result)]
+    message = visible(" ".join(filter(None, parts)))
     case = TestCase(
         visible(result.name),
         classname=visible(result.file),

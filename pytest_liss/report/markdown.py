@@ -88,7 +88,9 @@ def render(report: Report, limit: int = SUMMARY_BYTES) -> str:
 
 def _parts(report: Report) -> Iterator[str]:
     """Pieces after any of which the page may end."""
-    yield f"## {wording.heading(report)}\n\n{wording.totals(report)}.\n"
+    totals = f"{wording.totals(report)}." if report.items or not report.since else ""
+    opening = f"{totals} {prose(wording.change(report))}".strip()
+    yield f"## {wording.heading(report)}\n\n{opening}\n"
     if report.incomplete:
         yield f"\n**Incomplete.** {prose(report.incomplete)}\n"
     items = report.by_urgency()

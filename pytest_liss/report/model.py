@@ -57,6 +57,9 @@ class Report:
     shard: tuple[int, int] | None = None
     #: Why some selected drivers have no item, as after Ctrl-C. Such a report is no pass.
     incomplete: str = ""
+    #: What the change was judged against, and the drivers that it does not touch.
+    since: str = ""
+    unchanged: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.items = sorted(self.items, key=lambda item: item.position)

@@ -13,7 +13,7 @@ from pytest_liss.report import wording
 from pytest_liss.report.interleaving import Interleaving, Statement
 from pytest_liss.report.model import Item, Report
 from pytest_liss.report.text import visible
-from pytest_liss.result import Edit, Finding, Patch, TraceStep
+from pytest_liss.result import Edit, Finding, Patch
 
 SCHEMA = "https://json.schemastore.org/sarif-2.1.0.json"
 #: Code scanning shows no more steps of one result. Past it, the least important are left out.
@@ -93,8 +93,10 @@ def _invocation(report: Report) -> Json:
 
 def _result(finding: Finding, item: Item, report: Report) -> Json:
     run = Interleaving(finding)
-    steps = run.racing_steps()[: MOST_RELATED + 1]
-    racing = [_location(step, wording.action(step), report) for step in steps]
+    racing = [
+        _location(file, line, does or finding.message, report)
+        for file, line, does in run.places()[: MOST_RELATED + 1]
+    ]
     whole_file = {"physicalLocation": _physical(item.result.file, 1, report)}
     result: Json = {
         "ruleId": finding.kind,
@@ -131,7 +133,7 @@ def _thread_flows(run: Interleaving, report: Report) -> list[Json]:
         importance = "important" if index in shown else "unimportant"
         flows.setdefault(step.thread, []).append(
             {
-                "location": _location(step, does, report),
+                "location": _location(step.file, step.line, f"{step.thread} {does}", report),
                 "executionOrder": index + 1,
                 "nestingLevel": len(step.stack),
                 "importance": "essential" if index in run.labels else importance,
@@ -143,11 +145,8 @@ def _thread_flows(run: Interleaving, report: Report) -> list[Json]:
     ]
 
 
-def _location(step: TraceStep, does: str, report: Report) -> Json:
-    return {
-        "physicalLocation": _physical(step.file, step.line, report),
-        "message": _message(f"{step.thread} {does}"),
-    }
+def _location(file: str, line: int, text: str, report: Report) -> Json:
+    return {"physicalLocation": _physical(file, line, report), "message": _message(text)}
 
 
 def _physical(file: str, line: int, report: Report) -> Json:

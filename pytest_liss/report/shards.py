@@ -21,6 +21,8 @@ def merge(reports: Sequence[Report]) -> Report:
         raise _error("there is no report to join")
     if len({(each.base, each.shard and each.shard[1]) for each in reports}) > 1:
         raise _error("the reports differ in their number of shards or the folder of liss.yaml")
+    if len({each.since for each in reports}) > 1:
+        raise _error("the reports judge the change against different commits")
     shards = [each.shard for each in reports if each.shard]
     items = [item for each in reports for item in each.items]
     names = [f"shard {part}/{parts}" for part, parts in shards]
@@ -30,7 +32,13 @@ def merge(reports: Sequence[Report]) -> Report:
             raise _error(f"{name} is there {times} times")
     reasons = [*(each.incomplete for each in reports), _missing(shards)]
     incomplete = " ".join(dict.fromkeys(filter(None, reasons)))
-    return Report(items=items, base=reports[0].base, incomplete=incomplete)
+    return Report(
+        items=items,
+        base=reports[0].base,
+        incomplete=incomplete,
+        since=reports[0].since,
+        unchanged=sorted({name for each in reports for name in each.unchanged}),
+    )
 
 
 def _missing(shards: list[tuple[int, int]]) -> str:

@@ -44,6 +44,7 @@ def render(report: Report) -> str:
         "base": report.base,
         "shard": report.shard,
         "incomplete": report.incomplete,
+        **({"since": report.since, "unchanged": report.unchanged} if report.since else {}),
         "drivers": [_driver(item) for item in report.items],
     }
     return _laid_out(data, "\n") + "\n"

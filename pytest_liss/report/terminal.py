@@ -35,7 +35,7 @@ def render(
     width = max(width, NARROWEST)
     return joined(
         [
-            wrap(f"{result.verdict}: {result.message}", width) + wrap(reason, width),
+            wrap(verdict(result), width) + wrap(reason, width),
             *_findings(result, width),
             repair(result, width),
             diff_lines(result.patch.diff) if diff and result.patch else [],
@@ -52,9 +52,15 @@ def finding(finding: Finding, *, width: int = WIDTH) -> str:
     return joined([wrap(finding.message, width), *_explanation(finding, width)])
 
 
+def verdict(result: Result) -> str:
+    """The verdict, and why."""
+    only_old = "It has only findings that are older than the change."
+    return f"{result.verdict}: {wording.message(result) or only_old}"
+
+
 def headline(result: Result) -> str:
     """The verdict in one line, with what was checked."""
-    message = "" if result.verdict == "safe" else result.message
+    message = "" if result.verdict == "safe" else wording.message(result)
     parts = filter(None, [message, wording.coverage(result)])
     return inert(visible(f"{result.verdict}: {' '.join(parts) or result.message}"))
 
@@ -64,10 +70,10 @@ def joined(paragraphs: Iterable[Paragraph]) -> str:
 
 
 def _findings(result: Result, width: int) -> Iterator[Paragraph]:
-    findings = wording.unknown_first(result.findings)
+    findings = wording.worth_showing(result)
     in_full = _in_full(findings)
     for number, each in enumerate(in_full, 1):
-        if number > 1 or each.message not in result.message:
+        if number > 1 or each.message not in wording.message(result):
             heading = f"Finding {number} of {len(findings)}. " if len(findings) > 1 else ""
             yield wrap(heading + wording.title(each) + ":", width) + wrap(each.message, width)
         yield from _explanation(each, width)

@@ -109,8 +109,47 @@ def orders_heading(finding: Finding) -> str:
 
 
 def unknown_first(findings: Iterable[Finding]) -> list[Finding]:
-    """The findings by rank, with those that the baseline holds at the end."""
+    """The findings by rank, with the known ones at the end."""
     return sorted(findings, key=lambda finding: finding.known)
+
+
+def worth_showing(result: Result) -> list[Finding]:
+    """The findings by rank. Of a change, only the new ones: the old ones are a count."""
+    findings = unknown_first(result.findings)
+    return [each for each in findings if not (each.known and result.judged_change)]
+
+
+def message(result: Result) -> str:
+    """Why the verdict is what it is. Of a change, a new finding comes before an old one."""
+    if result.judged_change and any(each.message == result.message for each in result.findings):
+        return next((each.message for each in worth_showing(result)), "")
+    return result.message
+
+
+def change_counts(results: Iterable[Result]) -> str:
+    """`The change adds 1 finding, and fixes 2; 5 are older.`"""
+    judged = [(each, each.change) for each in results if each.change]
+    known = [finding.known for result, _ in judged for finding in result.findings]
+    old, fixed = sum(known), sum(change.fixed for _, change in judged)
+    adds = count(len(known) - old, "finding") if len(known) > old else "no finding"
+    fixes = f", and fixes {fixed:,}" * bool(fixed)
+    older = f"; {old:,} {'is' if old == 1 else 'are'} older" * bool(old)
+    return f"The change adds {adds}{fixes}{older}."
+
+
+def change(report: Report) -> str:
+    """What the change did to all the drivers together. Empty if none was judged."""
+    if not report.since or (report.incomplete and not report.items):
+        return ""
+    if not report.items:
+        whose = "of this shard " * bool(report.shard)
+        return f"No driver {whose}has changed since {report.since}, so none was checked."
+    left = f" {count(len(report.unchanged), 'driver')} did not change." * bool(report.unchanged)
+    judged = [item.result for item in report.items if item.result.judged_change]
+    counts = f" {change_counts(judged)}" * bool(judged)
+    whole = len(report.items) - len(judged)
+    but = f", but for {count(whole, 'driver')} judged as a whole" * bool(whole)
+    return f"Judged against {report.since}{but}.{counts}{left}"
 
 
 def coverage(result: Result) -> str:
@@ -137,7 +176,7 @@ def rules(result: Result) -> list[str]:
 def why(item: Item) -> str:
     """What to say of an item beside its verdict, in a list of them all."""
     proved = coverage(item.result) if item.result.verdict == "safe" else ""
-    return f"{item.reason} {proved or item.result.message}".strip()
+    return f"{item.reason} {proved or message(item.result)}".strip()
 
 
 def heading(report: Report) -> str:
@@ -158,7 +197,7 @@ def gate(report: Report) -> str:
         return f"{count(failed, 'driver')} failed"
     if report.incomplete:
         return "the run is incomplete"
-    return "passed" if report.items else "no driver was checked"
+    return "passed" if report.items or report.unchanged else "no driver was checked"
 
 
 def short_names(paths: Iterable[str]) -> dict[str, str]:

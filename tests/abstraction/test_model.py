@@ -9,6 +9,7 @@ import pytest
 from pytest_liss.abstraction import abstract, describe, survey
 from pytest_liss.budget import Budget
 from pytest_liss.program import MARKS, Op
+from pytest_liss.settings import Settings
 from tests.abstraction.cases import Case, cases
 
 BRANCHING = """int a, b;
@@ -90,9 +91,13 @@ def test_the_profile_is_told_through_a_header(tmp_path, header, profile):
 def test_survey(tmp_path):
     (tmp_path / "a.c").write_text(BRANCHING)
     (tmp_path / "b.c").write_text("void helper(void) {}")
-    assert survey(tmp_path / "a.c", project=tmp_path) == ("liss", ["thread"], "")
-    assert "no threads" in survey(tmp_path / "b.c", project=tmp_path).reason
-    assert survey(tmp_path / "missing.c", project=tmp_path).reason
+
+    def of(name):
+        return survey(Settings(name="a", file=tmp_path / name, base=tmp_path, project=tmp_path))
+
+    assert of("a.c")[:3] == ("liss", ["thread"], "")
+    assert "no threads" in of("b.c").reason
+    assert of("missing.c").reason
 
 
 def test_the_model_does_not_depend_on_hashing(tmp_path):

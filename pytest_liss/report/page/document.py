@@ -110,6 +110,7 @@ class _Page:
             "article",
             element("h1", wording.heading(report)),
             element("p.facts", wording.totals(report)),
+            prose("p.sentence", wording.change(report)),
             prose("p.notice", report.incomplete),
             element("div.shares", *shares),
             element("table", *rows) if rows else None,
@@ -148,7 +149,8 @@ class _Page:
         for number, finding in enumerate(wording.unknown_first(result.findings)):
             title = element(f"summary.{finding.severity}", wording.title(finding))
             explained = swimlanes.explained(finding, sources)
-            yield element("details.finding", title, *explained, open=None if number else "")
+            closed = number or (finding.known and result.judged_change)
+            yield element("details.finding", title, *explained, open=None if closed else "")
 
 
 def _outcome(item: Item) -> Element | None:

@@ -1,0 +1,75 @@
+"""The lock that a location's accesses hold by habit, and whether one of them skips it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pytest_liss.change.uses import Place, Use, Uses
+from pytest_liss.engine import Conflicts
+from pytest_liss.program import ACQUIRES, Op
+
+
+class Guard(NamedTuple):
+    lock: str
+    #: Of the location's other lines, how many hold it and how many do not.
+    holders: int
+    others: int
+
+
+class _Line(NamedTuple):
+    writes: bool
+    #: On every path.
+    held: frozenset[str]
+
+
+class Guards:
+    def __init__(self, uses: Uses, conflicts: Conflicts, settled: Sequence[bool]) -> None:
+        """A site that is not `settled` is the change's own: it counts for a lock, never against."""
+        taken = {use.target for use in uses.all if use.op in ACQUIRES and not use.implicit}
+        starters = {use.entry for use in uses.all if use.op == Op.NOTIFY and use.implicit}
+        self._conflicts = conflicts
+        #: The driver's own locks that each site holds, and in a way that lets it do what it does.
+        self.held = [
+            site.access.held & taken
+            if site.access.op is Op.READ or conflicts.guarded(number) >> number & 1
+            else frozenset()
+            for number, site in enumerate(conflicts.sites)
+        ]
+        self._lines: defaultdict[str, dict[Place, _Line]] = defaultdict(dict)
+        for site, held, old in zip(conflicts.sites, self.held, settled, strict=True):
+            lines = self._lines[site.access.target]
+            for step in site.steps:
+                use = uses.all[uses.number[site.access.thread.automaton, step]]
+                if held or (old and not _needs_no_lock(use, starters)):
+                    line = lines.get(use.place, _Line(False, held))
+                    lines[use.place] = _Line(line.writes or use.op == Op.WRITE, line.held & held)
+
+    def of(self, target: str, lock: str, but: Place | None = None) -> Guard:
+        lines = [line for place, line in self._lines[target].items() if place != but]
+        holders = sum(lock in line.held for line in lines)
+        return Guard(lock, holders, len(lines) - holders)
+
+    def skipped(self, number: int) -> str | None:
+        """The lock that a site lacks, though at least half of the writes hold it.
+
+        Where most reads do without it, so may one more.
+        """
+        access = self._conflicts.sites[number].access
+        lines = self._lines[access.target].values()
+        writes = [line.held for line in lines if line.writes]
+        reads = [line.held for line in lines if not line.writes and access.op is Op.READ]
+        usual = [
+            lock
+            for lock in sorted(frozenset().union(*writes))
+            if all(2 * sum(lock in held for held in kind) >= len(kind) for kind in (writes, reads))
+        ]
+        if not self.held[number].isdisjoint(usual):
+            return None
+        return max(usual, key=lambda lock: self.of(access.target, lock).holders, default=None)
+
+
+def _needs_no_lock(use: Use, starters: set[str]) -> bool:
+    """Set-up before a thread has started any other, and the freeing of a whole object."""
+    return (use.entry in starters and not use.signalled) or "free" in use.api.lower()

@@ -1,0 +1,95 @@
+"""A program's steps as plain data, which outlives the program and compares across revisions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pytest_liss.frontend.source import Source, Span
+from pytest_liss.program import GUARDS, MARKS, Automaton, Op, Program, Step
+
+_NONE: frozenset[str] = frozenset()
+
+
+class Place(NamedTuple):
+    function: str
+    file: str
+    line: int
+
+
+class Use(NamedTuple):
+    """One step of one entry point."""
+
+    entry: str
+    op: str
+    target: str
+    api: str
+    implicit: bool
+    #: The calls that lead to it, from the entry point inward, and then its own line.
+    places: tuple[Place, ...]
+    #: The flags that its thread may have set by then.
+    signalled: frozenset[str]
+    #: The flags that its thread has waited for on every path to it.
+    awaited: frozenset[str]
+
+    @property
+    def place(self) -> Place:
+        return self.places[-1]
+
+
+class Uses:
+    def __init__(self, program: Program) -> None:
+        self.all: list[Use] = []
+        #: The index in `all` of each step.
+        self.number: dict[tuple[Automaton, Step], int] = {}
+        #: The text of each file that a use names.
+        self.texts: dict[str, str] = {}
+        self._files: dict[Source, str] = {}
+        for automaton, entry in {each.automaton: each.entry for each in program.threads}.items():
+            for step, (signalled, awaited) in _flags_before(automaton).items():
+                self.number[automaton, step] = len(self.all)
+                places = tuple(self._places(entry, step))
+                op, target, api, implicit = step.op.value, step.target, step.api, step.implicit
+                self.all.append(Use(entry, op, target, api, implicit, places, signalled, awaited))
+
+    def _places(self, entry: str, step: Step) -> Iterator[Place]:
+        caller = entry
+        for call in step.calls:
+            yield Place(caller, self._file(call.span), call.span.line)
+            caller = call.function
+        yield Place(step.function, self._file(step.span), step.span.own_line)
+
+    def _file(self, span: Span) -> str:
+        if span.source not in self._files:
+            self._files[span.source] = str(span.source.path)
+            self.texts[str(span.source.path)] = span.source.text
+        return self._files[span.source]
+
+
+_Flags = tuple[frozenset[str], frozenset[str]]
+
+
+def _flags_before(automaton: Automaton) -> dict[Step, _Flags]:
+    """`Use.signalled` and `Use.awaited` for each step that the thread can reach."""
+    at: dict[int, _Flags] = {0: (_NONE, _NONE)}
+    work = {0: None}
+    while work:
+        del work[state := next(iter(work))]
+        for step, to in automaton.edges[state]:
+            signalled, awaited = flags = at[state]
+            if step and step.op is Op.NOTIFY:
+                flags = signalled | {step.target}, awaited
+            elif step and step.op in GUARDS:
+                flags = signalled, awaited | {step.target}
+            if (joined := _join(at.get(to), flags)) != at.get(to):
+                at[to], work[to] = joined, None
+    found: dict[Step, _Flags] = {}
+    for state in sorted(at):
+        for step, _ in automaton.edges[state]:
+            if step and step.op not in MARKS and step.op is not Op.BRANCH:
+                found[step] = _join(found.get(step), at[state])
+    return found
+
+
+def _join(one: _Flags | None, other: _Flags) -> _Flags:
+    return other if one is None or one == other else (one[0] | other[0], one[1] & other[1])
