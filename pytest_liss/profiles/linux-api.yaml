@@ -119,31 +119,84 @@ api:
   - {means: write(&$1), calls: [WRITE_ONCE, rcu_assign_pointer, RCU_INIT_POINTER]}
   - {means: intended($1), calls: [data_race]}
 
-  # Lists and other containers that leave locking to their user.
+  # Lists (include/linux/list.h). A list goes by its head, which whoever moves an entry also writes.
   - {means: read($1), calls: [list_empty, list_empty_careful, list_is_singular, hlist_empty,
-                              list_first_entry, list_last_entry, list_first_entry_or_null,
-                              list_is_last, list_is_first, hash_empty, skb_queue_len, skb_queue_empty,
-                              "find_*_bit", bitmap_empty, bitmap_full, bitmap_weight,
-                              "bitmap_find_next_zero_area*", idr_find, idr_is_empty, idr_get_next,
-                              rb_first, rb_last, radix_tree_lookup, skb_peek]}
-  - {means: write($1), calls: [INIT_LIST_HEAD, INIT_HLIST_HEAD, bitmap_zero, bitmap_fill]}
-  - means: read($1) write($1)
-    calls: [list_del, list_del_init, list_del_rcu, hlist_del, hlist_del_init, hlist_del_rcu,
-            hash_add, hash_add_rcu, hash_del, hash_del_rcu, bitmap_set, bitmap_clear,
-            idr_alloc, idr_alloc_cyclic, idr_remove, idr_replace,
-            radix_tree_insert, radix_tree_delete, __skb_queue_tail, __skb_queue_head, __skb_dequeue]
-  - means: read($2) write($2)
+                              list_is_last, list_is_first, hash_empty, hlist_unhashed, hash_hashed,
+                              plist_head_empty, list_count_nodes]}
+  - means: read($1) link($1)
+    calls: [list_first_entry, list_last_entry, list_first_entry_or_null, list_first_or_null_rcu,
+            plist_first_entry, plist_last_entry]
+  # The prelude's iterators say with this which list they walk.
+  - {means: "link($2, $1) =$1", calls: [list_holding]}
+  - {means: write($1), calls: [INIT_LIST_HEAD, INIT_HLIST_HEAD, hash_init, plist_head_init]}
+  - means: read($1) write($1) relink($1)
+    calls: [list_del, list_del_init, list_del_init_careful, list_del_rcu, __list_del_entry,
+            hlist_del, hlist_del_init, hlist_del_rcu, hlist_del_init_rcu, hash_del, hash_del_rcu,
+            list_replace, list_replace_rcu, hlist_replace_rcu, list_swap, list_rotate_left]
+  - {means: "read($1) write($1) link($2, $1)", calls: [hash_add, hash_add_rcu]}
+  - means: read($2) write($2) relink($2) link($1, $2)
     calls: [list_add, list_add_tail, list_add_rcu, list_add_tail_rcu, hlist_add_head,
-            hlist_add_head_rcu, list_splice, list_splice_tail, rb_insert_color, rb_erase]
+            hlist_add_head_rcu, hlist_add_tail_rcu, "hlist_add_before*", "hlist_add_behind*",
+            plist_add]
+  - means: read($1) write($1) relink($1) read($2) write($2) link($1, $2)
+    calls: [list_move, list_move_tail]
+  - {means: read($2) write($2), calls: [list_splice, list_splice_tail, plist_del, plist_requeue]}
   - means: read($1) write($1) read($2) write($2)
-    calls: [list_move, list_move_tail, list_splice_init, list_splice_tail_init, list_replace_init]
+    calls: ["list_splice*_init*", list_replace_init, list_cut_position, list_cut_before,
+            list_rotate_to_front, list_bulk_move_tail, hlist_move_list, "skb_queue_splice*"]
+  - {means: read($2) write($2) call($3), calls: [list_sort]}
+
+  # A kfifo needs no lock between one producer and one consumer (include/linux/kfifo.h), so its
+  # two ends are two locations.
+  - means: read($1.in) write($1.in)
+    calls: [kfifo_put, kfifo_from_user, kfifo_dma_in_finish]
+  - {means: read($1.in) read($2) write($1.in), calls: [kfifo_in]}
+  - means: read($1.out) write($1.out)
+    calls: ["kfifo_skip*", kfifo_to_user, kfifo_reset_out, kfifo_dma_out_finish]
+  - {means: read($1.out) write($2) write($1.out), calls: [kfifo_get, kfifo_out]}
+  - {means: read($1.out) write($2), calls: [kfifo_peek, kfifo_out_peek]}
+  - {means: write($1.in) write($1.out), calls: [kfifo_reset, kfifo_init, kfifo_alloc]}
+  - means: lock($4) read($1.in) read($2) write($1.in) unlock($4)
+    calls: ["kfifo_in_*locked*"]
+  - means: lock($4) read($1.out) write($2) write($1.out) unlock($4)
+    calls: ["kfifo_out_*locked*"]
+
+  # Other containers that leave locking to their user.
+  - {means: read($1), calls: [skb_queue_len, skb_queue_empty, skb_peek, skb_peek_tail, "find_*_bit",
+                              bitmap_empty, bitmap_full, bitmap_weight, "bitmap_find_next_zero_area*",
+                              idr_find, idr_is_empty, idr_get_next, "rb_first*", rb_last,
+                              RB_EMPTY_ROOT, "radix_tree_*lookup*", cpumask_empty, cpumask_weight,
+                              cpumask_first]}
+  - {means: write($1), calls: [bitmap_zero, bitmap_fill, cpumask_clear, cpumask_setall, linkmode_zero]}
+  - means: read($1) write($1)
+    calls: [bitmap_set, bitmap_clear, "bitmap_*_region", "idr_alloc*", idr_remove, idr_replace,
+            idr_destroy, radix_tree_insert, "radix_tree_delete*", radix_tree_tag_set,
+            radix_tree_tag_clear, __xa_store, __xa_erase, __xa_insert, "__xa_alloc*", __xa_cmpxchg,
+            __skb_queue_tail, __skb_queue_head, __skb_queue_after, __skb_queue_before, __skb_dequeue,
+            __skb_dequeue_tail, __skb_queue_purge, bio_list_add, bio_list_add_head, bio_list_pop,
+            bio_list_get, bio_list_merge, "ewma_*_add", __ptr_ring_produce, "seq_buf_p*"]
+  - means: read($2) write($2)
+    calls: ["rb_insert_color*", "rb_erase*", "rb_insert_augmented*", rb_add, rb_add_cached,
+            rb_find_add, interval_tree_insert, interval_tree_remove, __skb_unlink,
+            __cpumask_set_cpu, __cpumask_clear_cpu, linkmode_set_bit, linkmode_clear_bit,
+            linkmode_mod_bit]
+  - {means: read($3) write($3), calls: ["rb_replace_node*"]}
+  - {means: write($3), calls: ["rb_link_node*"]}
+  - means: read($2) read($3) write($1)
+    calls: [bitmap_and, bitmap_or, bitmap_xor, bitmap_andnot, cpumask_and, cpumask_or, cpumask_xor,
+            cpumask_andnot, linkmode_and, linkmode_or, linkmode_andnot]
+  - means: read($2) write($1)
+    calls: [bitmap_copy, bitmap_complement, "bitmap_shift_*", "bitmap_from_arr*", "bitmap_to_arr*",
+            cpumask_copy, linkmode_copy]
+  - {means: read($1) write($1) call($4), calls: [sort, sort_r]}
 
   # Objects that lock themselves, but must be made first. See `constructors` in
   # linux-frameworks.yaml.
   - means: write($1)
-    calls: [mutex_init, spin_lock_init, raw_spin_lock_init, rwlock_init, init_rwsem, sema_init,
+    calls: [mutex_init, spin_lock_init, raw_spin_lock_init, rwlock_init, init_rwsem,
             init_completion, init_waitqueue_head, INIT_WORK, INIT_DELAYED_WORK, INIT_DEFERRABLE_WORK,
             timer_setup, hrtimer_init, tasklet_setup, tasklet_init, skb_queue_head_init]
+  - {means: "write($1) semaphore($2, many, $1)", calls: [sema_init]}
   - {means: write($2), calls: [devm_mutex_init, devm_work_autocancel, devm_delayed_work_autocancel]}
   - means: read($1)
     calls: [schedule_work, schedule_delayed_work, mod_timer, tasklet_schedule, tasklet_hi_schedule,
@@ -158,29 +211,70 @@ api:
             dma_pool_alloc, dma_pool_zalloc, bitmap_zalloc, __get_free_page, __get_free_pages,
             get_zeroed_page, usb_alloc_coherent]
   - {means: write($1), calls: [kfree, kfree_sensitive, kvfree, vfree, memset, memzero_explicit,
-                               copy_from_user]}
+                               "memset[136]*", eth_zero_addr, eth_broadcast_addr]}
   - {means: write($2), calls: [devm_kfree, kmem_cache_free]}
-  - {means: read($2) write($1), calls: [memcpy, memmove, strcpy, strncpy, strscpy, strlcpy,
-                                        ether_addr_copy, bitmap_copy]}
-  - {means: read($1) read($2), calls: [memcmp, strcmp, strncmp]}
-  - {means: read($2), calls: [copy_to_user]}
-  - {means: write(&$1), calls: [get_user]}
+  - {means: read($2) write($1), calls: [ether_addr_copy, memcpy_and_pad, uuid_copy, guid_copy]}
+  - {means: read($2), calls: ["*copy_to_user", skb_put_data]}
+  - {means: read($1), calls: [copy_to_iter, "get_unaligned*", "*_to_cpup"]}
+  - {means: write($2), calls: ["put_unaligned*"]}
+  - {means: read($1) write($1), calls: ["[lb]e*_add_cpu", "[lb]e*_to_cpus", "cpu_to_[lb]e??s",
+                                        "*p_replace_bits"]}
+  - {means: read(&$1) write(&$1), calls: [do_div, sector_div]}
+  - {means: write($1), calls: ["ktime_get_*ts64"]}
+  - {means: write(&$1), calls: [get_user, __get_user]}
   - {means: read(&$1) read(&$2) write(&$1) write(&$2), calls: [swap]}
-  - {means: write($1), calls: [memcpy_fromio]}
+
+  # Text and buffers are written a byte at a time (lib/string.c, lib/vsprintf.c, lib/kstrtox.c).
+  - means: read($2) fill($1)
+    calls: [memcpy, memmove, "str*cpy", strscpy_pad, strtomem, strtomem_pad, hex2bin, bin2hex]
+  - {means: read($2) read($1) fill($1), calls: [strcat, strncat, strlcat]}
+  - {means: read($1) write($1), calls: [strsep, strreplace]}
+  - {means: "read($1) write($1) =?$1", calls: [strim, strstrip]}
+  - {means: read($1) read($2), calls: [memcmp, "str*cmp", sysfs_streq, "ether_addr_equal*"]}
+  - {means: read($1), calls: [strlen, strnlen, strspn, strcspn, "simple_strto*"]}
+  - {means: "read($1) =?$1", calls: ["str*chr", strstr, strnstr, strpbrk, memchr, skip_spaces]}
+  - {means: read($3...) fill($1), calls: [sprintf, vsprintf]}
+  - {means: read($4...) fill($1), calls: [snprintf, scnprintf, vsnprintf, vscnprintf]}
+  - {means: read($3...), calls: [sysfs_emit]}
+  - {means: read($4...), calls: [sysfs_emit_at]}
+  - {means: read($1) write($3...), calls: [sscanf]}
+  - {means: read($1) write($2), calls: [kstrtobool, strtobool, mac_pton, cpulist_parse, cpumask_parse,
+                                        bitmap_parselist, match_int, match_uint, match_hex, match_u64]}
+  - {means: read($1) write($3), calls: ["kstrto*", bitmap_parse]}
+  - {means: write($3), calls: [kstrtobool_from_user, "of_property_read_[us]*",
+                               "device_property_read_[us]*", "fwnode_property_read_[us]*",
+                               div_u64_rem, div_s64_rem, div64_u64_rem, "check_*_overflow"]}
+  - {means: write($4), calls: ["kstrto*_from_user", "of_property_read_*_index"]}
+  - means: fill($1)
+    calls: ["*copy_from_user", strncpy_from_user, "copy_from_iter*", simple_write_to_buffer,
+            memcpy_fromio, get_random_bytes, eth_random_addr, get_task_comm]
   - {means: read($2), calls: [memcpy_toio]}
   - {means: read($4), calls: [simple_read_from_buffer, memory_read_from_buffer]}
 
+  # A bus transfer reads or fills the buffer that it is given.
+  - {means: fill($2), calls: [i2c_master_recv, spi_read, "ioread*_rep", "ins[bwl]", "reads[bwlq]",
+                              sdio_readsb, sdio_memcpy_fromio, skb_copy_from_linear_data]}
+  - {means: read($2), calls: [i2c_master_send, spi_write, "iowrite*_rep", "outs[bwl]", "writes[bwlq]"]}
+  - {means: fill($3), calls: [i2c_smbus_read_block_data, skb_copy_bits, "sg_*copy_to_buffer"]}
+  - {means: fill($4), calls: ["i2c_smbus_read_i2c_block_data*"]}
+  - {means: read($2) fill($4), calls: [spi_write_then_read]}
+  - {means: read($3) write($3), calls: [usb_bulk_msg, usb_interrupt_msg]}
+  - {means: read($7) write($7), calls: [usb_control_msg]}
+  - {means: read($7), calls: [usb_control_msg_send]}
+  - {means: fill($7), calls: [usb_control_msg_recv]}
+
   # Registers.
   - {means: io_read($1), calls: ["read[bwlq]", "read[bwlq]_relaxed", "__raw_read[bwlq]", "ioread8",
-                                 "ioread16*", "ioread32*", "ioread64*", "in[bwl]", "in[bwl]_p"]}
+                                 ioread16, ioread32, "ioread??be", ioread64, "ioread64_??_??", "in[bwl]", "in[bwl]_p"]}
   - {means: io_write($2), calls: ["write[bwlq]", "write[bwlq]_relaxed", "__raw_write[bwlq]", "iowrite8",
-                                  "iowrite16*", "iowrite32*", "iowrite64*", "out[bwl]", "out[bwl]_p",
-                                  regmap_write, regmap_bulk_write, regmap_raw_write,
+                                  iowrite16, iowrite32, "iowrite??be", iowrite64, "iowrite64_??_??", "out[bwl]", "out[bwl]_p",
+                                  regmap_write,
                                   regmap_update_bits, regmap_write_bits, regmap_set_bits,
                                   regmap_clear_bits, "i2c_smbus_write_*_data",
                                   i2c_smbus_write_word_swapped, "pci_write_config_*"]}
+  - {means: read($3) io_write($2), calls: [regmap_bulk_write, regmap_raw_write, regmap_noinc_write]}
   - {means: io_read($2) write($3), calls: [regmap_read, regmap_bulk_read, regmap_raw_read,
-                                           "pci_read_config_*"]}
+                                           regmap_noinc_read, "pci_read_config_*"]}
   - {means: io_read($2), calls: [i2c_smbus_read_byte_data, i2c_smbus_read_word_data,
                                  i2c_smbus_read_word_swapped]}
 
@@ -207,10 +301,10 @@ api:
   # Calls that run the function they are given before they return.
   - {means: call($2), calls: [idr_for_each, single_open, pci_walk_bus, pcmcia_loop_config,
                               smp_call_function_single, rhashtable_free_and_destroy]}
-  - {means: call($3), calls: ["device_for_each_child*", device_find_child, list_sort,
+  - {means: call($3), calls: ["device_for_each_child*", device_find_child,
                               "ieee80211_iterate_active_*", acpi_walk_resources]}
   - {means: call($4), calls: [bus_for_each_dev, bus_for_each_drv, bus_find_device, class_find_device,
-                              class_for_each_device, driver_for_each_device, sort, uart_console_write,
+                              class_for_each_device, driver_for_each_device, uart_console_write,
                               acpi_walk_namespace, comedi_timeout]}
   - {means: call($1), calls: ["read*_poll_timeout*", dmi_walk, on_each_cpu]}
 
@@ -234,17 +328,17 @@ api:
             "local_irq_*", "local_bh_*", "preempt_*", "smp_*mb*", "dma_[rw]mb", mb, rmb, wmb, barrier,
             cpu_relax, "[num]delay", "*_drvdata", "*_drvdata_*", "*_clientdata", "*_intfdata",
             "*_adapdata", "*_subdevdata", "*_platdata", "*_get_data", "*_priv", "to_*", "from_*",
-            "*_to_cpu", "*_to_cpup", "cpu_to_*", "hton[sl]", "ntoh[sl]", "*et_unaligned*",
-            "*_to_jiffies", "jiffies_to_*", "time_*", "ktime_*", "ns_to_*", "div*_[us]64*", do_div,
-            "DIV_*", "FIELD_*", "*ALIGN*", "round*", "min*", "max*", "clamp*", abs, ffs, fls, __ffs,
-            ilog2, "hweight*", "*_32_bits", "sign_extend*", "kstrto*", "simple_strto*", sscanf,
-            "*s*printf", "sysfs_emit*", sysfs_streq, strlen, strnlen, put_user, capable, dev_name,
+            "*_to_cpu", "cpu_to_*", "hton[sl]", "ntoh[sl]",
+            "*_to_jiffies", "jiffies_to_*", "time_*", "ktime_*", "ns_to_*", "div*_[us]64*",
+            "DIV_*", "FIELD_*", "*ALIGN*", round_up, round_down, roundup, rounddown, "round*_pow_of_two",
+            "round_jiffies*", min, min3, min_t, min_not_zero, max, max3, max_t, "clamp*", abs, ffs,
+            fls, __ffs, ilog2, "hweight*", "*_32_bits", "sign_extend*", put_user, capable, dev_name,
             "of_*", "fwnode_*", "device_property_*", "platform_get_*", "resource_size", "*ioremap*",
             iounmap, "clk_*", "devm_clk_*", "*regulator_*", "*reset_control_*", "*gpiod_*",
             "pm_runtime_*", "dma_*", "pci_*", "skb_*", "*kfree_skb*", "*alloc_skb*",
             "netif_*", "eth_*", "kfifo_*", "ida_*", "xa_*", "input_report_*", input_sync,
-            "i2c_smbus_*", "i2c_master_*", i2c_transfer, i2c_check_functionality, "spi_sync*",
-            "usb_*pipe", usb_control_msg, usb_bulk_msg, "usb_*_urb", "debugfs_*", get_device,
+            "i2c_smbus_*", i2c_transfer, i2c_check_functionality, "spi_sync*",
+            "usb_*pipe", "usb_*_urb", "debugfs_*", get_device,
             put_device, try_module_get, module_put, "schedule_*work_on",
             "queue_*work_on", cancel_delayed_work, "*_timer", "*_timer_sync", "timer_*",
             "hrtimer_*", "tasklet_*", "napi_*", "enable_irq*", "disable_irq*", "*_register",
@@ -258,4 +352,4 @@ api:
             handle_nested_irq, "vb2_*", "v4l2_ctrl_new_*", "media_entity_*", "iio_push_*",
             iio_trigger_notify_done, power_supply_changed, rtc_update_irq, "tty_flip_*", "usb_get_*",
             "usb_put_*", "usb_endpoint_*", interface_to_usbdev, "is_*_ether_addr", free_netdev,
-            "free_page*", page_address, get_order, "str*chr", strstr, "str*casecmp"]
+            "free_page*", page_address, get_order]

@@ -18,6 +18,8 @@ class Argument(NamedTuple):
     through: bool = False
     #: `$1...`: it and each later argument, if that points to numbers or text.
     onwards: bool = False
+    #: `$1.in`: that field of what it points to.
+    field: str = ""
 
 
 Operand = Argument | str
@@ -70,6 +72,7 @@ _ON_ARGUMENTS = (
     "receive",
     "undefer",
     "callback",
+    "relink",
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: What a call that nothing is known of does to its arguments.
@@ -87,18 +90,19 @@ VERBS = {
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
     "semaphore": 3,
     "take": 2,
+    "link": 2,
     "timer": 2,
     "defer": 2,
     "remember": 2,
     "recall": 1,
     "spawn": 3,
 }
-_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "defer", "spawn", "timer"})
+_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "link", "defer", "spawn", "timer"})
 #: The fewest operands, where the first argument does not do for them.
 _FEWEST = {"copy": 2, "remember": 2, "recall": 1, "static": 1, "swap_if": 3, "swapped_if": 3}
 _SYNONYMS = {"signal": "notify", "await": "wait"}
 _WORD = re.compile(r"\s*(?:=(\S+)|(\w+)(?:\(([^()]*)\))?(?=\s|$))")
-_ARGUMENT = re.compile(r"([&*]?)\$([1-9]\d?)(\.\.\.)?")
+_ARGUMENT = re.compile(r"([&*]?)\$([1-9]\d?)(?:(\.\.\.)|\.(\w+))?")
 _RESULT = re.compile(r"([*&?]?)\$([1-9]\d?)(<=?0)?")
 
 
@@ -148,13 +152,17 @@ def _effect(word: str, listed: str | None) -> Effect:
     several = any(isinstance(operand, Argument) and operand.onwards for operand in operands)
     if several and (verb not in ("read", "write", "fill") or operands[1:]):
         raise ValueError("`...` goes only with `read`, `write` or `fill`, as in `read($2...)`")
+    if verb not in ON_MEMORY and any(isinstance(one, Argument) and one.field for one in operands):
+        raise ValueError("a field goes only with an access, as in `write($1.count)`")
     return Effect(verb, operands)
 
 
 def _operand(text: str) -> Operand:
     if argument := _ARGUMENT.fullmatch(text):
         prefix, position = argument[1], int(argument[2]) - 1
-        return Argument(position, prefix == "&", prefix == "*", bool(argument[3]))
+        return Argument(
+            position, prefix == "&", prefix == "*", bool(argument[3]), argument[4] or ""
+        )
     if not re.fullmatch(r"\w[\w .-]*", text):
         raise ValueError(f"`{text}` is neither an argument, such as `$1`, nor a name")
     return text

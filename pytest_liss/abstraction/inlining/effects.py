@@ -82,6 +82,9 @@ class Effects:
             action.targets = self._addressed(operand, frame)
             if ignored or not any(self._is_visible(target) for target in action.targets):
                 return []
+        elif verb in ("link", "relink"):
+            action.targets = self._addressed(operand, frame) if verb == "link" else NOWHERE
+            return [action] * (verb == "link" or not ignored)
         elif verb in ("alloc", "publish"):
             action.targets = self._published(node, operand, frame)
             return [action] if action.targets else []

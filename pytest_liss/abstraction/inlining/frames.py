@@ -12,6 +12,7 @@ from pytest_liss.abstraction.memory.contents import NOWHERE, Targets
 from pytest_liss.abstraction.memory.pointers import Context
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.frontend.source import Span
+from pytest_liss.graphs import closure
 from pytest_liss.program import Call, Op, Part, Side, Step
 
 _FUEL = 200  # values that one question may look at
@@ -95,22 +96,19 @@ class Frame:
 
     def sources(self, value: Value) -> Iterator[tuple[Frame, Value]]:
         """All that the value may have been copied from."""
-        work, seen = [(self, value)], set()
-        while work:
-            frame, value = pair = work.pop()
-            if pair in seen:
-                continue
-            seen.add(pair)
-            if isinstance(value, Register):
-                given = frame.argument(value)
-                more = [(frame, one) for one in value.values] + ([given] if given else [])
-                for call, children in frame.children.items():
-                    if isinstance(call, ir.Invoke) and call.result is value:
-                        more += [(one, one.context.function.result) for one in children if one]
-                work += more
-                if more:
-                    continue
-            yield pair
+        reached = closure([(self, value)], lambda pair: pair[0].copied_from(pair[1]))
+        return (pair for pair in reached if not pair[0].copied_from(pair[1]))
+
+    def copied_from(self, value: Value) -> list[tuple[Frame, Value]]:
+        """What a register is assigned, is passed, or has returned to it."""
+        if not isinstance(value, Register):
+            return []
+        given = self.argument(value)
+        found = [(self, one) for one in value.values] + ([given] if given else [])
+        for call, children in self.children.items():
+            if isinstance(call, ir.Invoke) and call.result is value:
+                found += [(one, one.context.function.result) for one in children if one]
+        return found
 
     def constant(self, value: Value, depth: int = 6) -> Known:
         frame, value = self.resolve(value)

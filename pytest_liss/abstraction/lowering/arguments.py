@@ -86,6 +86,8 @@ class Arguments(Expressions):
         if isinstance(operand, str):
             return Place(self.own_memory(operand, "global"), UNKNOWN)
         value, type = site.values[operand.position]
+        if operand.field:
+            return self.member(Place(value, type.pointee), operand.field)
         return site.places.get(operand.position) if operand.itself else Place(value, type.pointee)
 
     def _access(self, site: Site, verb: str, place: Place) -> ir.Effect | None:

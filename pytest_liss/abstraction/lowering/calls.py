@@ -245,6 +245,8 @@ class Calls(Arguments):
             return value, type
         if verb == "until":
             self._until(site, site.nodes[position])
+        elif verb in ("link", "relink"):
+            self._link(site, verb, [site.values[one.position] for one in operands])
         elif verb == "call":
             self._call_back(site, value)
         elif verb == "callback":
@@ -269,6 +271,13 @@ class Calls(Arguments):
         elif verb in ("io_read", "io_write") and verb[3:] not in self.muted:
             self.emit(ir.Effect(verb, value, span, api=site.name))
         return None
+
+    def _link(self, site: Site, verb: str, given: list[Typed]) -> None:
+        """The effect's operand is the head, if that is known, and `more` is the entry's link."""
+        head = given.pop()[0] if verb == "link" else ANY
+        if verb == "link" or "write" not in self.muted:
+            effect = ir.Effect(verb, head, site.syntax.coord, api=site.name)
+            self.emit(effect).more = tuple(value for value, _ in given)
 
     def _until(self, site: Site, test: Node) -> None:
         again, done = ir.Node(), ir.Node()
@@ -319,6 +328,8 @@ def _uses(means: Meaning, count: int) -> dict[int, str]:
     uses = {}
     for outcome in means:
         for verb, operands in outcome.effects:
+            if verb in ("link", "relink"):
+                continue  # the list keeps the entry, so that is handed over
             bare = not meaning.VERBS[verb] or verb == "semaphore"
             default = () if bare else (Argument(0),)
             for index, operand in enumerate(operands or default):

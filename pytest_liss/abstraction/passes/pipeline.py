@@ -12,6 +12,7 @@ from pytest_liss.abstraction.passes import (
     constructors,
     held_locks,
     interrupts,
+    lists,
     lock_names,
     loops,
     sections,
@@ -52,6 +53,7 @@ def _whole(draft: Draft) -> bool:
 
 PASSES = (
     Pass("park-endless-loops", _each(loops.park_endless)),
+    Pass("find-list-heads", lists.find_heads),
     Pass("name-accesses", accesses.name_accesses),
     Pass("name-locks", lock_names.name_objects),
     Pass("lower-semaphores", semaphores.lower, semaphores.are_used),

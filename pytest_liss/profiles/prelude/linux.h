@@ -44,35 +44,48 @@
 	union { struct { __VA_ARGS__ }; struct tag { __VA_ARGS__ } name; }
 
 /* An iterator stays a macro. It is taken to set its bare arguments and to read what the others
- * point to, so these say which is the list, and drop the name of the link field. */
-#define list_for_each_entry(pos, head, ...) \
-	list_for_each_entry(pos, &*(head))
-#define list_for_each_entry_reverse(pos, head, ...) \
-	list_for_each_entry_reverse(pos, &*(head))
-#define list_for_each_entry_continue(pos, head, ...) \
-	list_for_each_entry_continue(pos, &*(head))
-#define list_for_each_entry_continue_reverse(pos, head, ...) \
-	list_for_each_entry_continue_reverse(pos, &*(head))
-#define list_for_each_entry_from(pos, head, ...) \
-	list_for_each_entry_from(pos, &*(head))
-#define list_for_each_entry_from_reverse(pos, head, ...) \
-	list_for_each_entry_from_reverse(pos, &*(head))
+ * point to, so these say which is the list, and by which field its entries are on it. */
+#define list_for_each_entry(pos, head, link) \
+	list_for_each_entry(pos, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_reverse(pos, head, link) \
+	list_for_each_entry_reverse(pos, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_continue(pos, head, link) \
+	list_for_each_entry_continue(pos, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_continue_reverse(pos, head, link) \
+	list_for_each_entry_continue_reverse(pos, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_from(pos, head, link) \
+	list_for_each_entry_from(pos, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_from_reverse(pos, head, link) \
+	list_for_each_entry_from_reverse(pos, &*list_holding(head, &(pos)->link))
+#define hlist_for_each_entry(pos, head, link) \
+	hlist_for_each_entry(pos, &*list_holding(head, &(pos)->link))
 #define list_for_each_entry_rcu(pos, head, ...) \
 	list_for_each_entry_rcu(pos, &*(head))
-#define hlist_for_each_entry(pos, head, ...) \
-	hlist_for_each_entry(pos, &*(head))
 #define hlist_for_each_entry_rcu(pos, head, ...) \
 	hlist_for_each_entry_rcu(pos, &*(head))
-#define list_for_each_entry_safe(pos, next, head, ...) \
-	list_for_each_entry_safe(pos, next, &*(head))
-#define list_for_each_entry_safe_reverse(pos, next, head, ...) \
-	list_for_each_entry_safe_reverse(pos, next, &*(head))
-#define list_for_each_entry_safe_continue(pos, next, head, ...) \
-	list_for_each_entry_safe_continue(pos, next, &*(head))
-#define list_for_each_entry_safe_from(pos, next, head, ...) \
-	list_for_each_entry_safe_from(pos, next, &*(head))
-#define list_for_each(pos, head) list_for_each(pos, &*(head))
-#define list_for_each_prev(pos, head) list_for_each_prev(pos, &*(head))
-#define list_for_each_safe(pos, next, head) list_for_each_safe(pos, next, &*(head))
+#define list_for_each_entry_safe(pos, next, head, link) \
+	list_for_each_entry_safe(pos, next, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_safe_reverse(pos, next, head, link) \
+	list_for_each_entry_safe_reverse(pos, next, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_safe_continue(pos, next, head, link) \
+	list_for_each_entry_safe_continue(pos, next, &*list_holding(head, &(pos)->link))
+#define list_for_each_entry_safe_from(pos, next, head, link) \
+	list_for_each_entry_safe_from(pos, next, &*list_holding(head, &(pos)->link))
+#define hlist_for_each_entry_safe(pos, next, head, link) \
+	hlist_for_each_entry_safe(pos, next, &*list_holding(head, &(pos)->link))
+#define list_for_each(pos, head) \
+	list_for_each(pos, &*list_holding(head, pos))
+#define list_for_each_prev(pos, head) \
+	list_for_each_prev(pos, &*list_holding(head, pos))
+#define list_for_each_safe(pos, next, head) \
+	list_for_each_safe(pos, next, &*list_holding(head, pos))
+#define hash_for_each(head, bucket, pos, link) \
+	hash_for_each(pos, bucket, &*list_holding(head, &(pos)->link))
+#define hash_for_each_safe(head, bucket, next, pos, link) \
+	hash_for_each_safe(pos, bucket, next, &*list_holding(head, &(pos)->link))
+#define hash_for_each_possible(head, pos, link, key) \
+	hash_for_each_possible(pos, &*list_holding(head, &(pos)->link), (key) + 0)
+#define hash_for_each_possible_safe(head, pos, next, link, key) \
+	hash_for_each_possible_safe(pos, next, &*list_holding(head, &(pos)->link), (key) + 0)
 #define for_each_set_bit(bit, map, size) for_each_set_bit(bit, &*(map), (size) + 0)
 #define for_each_clear_bit(bit, map, size) for_each_clear_bit(bit, &*(map), (size) + 0)
