@@ -72,9 +72,11 @@ class Part:
     objects, say. The relation is symmetric, and a part may be apart from itself.
     """
 
-    __slots__ = ("apart",)
+    __slots__ = ("apart", "note")
 
-    def __init__(self) -> None:
+    def __init__(self, note: str = "") -> None:
+        #: As a clause, what a reader needs to know to see that a race of theirs can happen.
+        self.note = note
         self.apart: set[Part] = set()
 
 

@@ -26,6 +26,8 @@ class Type:
     weight: int = 1
     #: The parameters of a function that point to `const`, by position.
     constant: frozenset[int] = frozenset()
+    #: Each run of adjacent bit-fields among its members.
+    runs: tuple[frozenset[str], ...] = ()
 
     @property
     def record(self) -> bool:
@@ -94,6 +96,8 @@ class Field:
     foreign: bool
     #: It stands for a whole union, so its parts are not told apart.
     whole: bool = False
+    #: The other bit-fields of its run.
+    beside: frozenset[str] = frozenset()
 
 
 @dataclass
@@ -118,7 +122,8 @@ class Fields:
         key = (struct, "" if whole else name)
         if key not in self._known:
             inner = UNKNOWN if whole else (holder.members or {}).get(name, UNKNOWN)
-            self._known[key] = Field(*key, inner, holder.members is None, whole)
+            run = next((one for one in holder.runs if name in one), frozenset())
+            self._known[key] = Field(*key, inner, holder.members is None, whole, run - {name})
         return self._known[key]
 
     def of(self, holder: Type) -> list[Field]:

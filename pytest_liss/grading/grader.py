@@ -71,6 +71,10 @@ class Grader(Triage):
             user = self.program.threads[violation.run[violation.cycle[damage.order][0]].thread]
             call = f"{damage.start.api}() (line {damage.start.span.line})"
             return f"{user.entry}() can run as soon as {call} has started it"
+        if notes := sorted(
+            {part.note for pair in violation.races for one in pair for part in one.parts} - {""}
+        ):
+            return notes[0]
         one, other = violation.races[0]
         shown = isinstance(self._rules, DriverRules) and self._rules.overlap(one, other)
         return shown or _at_once(one, other, self._habits)

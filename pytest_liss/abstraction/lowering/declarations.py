@@ -7,7 +7,7 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ctype, ir
 from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.ir import ANY, Object
-from pytest_liss.abstraction.lowering.builder import Place, known
+from pytest_liss.abstraction.lowering.builder import Place, known, may_point
 from pytest_liss.abstraction.lowering.calls import Calls
 from pytest_liss.abstraction.lowering.symbols import Definition, declared_by, macro_type
 from pytest_liss.frontend.nodes import MacroDecl, MacroFunction, Node
@@ -28,7 +28,10 @@ class Declarations(Calls):
             self._define(self.symbols.declare(self.scope, name, Type("function"), []), item)
         elif isinstance(item, MacroDecl):
             if (declared := declared_by(item)) and not self.scope.find(declared):
-                self.symbols.declare(self.scope, declared, macro_type(item.name), item.storage)
+                type = macro_type(item.name)
+                found = self.symbols.declare(self.scope, declared, type, item.storage)
+                if item.name.endswith("SEMAPHORE") and item.args[1:]:
+                    found.initial = self.evaluate(item.args[1])[0] or "+"
         elif isinstance(item, c_ast.Typedef):
             self.scope.names[item.name] = self.types.read(item, self.scope)
         elif isinstance(item, c_ast.Decl):
@@ -145,6 +148,8 @@ class Declarations(Calls):
             self.assign(place.register, value)
         else:
             self.flow("copy" if type.record else "store", place.address, value, type)
+            if may_point(value):
+                self.emit(ir.Effect("publish", value, node.coord, more=(place.address,)))
             self.function.initials.append((place.address, value, self.here))
 
     def _list(self, whole: Place, items: list[Node]) -> None:

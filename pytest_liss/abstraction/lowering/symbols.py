@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -155,8 +156,17 @@ class TypeReader:
             found.members = {}
             found.members = self._members(node, found.name, scope)
             found.weight = sum(member.element.weight for member in found.members.values())
+            found.runs = self._runs(node) if kind == "struct" else ()
         scope.names[tag] = self._read[node]
         return self._read[node]
+
+    def _runs(self, node: Node) -> tuple[frozenset[str], ...]:
+        def packed(decl: Node) -> bool:
+            width = getattr(decl, "bitsize", None)
+            return width is not None and bool(decl.name or self._evaluate(width)[0] != 0)
+
+        runs = (run for bits, run in itertools.groupby(_flat(node.decls), packed) if bits)
+        return tuple(frozenset(decl.name for decl in run if decl.name) for run in runs)
 
     def _members(self, node: Node, name: str, scope: Scope) -> dict[str, Type]:
         members: dict[str, Type] = {}

@@ -47,14 +47,18 @@ def name_objects(draft: Draft) -> None:
         )
         if held_alone and action.verb in LOCKING | UNLOCKING:
             return [[]]  # each thread has its own, so it excludes nobody
+        if action.verb == "semaphore":  # in a loop, it makes each element that is used
+            own = subscripts(action)
+            elements = [
+                name + (one or "")
+                for name in names[action]
+                for one in ({""} if None in uses[name] else {own} if own else uses[name])
+            ]
+            return [[action.like(action.verb, one) for one in sorted(elements)]]
         made = []
         for name in names[action]:
             nests = name in merged and action.verb in ("lock", "trylock")
-            target = (
-                name
-                if None in uses[name] or action.verb == "semaphore"
-                else f"{name}{subscripts(action)}"
-            )
+            target = name if None in uses[name] else f"{name}{subscripts(action)}"
             made.append(
                 action.like(action.verb + "_nested" * nests, target, implicit=action.implicit)
             )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes import (
     accesses,
+    bit_fields,
     callers,
     constructors,
     held_locks,
@@ -54,6 +55,7 @@ def _whole(draft: Draft) -> bool:
 PASSES = (
     Pass("park-endless-loops", _each(loops.park_endless)),
     Pass("find-list-heads", lists.find_heads),
+    Pass("rewrite-bit-fields", bit_fields.rewrite_neighbours),
     Pass("name-accesses", accesses.name_accesses),
     Pass("name-locks", lock_names.name_objects),
     Pass("lower-semaphores", semaphores.lower, semaphores.are_used),

@@ -2,18 +2,21 @@
 
 One that is only ever given back by whoever took it is a lock. Any other counts with two flags:
 its own for "at least one", and a second for "more than one", which a take may leave set. So it
-never blocks where the real one would not.
+never blocks where the real one would not. Where a profile calls a semaphore a lock, it stays one
+only if it starts at 1.
 """
 
 from __future__ import annotations
 
 from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.ctype import UNKNOWN
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.abstraction.passes import barriers
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
+from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 #: The operand by which a task takes its own notifications.
 _OWN = "self"
@@ -21,17 +24,22 @@ _TAKES = ("take", "try_take")
 
 
 def are_used(draft: Draft) -> bool:
-    return any(action.verb in (*_TAKES, "give", "meet") for action in draft.actions())
+    verbs = (*_TAKES, "give", "meet", "semaphore")
+    return any(one.verb in verbs or _declared(one) is not None for one in draft.actions())
 
 
 def lower(draft: Draft) -> None:
     tasks = draft.tasks.all
     _address_notifications(tasks)
     actions = draft.actions()
-    made = {action.target: _counts(action) for action in actions if action.verb == "semaphore"}
-    for action in actions:  # the elements of an array are all made alike
-        if (array := action.target.partition("[")[0]) in made:
-            made.setdefault(action.target, made[array])
+    made: dict[str, tuple[Known, ...]] = {}
+    for action in actions:
+        if action.verb == "semaphore":
+            counts = _counts(action)
+            agreed = made.setdefault(action.target, counts)
+            made[action.target] = counts if agreed == counts else _either(agreed, counts)
+        elif (first := _declared(action)) is not None:
+            made.setdefault(action.target, (first, None))
     barriers.lower(tasks, made)
     signals = {name for task in tasks for name in _signals(task.graph)}
     locks = {
@@ -42,8 +50,9 @@ def lower(draft: Draft) -> None:
         or (action.target not in signals and made.get(action.target, (1,))[0] in (0, 1))
     }
     given = {action.target for action in actions if action.verb == "give"}
+    idle = made.keys() & {action.target for action in actions if action.verb in LOCKING}
     for task in tasks:
-        task.graph.rewrite(lambda action: _ways(action, made, locks, given))
+        task.graph.rewrite(lambda action: _ways(action, made, locks, given, idle))
 
 
 def _address_notifications(tasks: list[Task]) -> None:
@@ -77,6 +86,24 @@ def _counts(action: Action) -> tuple[Known, ...]:
     )
 
 
+def _either(one: tuple[Known, ...], other: tuple[Known, ...]) -> tuple[Known, ...]:
+    """The larger counts, where several semaphores go by one name."""
+    return tuple(
+        max(ours, theirs)
+        if isinstance(ours, int) and isinstance(theirs, int)
+        else ours
+        if ours == theirs
+        else None
+        for ours, theirs in zip(one, other, strict=False)
+    )
+
+
+def _declared(action: Action) -> Known:
+    """The count that the macro which declares a lock gives it."""
+    objects = [one.object for one in action.targets] if action.verb in LOCKING else []
+    return next((one.initial for one in objects if one.type is UNKNOWN and one.initial), None)
+
+
 def _signals(graph: Graph) -> set[str]:
     """Those that the thread gives without having taken them, or takes and never gives."""
 
@@ -94,13 +121,20 @@ def _signals(graph: Graph) -> set[str]:
 
 
 def _ways(
-    action: Action, made: dict[str, tuple[Known, ...]], locks: set[str], given: set[str]
+    action: Action,
+    made: dict[str, tuple[Known, ...]],
+    locks: set[str],
+    given: set[str],
+    idle: set[str],
 ) -> Ways | None:
     verb, name = action.verb, action.target
+    if verb in LOCKING | UNLOCKING and made.get(name, (1,))[0] not in (1, "mutex"):
+        waits = verb == "lock" and made[name][0] == 0
+        return [[action.like("yield", "")] if waits else []]
     if verb not in (*_TAKES, "give", "semaphore"):
         return None
     blocks = verb == "take" and all(action.frame.is_forever(one) for one in _operands(action))
-    if name in locks:
+    if name in locks or (verb == "semaphore" and name in idle):
         op = "unlock" if verb == "give" else "lock_nested" if blocks else "trylock_nested"
         return [[] if verb == "semaphore" else [action.like(op, name)]]
 

@@ -21,7 +21,7 @@ def finding(violation, grader):
     return f"{'' if grader.fails(violation) else 'doubtful '}{kind} on {', '.join(sorted(names))}"
 
 
-@cases("threads/pthread", "threads/libc", "threads/freertos")
+@cases("threads/pthread", "threads/libc", "threads/freertos", "identity/*")
 def test_verdict(case, tmp_path):
     budget = Budget(60)
     model = abstract(case.settings(tmp_path), budget)
