@@ -33,6 +33,7 @@ class DriverRules:
         #: The model's locks that two threads can hold at once.
         self._shared = {group.lock for group in lifetimes.groups.values()}
         self._shared.update(lock for one in callbacks.values() for lock in one.role.shares)
+        self._shared.update(one.name for one in framework.catalogue.exclusions)
         self._uses = cache(self._uses_of)
         self._skips = cache(self._skips_lock)
 

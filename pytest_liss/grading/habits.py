@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple
 
+from pytest_liss.abstraction.threads.lifetimes import RUN_OF
 from pytest_liss.grading import paths
 from pytest_liss.program import ACCESSES, ACQUIRES, WAITS, Automaton, Op, Program, Step
 
@@ -88,7 +89,11 @@ class Habits:
         released = {lock: paths.after(automaton, states) for lock, states in unlocks.items()}
         starts = (to for _, step, to in edges if step.op is Op.NOTIFY and step.implicit)
         late, held = paths.after(automaton, starts), paths.held(automaton)
-        stops = (to for _, step, to in edges if step.op in ACQUIRES and step.implicit and step.api)
+        stops = (
+            to
+            for _, step, to in edges
+            if step.op in ACQUIRES and step.api and step.target.startswith(RUN_OF)
+        )
         stopped = paths.after(automaton, stops)
         uses = (
             Use(

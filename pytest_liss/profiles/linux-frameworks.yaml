@@ -111,6 +111,7 @@ framework:
     # Files. Unregistering a device does not wait for those that are open.
     files:
       source: Documentation/filesystems/locking.rst
+      outlives: true
       starts: [misc_register, cdev_add, cdev_device_add, "*register_chrdev", usb_register_dev,
                debugfs_create_file, "proc_create*"]
       callbacks:

@@ -1,6 +1,6 @@
 # Linux drivers as they are written. docs/linux.md says what is modelled and what is not.
 version: 1
-extends: [linux-api.yaml, linux-frameworks.yaml, linux-patches.yaml]
+extends: [linux-api.yaml, linux-frameworks.yaml, linux-lifetimes.yaml, linux-patches.yaml]
 prelude: [prelude/linux.h]
 assume_defined: ["CONFIG_*"]
 switch: sections
@@ -98,7 +98,7 @@ guards:
   write_lock_irqsave: lock
   rwsem_read: lock_shared
   rwsem_write: lock
-  rcu: pure
+  rcu: lock_shared(RCU)
   irq: pure
   irqsave: pure
   preempt: pure

@@ -47,8 +47,7 @@ def test_correct_locking_is_safe(driver, code):
         ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "does not keep to"),
         ({"clear": LOCKED % "p->rx_packets = 0", "go": "p->rx_packets++"}, "a statistic"),
         ({"go": "p->count++", "clear": LOCKED % "go(p)"}, "all its callers may hold it"),
-        ({"clear": WRITER, "go": "mutex_init(&p->lock); p->count++"}, "set up or taken down"),
-        ({"clear": WRITER, "go": "kfree(p)"}, "a reference count"),
+        ({"clear": LOCKED % "p->buffer[0]++", "go": "kfree(p->buffer)"}, "a reference count"),
     ],
 )
 def test_a_race_that_rests_on_a_guess_is_a_warning_that_names_it(driver, bodies, guess):

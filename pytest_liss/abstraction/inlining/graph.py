@@ -100,6 +100,15 @@ class Graph:
         self.tick()
         return set(distances(reverse([[to for _, to in out] for out in self.edges]), ends))
 
+    def backwards(self) -> Graph:
+        """With every edge turned round, so that it starts at this one's end."""
+        turned = Graph(self.tick, [[] for _ in self.edges])
+        ends = {0: 1, 1: 0}
+        for source, out in enumerate(self.edges):
+            for action, to in out:
+                turned.edges[ends.get(to, to)].append((action, ends.get(source, source)))
+        return turned
+
     def completing(self) -> set[int]:
         """The states from which the thread can end or be parked, if no guard stops it."""
         return self.reaching([1, *self.parked])

@@ -269,7 +269,8 @@ class Calls(Arguments):
         elif verb == "expire":
             self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
         elif verb in ("io_read", "io_write") and verb[3:] not in self.muted:
-            self.emit(ir.Effect(verb, value, span, api=site.name))
+            others = [one for at, (one, _) in enumerate(site.values) if at != position]
+            self.emit(ir.Effect(verb, value, span, api=site.name, more=tuple(others[-1:])))
         return None
 
     def _link(self, site: Site, verb: str, given: list[Typed]) -> None:

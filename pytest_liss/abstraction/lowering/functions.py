@@ -52,6 +52,10 @@ class Library:
         defined = function in self.symbols.definitions
         return function.name, str(self.span(function).source.path) if defined else ""
 
+    def result_of(self, call: object) -> Object | None:
+        """The memory that an external call is taken to return."""
+        return self._shared.objects.get(call)
+
     def own(self) -> list[Object]:
         """The functions of the driver's C files, as against those of its headers."""
         return [one for one in self.symbols.definitions if self.span(one).source in self._own]

@@ -21,6 +21,7 @@ from pytest_liss.abstraction.passes import (
     waiting_loops,
 )
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
 from pytest_liss.budget import Budget
 
 #: Stands for the graphs as they are before any pass.
@@ -70,6 +71,9 @@ PASSES = (
         lambda it: _real(it) and _whole(it) and it.switch != "blocked",
     ),
     Pass("exclude-interrupts", interrupts.exclude, lambda it: it.profile.exclusive),
+    Pass("exclude-callbacks", exclusions.exclude, lambda it: it.plan.framework),
+    Pass("start-at-unmasking", masked_lines.start_at_unmasking, lambda it: it.plan.framework),
+    Pass("separate-owners", ownership.separate, lambda it: it.plan.framework),
     Pass("infer-callers-locks", callers.infer_locks, lambda it: it.plan.framework),
     Pass("order-threads", callers.order),
     Pass("keep-late-constructors", constructors.keep_late, lambda it: it.plan.framework),

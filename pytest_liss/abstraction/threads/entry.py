@@ -49,6 +49,8 @@ class Family:
     dormant: Globs = field(default_factory=Globs)
     #: A flag with which the functions of one registration never overlap.
     together: str = ""
+    #: They may still be called after their device has been removed.
+    outlives: bool = False
 
 
 @dataclass(eq=False)

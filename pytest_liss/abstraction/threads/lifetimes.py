@@ -25,6 +25,9 @@ from pytest_liss.frontend.nodes import Node
 from pytest_liss.profiles.meaning import LOCKING
 from pytest_liss.program import Op
 
+#: Starts the name of the lock with which a call stops a callback.
+RUN_OF = "a run of "
+
 
 @dataclass(eq=False)
 class Group:
@@ -40,7 +43,7 @@ class Group:
 
     @property
     def lock(self) -> str:
-        return f"a run of {self.name}"
+        return RUN_OF + self.name
 
     def flag(self, starter: str) -> str:
         return f"{self.name}, started by {starter}"
@@ -82,7 +85,9 @@ class Lifetimes:
                     yield Sync(wait, group.lock, shared=not group.tables)
                     continue
                 yield Sync(Op.UNLOCK, group.lock)
-                if starts and not any(one.dormant for one in group.members.values()):
+                dormant = any(one.dormant for one in group.members.values())
+                enables = name in family.resumes and self._callbacks[entry].role.phase in SETUP
+                if enables if dormant else starts:
                     group.starters.setdefault(entry, name)
                     yield Sync(Op.NOTIFY, group.flag(entry))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pycparser import c_ast
 
 from pytest_liss.abstraction.threads.entry import UNKNOWN, Entry, Role
+from pytest_liss.abstraction.threads.framework import flags
 from pytest_liss.abstraction.threads.framework.catalogue import Catalogue
 from pytest_liss.abstraction.threads.framework.handovers import References, Site, arguments, handle
 from pytest_liss.frontend import walk
@@ -109,13 +110,18 @@ class Framework:
         for call in (site.node for site in sites if site.node and role.family.together):
             if any(handle(node) == role.family.together for node in walk(call)):
                 holds.append(f"the line requested at line {call.coord.line}")
-        functions = self.references.functions
         callback = Entry(function, _reason(site), role, 1 + (role.runs == "twice"), tuple(holds))
         callback.registrations = [site.node for site in sites if not site.member]
         callback.handles = frozenset(_handle(site, role) for site in sites) - {""}
         if role.family.dormant and site.within:
-            names = map(handle, walk(functions[site.within]))
-            callback.dormant = any(name in role.family.dormant for name in names)
+            calls = (
+                call for within, call in self.references.calls_by_name if within == site.within
+            )
+            callback.dormant = any(
+                flags.always_passes(self.references, site.within, call, role.family.dormant)
+                for call in calls
+                if call is site.node or call.name.name not in role.family.starts
+            )
         return callback
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Family, Globs, Role
 from pytest_liss.errors import InputError
@@ -20,13 +20,29 @@ _CALLS = ("starts", "arms", "stops", "resumes", "dormant")
 _LISTS = (
     *("immediate", "exports", "transparent", "asserts", "constructors", "users"),
     *("marked", "frees", "statistics", "sleeping", "semaphores"),
+    *("unlinks", "removes", "links", "walks", "grace_periods", "rcu_lists", "makers", "handles"),
+    *("per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
 )
+
+
+_MAPPINGS = ("families", "names", "exclusions", "keeps_out")
+
+
+class Exclusion(NamedTuple):
+    """Callbacks that run `alone`, and never along with those that are `apart`, by their sites."""
+
+    #: Also of the lock with which `api` says that a call keeps the first kind out.
+    name: str
+    alone: Globs
+    apart: Globs
+    #: A member that the table of one that is `apart` must set.
+    if_table_sets: str
 
 
 class Catalogue:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile.name
-        keys = self._mapping("framework", profile.framework, (*_LISTS, "families", "names"))
+        keys = self._mapping("framework", profile.framework, (*_LISTS, *_MAPPINGS))
         self.roles: list[Role] = []
         for name, family in self._mapping("families", keys.get("families", {})).items():
             self._add(str(name), family)
@@ -42,6 +58,23 @@ class Catalogue:
         self.statistics = lists["statistics"]
         self.sleeping = lists["sleeping"]
         self.semaphores = lists["semaphores"]
+        self.unlinks = lists["unlinks"]
+        self.removes = lists["removes"]
+        self.links = lists["links"]
+        self.walks = lists["walks"]
+        self.grace_periods = lists["grace_periods"]
+        self.rcu_lists = lists["rcu_lists"]
+        self.makers = lists["makers"]
+        self.handles = lists["handles"]
+        self.per_cpu = lists["per_cpu"]
+        self.shared_lines = lists["shared_lines"]
+        self.interrupt_words = lists["interrupt_words"]
+        self.enabling_words = lists["enabling_words"]
+        self.masking_words = lists["masking_words"]
+        exclusions = self._mapping("exclusions", keys.get("exclusions", {}))
+        self.exclusions = [self._exclusion(str(name), row) for name, row in exclusions.items()]
+        contexts = self._mapping("keeps_out", keys.get("keeps_out", {}), _CHOICES["context"])
+        self.keeps_out = {key: Globs(self._names(key, calls)) for key, calls in contexts.items()}
         names = self._mapping("names", keys.get("names", {}), (*_CHOICES["phase"], "locked"))
         self.hint = cache(self._hint)
         self._hints = {key: Globs(self._names(key, globs)) for key, globs in names.items()}
@@ -54,9 +87,15 @@ class Catalogue:
         words = f"_{function}_"
         return next((hint for hint, globs in self._hints.items() if words in globs), "")
 
+    def _exclusion(self, name: str, value: object) -> Exclusion:
+        keys = self._mapping(name, value, ("source", "alone", "apart", "if_table_sets"))
+        alone, apart = (Globs(self._names(key, keys.get(key, []))) for key in ("alone", "apart"))
+        return Exclusion(name, alone, apart, str(keys.get("if_table_sets", "")))
+
     def _add(self, name: str, value: object) -> None:
-        keys = self._mapping(name, value, (*_CALLS, "source", "together", "callbacks"))
+        keys = self._mapping(name, value, (*_CALLS, "source", "together", "outlives", "callbacks"))
         family = Family(name, str(keys.get("source", "")), together=str(keys.get("together", "")))
+        family.outlives = bool(keys.get("outlives"))
         for key in _CALLS:
             setattr(family, key, Globs(self._names(key, keys.get(key, []))))
         rows = keys.get("callbacks")

@@ -70,6 +70,8 @@ class References:
         self.results: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
         #: Each call by name, with the function that it stands in.
         self.calls_by_name: list[tuple[str, Node]] = []
+        #: The initialisers of structs, and of arrays.
+        self.tables: list[Node] = []
         self._within = ""
         for item in items:
             self._within = item.decl.name if isinstance(item, c_ast.FuncDef) else ""
@@ -159,6 +161,7 @@ class References:
             if value is not None and holder:
                 self._flow(value, holder)
             return
+        self.tables.append(value)
         members = list(self.structs.get(struct, ()))
         for position, item in enumerate(value.exprs or ()):
             owner, member = struct, ""

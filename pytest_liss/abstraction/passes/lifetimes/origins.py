@@ -1,0 +1,131 @@
+"""Which object an access is to, told by where the pointer to it came from."""
+
+from __future__ import annotations
+
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.inlining.effects import ACCESSES
+from pytest_liss.abstraction.inlining.frames import Action, Frame
+from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.threads.tasks import Task
+from pytest_liss.graphs import closure, flow
+
+T = TypeVar("T")
+#: A load, an allocation, a parameter or a loop's cursor, in one frame.
+Origin = tuple[Frame, ir.Value]
+Origins = frozenset[Origin]
+
+
+def of_value(frame: Frame, value: ir.Value | str) -> Origins:
+    """Through copies, calls, `container_of` and the addresses of members and elements."""
+
+    def before(origin: Origin) -> list[Origin]:
+        frame, value = origin
+        if isinstance(value, ir.Member):
+            return [(frame, value.base)]
+        if isinstance(value, ir.Forged):
+            return [(frame, value.number)]
+        if isinstance(value, ir.Calculation) and value.op in ("[]", "+", "?"):
+            return [(frame, value.left)]
+        return (
+            frame.copied_from(value) if isinstance(value, ir.Register) and not value.stepped else []
+        )
+
+    reached = closure([] if isinstance(value, str) else [(frame, value)], before)
+    return frozenset(o for o in reached if not (before(o) or isinstance(o[1], ir.Constant)))
+
+
+def stored(action: Action) -> Origins:
+    """Of the pointer that a store stores."""
+    node = action.node
+    value = (
+        node.more[0]
+        if action.verb == "write" and isinstance(node, ir.Effect) and node.more
+        else None
+    )
+    return of_value(action.frame, value) if isinstance(value, ir.Value) else frozenset()
+
+
+def is_allocation(origin: Origin) -> bool:
+    return isinstance(origin[1], ir.Address) and origin[1].object.kind == "heap"
+
+
+def is_variable(origin: Origin) -> bool:
+    return isinstance(origin[1], ir.Address) and origin[1].object.kind in ("global", "local")
+
+
+def fetches(origin: Origin) -> list[ir.Effect]:
+    """The reads that give it its value. For a loop's cursor, those of the list."""
+    frame, value = origin
+    if isinstance(value, ir.Load) and isinstance(value.access, ir.Effect):
+        return [value.access]
+    if isinstance(value, ir.Load):  # by a call that returns what it reads, as READ_ONCE does
+        effects = (one for one in frame.context.function.nodes if isinstance(one, ir.Effect))
+        return [one for one in effects if one.verb == "read" and one.operand is value.address]
+    found, moving = [], False
+    is_cursor = isinstance(value, ir.Register) and value.stepped
+    for node in frame.context.function.nodes if is_cursor else ():
+        if isinstance(node, ir.Assign | ir.Branch):
+            moving = isinstance(node, ir.Assign) and (moving or node.register is value)
+        elif moving and isinstance(node, ir.Effect) and node.verb == "read" and node.api:
+            found.append(node)
+    return found
+
+
+class Accesses:
+    """Each thread's accesses, with the objects that they are to."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self.task: dict[Action, Task] = {}
+        self.to: dict[Action, Origins] = {}
+        known: dict[tuple[Frame, ir.Value], Origins] = {}
+        for task in draft.tasks.all:
+            for action in task.graph.actions():
+                address = getattr(action.node, "operand", None)
+                if action.verb in ACCESSES:
+                    self.task[action] = task
+                    self.to[action] = frozenset()
+                if action.verb in ACCESSES and isinstance(address, ir.Value) and action.targets:
+                    if (action.frame, address) not in known:
+                        known[action.frame, address] = of_value(action.frame, address)
+                    self.to[action] = known[action.frame, address]
+
+    def of(self, *tasks: Task) -> list[Action]:
+        return [one for task in tasks for one in task.graph.actions() if one in self.to]
+
+    def separate(self, ones: Iterable[Action], others: Iterable[Action]) -> list[Action]:
+        """Keeps them apart, and returns those of `ones` that would otherwise race."""
+        at: defaultdict[str, list[Action]] = defaultdict(list)
+        for other in others:
+            at[other.target].append(other)
+        racing = [one for one in ones if any(self._may_race(one, o) for o in at[one.target])]
+        if racing:
+            targets = dict.fromkeys(one.target for one in racing)
+            self._draft.keep_apart(racing, (other for name in targets for other in at[name]))
+        return racing
+
+    def _may_race(self, one: Action, other: Action) -> bool:
+        task = self.task[one]
+        return (
+            (one.verb != "read" or other.verb != "read")
+            and (task is not self.task[other] or task.entry.instances > 1)
+            and not any(part.apart & other.parts for part in one.parts)
+        )
+
+
+def surely(
+    graph: Graph, start: frozenset[T], step: Callable[[Action, frozenset[T]], frozenset[T]]
+) -> dict[Action, frozenset[T]]:
+    """What holds before each action on every path to it."""
+    facts = flow(graph.edges, start, step, operator.and_, graph.tick)
+    before: dict[Action, frozenset[T]] = {}
+    for state, action, _ in graph.labelled():
+        if state in facts:
+            before[action] = before.get(action, facts[state]) & facts[state]
+    return before

@@ -1,0 +1,51 @@
+"""Each CPU has its own copy of per-CPU data, so two accesses meet only if one interrupts the other.
+
+A softirq interrupts a task, and a handler interrupts both. Code that has switched a level off is as
+safe as code that runs at it. A function is taken to have done so if it, or a caller, does anywhere.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.lifetimes.origins import Accesses, Origin
+from pytest_liss.abstraction.threads.framework.catalogue import Catalogue
+
+_LEVELS = {"task": 0, "atomic": 1, "softirq": 1, "interrupt": 2}
+_PREEMPTIBLE = -1
+
+
+def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
+    assert draft.plan.framework
+
+    calls = draft.plan.framework.references.calls_by_name
+    copies = {
+        draft.library.result_of(one) for _, one in calls if one.name.name in catalogue.per_cpu
+    }
+
+    def is_this_cpus(origin: Origin) -> bool:
+        return isinstance(origin[1], ir.Address) and origin[1].object in copies
+
+    own = [
+        one for one, objects in accesses.to.items() if objects and all(map(is_this_cpus, objects))
+    ]
+    switched_off: defaultdict[str, list[int]] = defaultdict(list)
+    for function, call in calls if own else ():
+        switched_off[function] += [
+            _LEVELS[context]
+            for context, calls in catalogue.keeps_out.items()
+            if call.name.name in calls
+        ]
+    #: By the level that an access runs at, and the highest that it keeps out.
+    classes: defaultdict[tuple[int, int], list[Action]] = defaultdict(list)
+    for action in own:
+        level = _LEVELS[accesses.task[action].entry.role.context]
+        masks = [one for frame in action.frame.outwards() for one in switched_off[frame.name]]
+        classes[level, max([level or _PREEMPTIBLE, *masks])].append(action)
+    for (level, mask), ones in classes.items():
+        for (other_level, other_mask), others in classes.items():
+            if level <= other_mask and other_level <= mask:
+                accesses.separate(ones, others)

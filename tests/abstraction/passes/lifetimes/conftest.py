@@ -1,0 +1,1 @@
+from tests.abstraction.threads.framework.conftest import driver  # noqa: F401
