@@ -1,4 +1,5 @@
-# Checks the drivers of liss.yaml, and offers fixes on pull requests.
+# Checks the drivers of liss.yaml, and offers fixes on pull requests. It judges them whole, since
+# what changes here is the checker.
 name: Liss
 
 on:
@@ -10,7 +11,7 @@ on:
 permissions: {}
 
 concurrency:
-  group: liss-${{ github.ref }}
+  group: liss-${{ github.event_name == 'pull_request' && github.ref || github.sha }}
   cancel-in-progress: ${{ github.event_name == 'pull_request' }}
 
 jobs:

@@ -11,6 +11,7 @@ import pytest
 
 from pytest_liss import cli
 from pytest_liss.report import FILE_NAMES, load
+from tests.github.origin import Origin, git
 from tests.github.runner import ROOT, Runner
 from tests.github.server import TOKEN
 
@@ -80,7 +81,7 @@ def test_from_a_race_to_an_accepted_fix(runner, repository, github):
     assert not gate.passed
     report = Path(gate.outputs.pop("report"))
     counts = {"drivers": "2", "failed": "1", "patches": "1"}
-    assert gate.outputs == {"passed": "false", "artifact": "liss", **counts}, gate.log
+    assert gate.outputs == {"passed": "false", "artifact": "liss", "since": "", **counts}, gate.log
     assert {*FILE_NAMES, "patches"} == set(os.listdir(runner.artifacts["liss"]))
     assert re.search(r"^::error file=my src/uart.c,line=6,", gate.log, re.MULTILINE)
     assert "`uart`" in gate.summary
@@ -102,6 +103,58 @@ def test_from_a_race_to_an_accepted_fix(runner, repository, github):
     github.clock.sleep(60)
     assert runner.run("liss.yml", "suggest", *event).passed
     assert "is gone" in comment["body"]
+
+
+def test_a_fork_is_judged_by_its_change_after_the_base_has_moved(runner, repository, github):
+    timer, uart = "my src/timer.c", "my src/uart.c"
+    head_text = SAFE.replace(b"users;", b"users; lock_t guard;")
+    head_text += b"\nvoid close_dev(void)\n{\n\tusers--;\n}\n"
+    config = CONFIG.replace("[uart.c, timer.c]", "[uart.c, {file: timer.c, threads: [close_dev]}]")
+    config = config.replace("[close_dev]", "[close_dev, close_dev]")
+    base_text = head_text.replace(
+        b"\tusers--;\n", b"\tlock(guard);\n\tusers--;\n\tunlock(guard);\n"
+    )
+    with Origin(repository) as origin:
+        fork = origin.commit({timer: base_text, "my src/liss.yaml": config.encode()})
+        base = origin.commit({timer: b"/*\n * A timer.\n */\n" + base_text})
+        head = origin.commit({timer: head_text, uart: RACY + b"/* The end. */\n"}, on=fork)
+        github.source, github.base = "stranger/drivers", {timer: base_text}
+        github.push({timer: head_text})
+        github.sha = head
+        runner.source = origin, origin.merge(base, head)
+        event = "pull_request", github.event()
+        gate = runner.run("liss.yml", "liss", *event, **{"upload-sarif": "true"})
+    assert (gate.passed, gate.outputs["since"], gate.outputs["failed"]) == (False, base, "1"), (
+        gate.log
+    )
+    assert re.findall(r"^::\w+ file=(.*?),line=(\d+),", gate.log, re.MULTILINE) == [(timer, "11")]
+    assert "where this is line 14" in gate.log
+    assert TOKEN not in gate.log
+    [alert] = runner.scans["liss"]["runs"][0]["results"]
+    assert alert["locations"][0]["physicalLocation"]["region"] == {"startLine": 14}
+
+    suggest = runner.run("liss-forks.yml", "suggest", "workflow_run", github.event("workflow_run"))
+    assert github.comments["pulls"], (suggest.log, github.comments)
+    [comment] = github.comments["pulls"]
+    assert comment["path"] == timer
+    assert (comment["start_line"] or comment["line"]) <= 11 == comment["line"]
+    github.accept(comment)
+    mended = rb"\{\n\tlock\((\w+)\);\n\tusers--;\n\tunlock\(\1\);\n\}\n$"
+    assert re.search(mended, github.head[timer])
+
+
+def test_adding_the_gate_is_green_and_closes_no_alert(runner, repository):
+    with Origin(repository) as origin:
+        git(repository, "add", "*.c")
+        git(repository, "commit", "-qm", "Add drivers")
+        before = git(repository, "rev-parse", "HEAD")
+        runner.source = origin, origin.commit()
+        scan = {"upload-sarif": "true"}
+        gate = runner.run("liss.yml", "liss", "push", {"before": before}, **scan)
+        assert (gate.passed, gate.outputs["since"], runner.scans) == (True, before, {}), gate.log
+        manual = runner.run("liss.yml", "liss", "workflow_dispatch", **scan)
+    assert (manual.passed, manual.outputs["since"]) == (False, "")
+    assert len(runner.scans["liss"]["runs"][0]["results"]) == 1
 
 
 def test_a_fork_with_shards(runner, repository, github):

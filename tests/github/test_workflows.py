@@ -108,7 +108,7 @@ def test_the_workflow_for_forks_checks_nothing_out(tmp_path):
 @pytest.mark.parametrize("config", ["liss.yaml", "src: #é/<ref>/liss.yml"])
 def test_the_configuration_is_named(tmp_path, config):
     written(tmp_path, config=config)
-    assert gate_step(tmp_path)["with"] == {"config": config}
+    assert gate_step(tmp_path)["with"] == {"config": config, "since": "auto"}
 
 
 @pytest.mark.parametrize(
@@ -161,3 +161,10 @@ def test_the_matrix_in_the_docs_passes_the_linters(tmp_path):
     assert list(yaml.safe_load(text)["jobs"]) == ["shard", "liss", "suggest"]
     assert zizmor(file) == ""
     assert actionlint(file) == ""
+
+
+def test_the_recipe_for_gitlab_fits_its_schema(tmp_path):
+    page = (ROOT / "docs/elsewhere.md").read_text()
+    file = tmp_path / ".gitlab-ci.yml"
+    file.write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[-1])
+    assert lint("check-jsonschema", "--builtin-schema=vendor.gitlab-ci", file) == ""

@@ -5,6 +5,11 @@ inputs:
   config:
     description: The path of liss.yaml. By default it is looked for from the workspace.
     default: ""
+  since:
+    description: >-
+      auto to fail only for the races that the pull request or push adds. A branch, tag or commit
+      to judge the change since then. By default every driver is judged whole.
+    default: ""
   baseline:
     description: The path of a baseline. Only findings that it does not hold fail the gate.
     default: ""
@@ -20,6 +25,9 @@ inputs:
   cache:
     description: false to check every driver again, whether it changed or not.
     default: "true"
+  token:
+    description: The token with which the earlier commits are fetched, if it is not the job's own.
+    default: ${{ github.token }}
   python-version:
     description: The Python that runs the gate, 3.11 or later. The job's own Python is left alone.
     default: "3.13"
@@ -37,6 +45,9 @@ outputs:
   patches:
     description: How many of those have a patch.
     value: ${{ steps.gate.outputs.patches }}
+  since:
+    description: The commit against which the change was judged. Empty if drivers were judged whole.
+    value: ${{ steps.history.outputs.since }}
   report:
     description: The folder with the reports, and the patches in patches/. Empty if none was written.
     value: ${{ steps.gate.outputs.report }}
@@ -79,6 +90,19 @@ runs:
         PYTHON: ${{ steps.python.outputs.python-path }}
       run: bash "$GITHUB_ACTION_PATH/install.sh"
 
+    # Only this step has the token.
+    - name: Fetch the earlier commits
+      id: history
+      shell: bash
+      env:
+        PYTHON: ${{ steps.install.outputs.python }}
+        LD_LIBRARY_PATH: ${{ steps.install.outputs.libraries }}
+        SINCE: ${{ inputs.since }}
+        CONFIG: ${{ inputs.config }}
+        TOKEN: ${{ inputs.token }}
+      run: |
+        "$PYTHON" -P "$GITHUB_ACTION_PATH/prepare.py"
+
     # A cached result is believed. A fork could plant one in its pull request's own cache and then
     # push an innocent diff, so forks are always checked afresh.
     - name: Restore earlier results
@@ -97,6 +121,7 @@ runs:
         PYTHON: ${{ steps.install.outputs.python }}
         LD_LIBRARY_PATH: ${{ steps.install.outputs.libraries }}
         CONFIG: ${{ inputs.config }}
+        SINCE: ${{ steps.history.outputs.since }}
         BASELINE: ${{ inputs.baseline }}
         SHARD: ${{ inputs.shard }}
         CACHE: ${{ inputs.cache }}
@@ -105,6 +130,7 @@ runs:
         report=$(mktemp -d "$RUNNER_TEMP/liss-report.XXXXXX")
         flags=(--liss-only "--liss-report=$report" "--liss-patches=$report/patches")
         [[ -z $CONFIG ]] || flags+=("--liss-config=$CONFIG")
+        [[ -z $SINCE ]] || flags+=("--liss-since=$SINCE")
         [[ -z $BASELINE ]] || flags+=("--liss-baseline=$BASELINE")
         [[ -z $SHARD ]] || flags+=("--liss-shard=$SHARD")
         [[ $CACHE == true ]] || flags+=(--liss-no-cache)
@@ -125,8 +151,10 @@ runs:
         if-no-files-found: error
         overwrite: true
 
+    # Code scanning closes each alert of a branch that its latest upload lacks. The report of a
+    # change lacks the unchanged drivers, so only a pull request, whose alerts are its own, sends one.
     - name: Upload the findings to code scanning
-      if: ${{ !cancelled() && steps.gate.outputs.report && inputs.upload-sarif == 'true' }}
+      if: ${{ !cancelled() && steps.gate.outputs.report && inputs.upload-sarif == 'true' && (!steps.history.outputs.since || github.event_name == 'pull_request') }}
       uses: github/codeql-action/upload-sarif@e4fba868fa4b1b91e1fdab776edc8cfbe6e9fb81 # v4.37.3
       with:
         sarif_file: ${{ steps.gate.outputs.report }}/liss.sarif

@@ -1,4 +1,4 @@
-# Checks the drivers of liss.yaml, and offers fixes on pull requests.
+# Fails a change for the races that it adds to the drivers of liss.yaml, and offers fixes.
 name: Liss
 
 on:
@@ -9,8 +9,9 @@ on:
 
 permissions: {}
 
+# Each push is judged against the one before, so none may take another's place in the queue.
 concurrency:
-  group: liss-${{ github.ref }}
+  group: liss-${{ github.event_name == 'pull_request' && github.ref || github.sha }}
   cancel-in-progress: ${{ github.event_name == 'pull_request' }}
 
 jobs:
@@ -28,6 +29,7 @@ jobs:
       - uses: <repository>/.github/actions/liss@<ref>
         with:
           config: <config>
+          since: auto
 
   # A fork's pull request gets a read-only token, and is served by liss-forks.yml.
   suggest:
