@@ -103,8 +103,8 @@ def undo(text: str, edits: list[dict[str, Any]]) -> str:
     """The text with a fix's edits made, one after another.
 
     An edit picks the `nth` (from 1, or "all") of the lines in the function `in` that `match`.
-    `delete` removes the statements that start there. `move` takes `lines` lines from there to
-    just above the `before_nth` line that matches `before`.
+    `delete` removes the statements that start there, and `unwrap` just the match. `move` takes
+    `lines` lines from there to just above the `before_nth` line that matches `before`.
     """
     for edit in edits:
         head = rf"^(?:\w[^\n(;=]*[ *])?{re.escape(edit['in'])}\s*\([^;{{]*\{{\n(.*?)^\}}"
@@ -118,6 +118,9 @@ def undo(text: str, edits: list[dict[str, Any]]) -> str:
             place = _matching(lines, edit["before"], edit["before_nth"])[0]
             order = sorted(range(len(lines)), key=lambda n: place - 0.5 if n in moved else n)
             lines = [lines[n] for n in order]
+        elif edit["op"] == "unwrap":
+            for number in chosen:
+                lines[number] = re.sub(edit["match"], "", lines[number])
         else:
             for first in reversed(chosen):
                 del lines[first : _end_of_statement(lines, first)]
