@@ -41,6 +41,10 @@ class Triage:
         """Whether it will be graded as an error."""
         return True
 
+    def family(self, location: str) -> str:
+        """Equal for the locations whose doubtful races are reported together."""
+        return location
+
 
 #: The highest that `Contrast.rank` gives.
 TOP_RANK = 2
@@ -114,8 +118,9 @@ class Violation:
     #: The same as the numbers of their sites, and as indices of `run`. The earlier comes first.
     sites: list[tuple[int, int]] = field(default_factory=list)
     orders: list[tuple[int, int]] = field(default_factory=list)
-    #: One pair of accesses for each further key of `conflicts`, which has no run of its own.
-    joined: list[tuple[Access, Access]] = field(default_factory=list)
+    #: The further keys of `conflicts` have no run of their own. Where no run shows one side of
+    #: such a race either, these are its two accesses.
+    joined: list[tuple[Move, Move]] = field(default_factory=list)
     #: The highest that `Options.contrast` gives to any of `sites`.
     rank: int = 0
 

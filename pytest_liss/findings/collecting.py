@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, get_args
 
 from pytest_liss.change import Evidence
-from pytest_liss.engine import Violation
-from pytest_liss.findings.sentences import sentence
+from pytest_liss.engine import Move, Violation
+from pytest_liss.findings.sentences import sentence, sketch
 from pytest_liss.findings.tracing import Trace, Tracer
 from pytest_liss.grading import Cause, Grade, Grader
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
@@ -49,10 +49,11 @@ def collect(
             preemption=trace.preemption,
             cycle=trace.cycle,
             conflicts=dict(sorted(violation.conflicts.items())),
-            advice=(_advice(violation, grade) + _further(violation, locations)).strip(),
+            advice=_advice(violation, grade),
             harm=grade.damage.harm,
             overlap=grade.reason if grade.severity == "error" else "",
         )
+        finding.related = [_sketch(race, finding, tracer) for race in violation.joined]
         if evidence.cause and not finding.known:
             finding.cause = evidence.cause
             finding.message = f"{evidence.cause.sentence} {finding.message}"
@@ -73,13 +74,21 @@ def _locations(trace: Trace) -> list[str]:
     return sorted({step.target for step in steps})
 
 
-def _further(violation: Violation, locations: list[str]) -> str:
-    """Names the locations of races that joined it, since their function has so many."""
-    others = [name for name in violation.locations() if name not in locations]
-    if not others:
-        return ""
-    more = f" and {len(others) - 3} more" * (len(others) > 3)
-    return f" It also stands for races on {', '.join(others[:3])}{more}."
+def _sketch(race: tuple[Move, Move], host: Finding, tracer: Tracer) -> Finding:
+    """A race that has no run of its own."""
+    steps = [tracer.step(move) for move in race]
+    for move in race:
+        tracer.texts[tracer.file(move.step.span)] = move.step.span.source.text
+    return Finding(
+        kind=host.kind,
+        severity=host.severity,
+        known=host.known,
+        message=sketch(*steps),
+        locations=[steps[0].target],
+        fingerprint=_digest(repr((host.fingerprint, [(s.target, s.function) for s in steps]))),
+        trace=steps,
+        cycle=[(0, 1)],
+    )
 
 
 def _fingerprint(violation: Violation, trace: Trace, locations: list[str], taken: set[str]) -> str:
@@ -89,6 +98,10 @@ def _fingerprint(violation: Violation, trace: Trace, locations: list[str], taken
     while text in taken:
         text += "'"
     taken.add(text)
+    return _digest(text)
+
+
+def _digest(text: str) -> str:
     return hashlib.sha256(text.encode("utf-8", "backslashreplace")).hexdigest()[:16]
 
 

@@ -49,14 +49,17 @@ def _joined(keyed: Sequence[tuple[Found, frozenset[Hashable]]]) -> list[list[Fou
 
 def _as_one(findings: list[Finding]) -> Finding:
     first, *others = findings
-    if not others:
+    sketches = [sketch for each in findings for sketch in each.related]
+    if not (others or sketches):
         return first
     conflicts = sorted(pair for each in findings for pair in each.conflicts.items())
     return replace(
         first,
-        locations=list(dict.fromkeys(name for each in findings for name in each.locations)),
+        locations=list(
+            dict.fromkeys(name for each in findings + sketches for name in each.locations)
+        ),
         conflicts=dict(conflicts),
-        related=[_cycle_only(each) for each in others],
+        related=[_cycle_only(each) for each in others] + sketches,
     )
 
 
@@ -67,4 +70,5 @@ def _cycle_only(finding: Finding) -> Finding:
         trace=[finding.trace[index] for index in cited],
         cycle=[(cited.index(earlier), cited.index(later)) for earlier, later in finding.cycle],
         preemption=None,
+        related=[],
     )

@@ -46,6 +46,15 @@ def sentence(kind: Kind, trace: Trace, harm: Harm, order: int | None) -> str:
     return f"{harm.capitalize()}: {told}" if harm else told
 
 
+def sketch(one: TraceStep, other: TraceStep) -> str:
+    """For two accesses that no run was made for."""
+    sides = [
+        f"the {step.op} in {step.function}() ({posixpath.basename(step.file)}:{step.line})"
+        for step in (one, other)
+    ]
+    return f"On `{one.target}`, {sides[0]} may race with {sides[1]}."
+
+
 def _race(words: _Words, trace: Trace) -> str:
     steps = trace.steps
     if len({steps[index].thread for pair in trace.cycle for index in pair}) == 2:

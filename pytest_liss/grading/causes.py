@@ -45,7 +45,7 @@ class Causes:
             remedy = f"Set up `{second.step.target}` before {start.api}() (line {start.span.line})."
             return Cause(frozenset(fixes), frozenset({("start", late)}), remedy)
         remedy = f"Make sure that {late}() is done with it before {first.step.api}()."
-        wider = frozenset({_owner(first.step.target)})
+        wider = frozenset({owner(first.step.target)})
         return Cause(frozenset({("free", first.step.function)}), wider, remedy)
 
     def _missing_lock(self, violation: Violation) -> Cause:
@@ -64,7 +64,7 @@ class Causes:
             own = self._could_lock(chain, guard) if guard else chain[-1:]
             fixes.update(("code", function, guard) for function in own)
             places.append(f"{own[-1]}()")
-        wider = frozenset(_owner(one.target) for one, _ in races)
+        wider = frozenset(owner(one.target) for one, _ in races)
         where = listed(list(dict.fromkeys(places)), 3)
         if not places:
             remedy = ""
@@ -106,7 +106,7 @@ class Causes:
         return min(held, key=lambda lock: (-held[lock], lock), default="")
 
 
-def _owner(target: str) -> str:
+def owner(target: str) -> str:
     """The struct that a location is part of. All registers go together, and so do all globals."""
     name = target.lstrip("*")
     if name.startswith(("struct ", "union ")):

@@ -9,7 +9,7 @@ from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.engine import Triage, Violation
 from pytest_liss.grading import harms
-from pytest_liss.grading.causes import Cause, Causes
+from pytest_liss.grading.causes import Cause, Causes, owner
 from pytest_liss.grading.drivers import DriverRules
 from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
@@ -49,6 +49,9 @@ class Grader(Triage):
 
     def fails(self, violation: Violation) -> bool:
         return not (self.guesses and self._guess(violation))
+
+    def family(self, location: str) -> str:
+        return owner(location)
 
     @cached_property
     def _habits(self) -> Habits:

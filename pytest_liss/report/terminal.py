@@ -17,6 +17,7 @@ NARROWEST = 60
 IN_FULL = 3
 IN_BRIEF = 5
 MOST_WARNINGS = 10
+MOST_RELATED = 20
 #: A line of a diff is cut here, as generated code may hold megabytes in one.
 LONGEST_LINE = 1000
 
@@ -128,7 +129,10 @@ def _explanation(finding: Finding, width: int) -> Iterator[Paragraph]:
     yield wrap(finding.overlap and f"{finding.overlap}.", width, "Why it can happen: ", "  ")
     yield wrap(finding.advice, width)
     if finding.related:
-        races = (wrap(each.message, width, "  - ") for each in finding.related)
+        told = [each.message for each in finding.related[:MOST_RELATED]]
+        if rest := len(finding.related) - len(told):
+            told.append(f"And {rest} more, which `--liss-report` lists.")
+        races = (wrap(message, width, "  - ") for message in told)
         heading = f"The same cause has {count(len(finding.related), 'more race')}:"
         yield [heading, *(line for race in races for line in race)]
 

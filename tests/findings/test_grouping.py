@@ -3,6 +3,7 @@
 import pytest
 
 from pytest_liss.check import check
+from pytest_liss.engine.search import ledger
 from pytest_liss.report import first_screen, stored, terminal
 from pytest_liss.report.model import Item, Report
 from tests.grading.drivers import LOCKED, functions
@@ -89,3 +90,15 @@ def test_the_first_screen_is_enough_to_act_on_and_the_rest_is_kept(driver, tmp_p
         stored.render(Report(items=[Item(result=result, outcome="failed")]))
     )
     assert stored.load(tmp_path).items[0].result.findings == result.findings
+
+
+def test_races_past_the_runs_that_are_made_are_still_named(driver, monkeypatch):
+    text = functions(read="p->count++", write="p->count--; p->limit--", poll="p->limit++")
+    (whole,) = driver.check(text).findings
+    monkeypatch.setattr(ledger, "_STEPS_A_SORT", 0)
+    (finding,) = driver.check(text).findings
+    assert finding.conflicts == whole.conflicts
+    assert sorted(finding.locations) == ["struct priv.count", "struct priv.limit"]
+    assert any(
+        "poll() (" in race.message and "may race" in race.message for race in finding.related
+    )

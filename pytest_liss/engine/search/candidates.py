@@ -7,14 +7,13 @@ built, so a candidate need not be a run.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
 from pytest_liss.engine.automata.conflicts import Pair
 from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import Prepared
-from pytest_liss.engine.automata.primitives import flag_effect
 from pytest_liss.engine.search.windows import Pauses, Places, Shape, Window
 from pytest_liss.graphs import bits
 
@@ -42,29 +41,40 @@ class Candidate(NamedTuple):
         return [pair for pair in (self.opening, self.closing) if isinstance(pair[0], int)]
 
 
-class _Orders:
+class Orders:
     """For each touch of one thread, those of the other that it may be ordered before."""
 
     def __init__(
-        self, one: Shape, other: Shape, then: Callable[[int], int], ask: Callable[[Pair], Interest]
+        self,
+        one: Shape,
+        other: Shape,
+        then: Mapping[int, int],
+        settled: Mapping[int, int],
+        ask: Callable[[Pair], Interest],
     ) -> None:
+        """`then` has the sites that can come after each of `one`'s that conflicts with `other`.
+
+        The pairs of sites in `settled` are known to be no more than partners.
+        """
         self._one, self._other, self._ask = one, other, ask
         self.possible: dict[int, int] = {}
-        for touch in bits(one.touches & (1 << one.sites) - 1):
-            if mask := other.own(then(one.labels[touch])) & other.touches:
-                self.possible[touch] = mask
         #: The conflicts among them that are not known to be unwanted, and who has any.
-        self.open = dict(self.possible)
-        self.opening = sum(1 << touch for touch in self.open)
-        theirs = [flag_effect(sync.op, sync.pre) for sync in other.labels[other.sites :]]
-        for touch, sync in enumerate(one.labels[one.sites :], one.sites):
-            e = flag_effect(sync.op, sync.pre)
-            opens = [
-                e.sets & t.need or e.clears & t.bar or e.need & t.clears or e.bar & t.sets
-                for t in theirs
-            ]
-            if any(opens):
-                self.possible[touch] = sum(1 << n for n, o in enumerate(opens, other.sites) if o)
+        self.open: dict[int, int] = {}
+        self.opening = 0
+        for site, later in then.items():
+            touch = site - one.first_site
+            if one.touches >> touch & 1 and (mask := other.own(later) & other.touches):
+                self.possible[touch] = mask
+                self.open[touch] = mask = mask & ~other.own(settled.get(site, 0))
+                self.opening |= bool(mask) << touch
+        for touch, e in one.flags.items():
+            opens = sum(
+                1 << number
+                for number, t in other.flags.items()
+                if e.sets & t.need or e.clears & t.bar or e.need & t.clears or e.bar & t.sets
+            )
+            if opens:
+                self.possible[touch] = opens
 
     def interest(self, touch: int, then: int) -> Interest:
         if not self.open.get(touch, 0) >> then & 1:
@@ -81,17 +91,10 @@ class Duel:
     """One victim and one intruder, and the conflicts between them that are still wanted."""
 
     def __init__(
-        self,
-        prepared: Prepared,
-        victim: Shape,
-        intruder: Shape,
-        then: Callable[[int], int],
-        interest: Callable[[Pair], Interest],
+        self, prepared: Prepared, victim: Shape, intruder: Shape, forth: Orders, back: Orders
     ) -> None:
-        """`then` gives the sites that conflict with a site, and can come after it."""
         self._prepared, self._victim, self._intruder = prepared, victim, intruder
-        self._forth = _Orders(victim, intruder, then, interest)
-        self._back = _Orders(intruder, victim, then, interest)
+        self._forth, self._back = forth, back
 
     def candidates(self, pauses: Pauses, places: Places) -> Iterator[Candidate]:
         """Those with a wanted conflict. Once one is unwanted, no more come for its sake."""

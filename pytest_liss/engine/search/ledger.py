@@ -1,59 +1,103 @@
 """Which conflicts are in a violation so far, and which of the others need a run of their own.
 
-None is dropped. One joins a violation only if runs of the same sort have shown both its sides, or
-if its victim has so many races that further runs would only be slow to make and to read.
+None is dropped. One joins a violation if runs of the same sort have shown both its sides. Once the
+runs are so many that more would only be slow to make and to read, it is enough that it lies on a
+cycle of the two threads' graphs, and that a run has shown a race which it would be reported with.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 
 from pytest_liss.engine.automata.conflicts import Case, Pair
 from pytest_liss.engine.automata.prepared import Prepared
-from pytest_liss.engine.outcome import Violation
+from pytest_liss.engine.outcome import Move, Violation
 
 #: How many steps the runs with one function as their victim may have in all.
 _STEPS_A_FUNCTION = 20_000
+#: The same for the runs of one sort, in a model of real code.
+_STEPS_A_SORT = 4_000
 
 
 class Ledger:
     def __init__(self, prepared: Prepared) -> None:
         self.found: set[Case] = set()
+        #: The pairs of sites of those cases, as a mask for each site.
+        self.settled: defaultdict[int, int] = defaultdict(int)
         self._prepared = prepared
         self._conflicts = prepared.conflicts
         #: The violation that first showed each thing, such as one side of a race.
         self._shown: dict[Hashable, Violation] = {}
-        self._steps: Counter[str] = Counter()
+        #: The sides that a violation names, though no run shows them.
+        self._named: set[Hashable] = set()
+        self._steps: Counter[Hashable] = Counter()
 
     def add(self, violation: Violation, victim: int | None = None) -> Violation:
         """`victim` is a site of the preempted thread."""
         pairs = violation.sites
-        self.found.update(self._conflicts.case(*pair) for pair in pairs)
+        self._settle(self._conflicts.case(*pair) for pair in pairs)
         if victim is not None:
             sort = self._sort(pairs)
             self._steps[self._function(victim)] += len(violation.run)
+            if self._prepared.program.modelled and not violation.rank:
+                self._steps[sort] += len(violation.run)
             sides = [self._side(site) for pair in pairs for site in pair]
-            for thing in (*sides, self._scene(pairs, victim), self._functions(pairs)):
+            kin = [self._kin(pair) for pair in pairs]
+            for thing in (*sides, *kin, self._scene(pairs, victim), self._functions(pairs)):
                 self._shown.setdefault((sort, thing), violation)
         return violation
 
-    def join(self, pairs: Sequence[Pair], victim: int) -> bool:
-        """Adds a cycle's conflicts to an earlier violation, unless it needs a run of its own."""
-        conflicts, sort = self._conflicts, self._sort(pairs)
+    def join(self, pairs: Sequence[Pair], victim: int, met: bool = True) -> bool:
+        """Adds a cycle's conflicts to earlier violations, unless it needs a run of its own.
+
+        `met` says that the flags are known to let the two threads be at their sites at once.
+        """
+        conflicts, sort, shown = self._conflicts, self._sort(pairs), self._shown
         new = {case: pair for pair in pairs if (case := conflicts.case(*pair)) not in self.found}
-        host = self._shown.get((sort, self._scene(pairs, victim)))
-        if self._prepared.program.modelled:
-            hosts = [self._shown.get((sort, self._side(n))) for p in new.values() for n in p]
+        host = shown.get((sort, self._scene(pairs, victim))) if met else None
+        if met and self._prepared.program.modelled:
+            hosts = [shown.get((sort, self._side(n))) for pair in new.values() for n in pair]
             host = (host or hosts[0]) if hosts and all(hosts) else None
-        if not host and self._steps[self._function(victim)] > _STEPS_A_FUNCTION:
-            host = self._shown.get((sort, self._functions(pairs)))
-        if host:
-            for case, pair in new.items():
-                host.conflicts[case.key] = conflicts.weight(case.key)
-                host.joined.append(conflicts.accesses(*pair))
-            self.found.update(new)
-        return bool(host)
+        if met and not host and self._steps[self._function(victim)] > _STEPS_A_FUNCTION:
+            host = shown.get((sort, self._functions(pairs)))
+        homes = dict.fromkeys(new, host)
+        if not host and self._steps[sort] > _STEPS_A_SORT:
+            homes = {case: shown.get((sort, self._kin(pair))) for case, pair in new.items()}
+            if not all(homes.values()):
+                return False
+        elif not host:
+            return False
+        for case, home in homes.items():
+            assert home
+            home.conflicts[case.key] = conflicts.weight(case.key)
+            sides = {(sort, self._side(site)) for site in new[case]}
+            if any(side not in shown and side not in self._named for side in sides):
+                self._named |= sides
+                home.joined.append((self._move(new[case][0]), self._move(new[case][1])))
+        self._settle(new)
+        return True
+
+    def _settle(self, cases: Iterable[Case]) -> None:
+        conflicts = self._conflicts
+        for case in cases:
+            for one, other in () if case in self.found else conflicts.pairs(case.key):
+                if conflicts.case(one, other).rank == case.rank:
+                    self.settled[one] |= 1 << other
+                    self.settled[other] |= 1 << one
+            self.found.add(case)
+
+    def _move(self, number: int) -> Move:
+        site = self._conflicts.sites[number]
+        thread = self._prepared.program.threads.index(site.access.thread)
+        return Move(thread, min(site.steps, key=lambda step: (step.span.start, len(step.calls))))
+
+    def _kin(self, pair: Pair) -> Hashable:
+        """Certain races on one location are one finding, and so are guesses on one family."""
+        target = self._conflicts.sites[pair[0]].access.target
+        if self._conflicts.case(*pair).guess:
+            return self._prepared.options.triage.family(target), True
+        return target, False
 
     def _sort(self, pairs: Sequence[Pair]) -> Hashable:
         """What is reported apart: the known from the new, and guesses from what is certain."""

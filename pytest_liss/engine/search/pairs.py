@@ -6,8 +6,10 @@ Finding nothing here proves nothing: `thorough.py` settles the candidates that a
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 from pytest_liss.engine.automata.conflicts import Pair
 from pytest_liss.engine.automata.labelled import Label
@@ -19,7 +21,7 @@ from pytest_liss.engine.counterexamples.exact import Exact, Order
 from pytest_liss.engine.reductions.phases import Phases
 from pytest_liss.engine.reductions.symmetry import representatives
 from pytest_liss.engine.runs.routes import Routes
-from pytest_liss.engine.search.candidates import Candidate, Duel, Interest
+from pytest_liss.engine.search.candidates import Candidate, Duel, Interest, Orders
 from pytest_liss.engine.search.windows import Places, Shape
 from pytest_liss.engine.search.witness import Meeting, Play
 from pytest_liss.graphs import bits
@@ -55,22 +57,43 @@ class Pairs:
             label if isinstance(label, Sync) or (label != BRANCH and label in self._live) else None
         )
 
-    def then(self, site: int) -> int:
-        """The sites that conflict with this one, and can come after it."""
-        return self._clash[site] & ~self._phases.before(site)
+    @cached_property
+    def _rivals(self) -> dict[Shape, dict[Shape, dict[int, int]]]:
+        """For two threads, the sites of the second that can come after each of the first's."""
+        found: dict[Shape, dict[Shape, dict[int, int]]] = {shape: {} for shape in self.shapes}
+        owner = [shape for shape in sorted(found, key=lambda one: one.first_site) if shape.sites]
+        firsts = [shape.first_site for shape in owner]
+        for site in sorted(self._live):
+            self._prepared.budget.tick()
+            rivals = found[owner[bisect_right(firsts, site) - 1]]
+            later = left = self._clash[site] & ~self._phases.before(site)
+            while left:
+                other = owner[bisect_right(firsts, left.bit_length() - 1) - 1]
+                rivals.setdefault(other, {})[site] = later
+                left &= (1 << other.first_site) - 1
+        return found
 
-    def duels(self, interest: Callable[[Pair], Interest]) -> Iterator[tuple[int, int, Duel]]:
-        """Each victim and intruder that have a conflict, as slots."""
-        prepared, threads = self._prepared, self.product.threads
-        clashes = [0] * len(threads)
-        for slot, thread in enumerate(threads):
-            for site in bits(prepared.sites([thread])):
-                clashes[slot] |= self._clash[site]
-        for victim, intruder in representatives(prepared, threads):
+    def duels(
+        self, interest: Callable[[Pair], Interest], settled: Mapping[int, int]
+    ) -> Iterator[tuple[int, int, Duel]]:
+        """Each victim and intruder, as slots, that have a conflict which is not `settled`."""
+        prepared, rivals = self._prepared, self._rivals
+        made: dict[tuple[Shape, Shape], tuple[Orders, Orders]] = {}
+        for victim, intruder in representatives(prepared, self.product.threads):
             prepared.budget.tick()
-            shapes = self.shapes[victim], self.shapes[intruder]
-            if shapes[1].own(clashes[victim]):
-                yield victim, intruder, Duel(prepared, *shapes, self.then, interest)
+            one, other = self.shapes[victim], self.shapes[intruder]
+            if other not in rivals[one] and one not in rivals[other]:
+                continue
+            forth, back = made.get((one, other)) or (
+                Orders(one, other, rivals[one].get(other, {}), settled, interest),
+                Orders(other, one, rivals[other].get(one, {}), settled, interest),
+            )
+            if (one, other) in made:
+                del made[one, other]
+            elif one is not other:
+                made[other, one] = back, forth
+            if forth.opening or back.opening:
+                yield victim, intruder, Duel(prepared, one, other, forth, back)
 
     def candidates(
         self, victim: int, intruder: int, duel: Duel

@@ -95,7 +95,13 @@ class Search:
         for guesses in (False, True)[: 1 + (options.triage.guesses and options.doubtful)]:
             for rank in range(TOP_RANK if options.contrast else 0, -1, -1):
                 left = []
-                for victim, intruder, duel in pairs.duels(partial(self._interest, guesses, rank)):
+                interest = partial(self._interest, guesses, rank)
+                for victim, intruder, duel in pairs.duels(interest, self._ledger.settled):
+                    if self._prepared.program.modelled and all(
+                        self._ledger.join(one.conflicts(), _victim_site(one), met=False)
+                        for one in _all(pairs, victim, intruder, duel)
+                    ):
+                        continue
                     for meeting, candidate in pairs.candidates(victim, intruder, duel):
                         site = _victim_site(candidate)
                         if self._ledger.join(candidate.conflicts(), site):

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pytest_liss.engine.automata.labelled import Graph, Label, targets
-from pytest_liss.engine.automata.primitives import Sync
+from pytest_liss.engine.automata.primitives import Sync, flag_effect
 from pytest_liss.graphs import gather, reverse
 from pytest_liss.program import ACQUIRES, FLAG_OPS, WAITS, Op
 
@@ -50,6 +50,12 @@ class Shape:
             if isinstance(label, Sync) and label.op in FLAG_OPS and label.pre
         }
         self.numbers = {label: number for number, label in enumerate(self.labels)}
+        #: What each of the touches that are no sites does.
+        self.flags = {
+            number: flag_effect(sync.op, sync.pre)
+            for number, sync in enumerate(self.labels[self.sites :], self.sites)
+        }
+        self._all_sites = (1 << self.sites) - 1
         self.locks = self.touches = 0
         self._edges: list[list[tuple[int, bool, int]]] = []  # touch as a mask, in a block, target
         self._ahead = []
@@ -70,7 +76,7 @@ class Shape:
 
     def own(self, sites: int) -> int:
         """Those of the program's sites that are this thread's, as touches."""
-        return sites >> self.first_site & (1 << self.sites) - 1
+        return sites >> self.first_site & self._all_sites
 
     @cached_property
     def future(self) -> list[int]:
