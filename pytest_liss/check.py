@@ -16,7 +16,7 @@ from pytest_liss.engine import Options, Outcome, verify
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.files import relative
 from pytest_liss.grading import Grader
-from pytest_liss.result import Change, Finding, Result, Verdict, in_any_grade
+from pytest_liss.result import Change, Result, Verdict, in_any_grade
 from pytest_liss.settings import Settings
 
 _CUT_SHORT = "The search for longer cycles goes on once these are fixed, or in a baseline."
@@ -148,7 +148,7 @@ def _judge(
     gaps = [findings.stuck(outcome.stuck, tracer)] if outcome.stuck is not None else []
     gaps += [str(outcome.exhausted)] if outcome.exhausted else []
     gaps += [f"{clause[0].upper()}{clause[1:].rstrip('.')}." for clause in model.unparsed]
-    result.verdict, result.message = _verdict(result.findings, outcome, model, " ".join(gaps))
+    result.verdict, result.message = _verdict(result, outcome, model, tracer, " ".join(gaps))
     if result.verdict == "unsafe":
         result.unfinished = " ".join(gaps) or _CUT_SHORT * outcome.cut_short
     if weighing:
@@ -158,16 +158,16 @@ def _judge(
 
 
 def _verdict(
-    found: list[Finding], outcome: Outcome, model: Model, gaps: str
+    result: Result, outcome: Outcome, model: Model, tracer: findings.Tracer, gaps: str
 ) -> tuple[Verdict, str]:
-    leading = min(found, key=lambda f: (f.severity != "error", f.known), default=None)
+    leading = min(result.findings, key=lambda f: (f.severity != "error", f.known), default=None)
     if leading and leading.severity == "error":
         return "unsafe", leading.message
     if gaps:
         return ("inconclusive" if outcome.stuck is None else "error"), gaps
     if leading:
         return "suspect", leading.message
-    bounds = findings.bounds(outcome) + model.bounded
+    bounds = findings.bounds(outcome, tracer) + model.bounded
     if bounds:
         return "safe-bounded", f"No finding within the bound: {'; '.join(bounds)}."
     return "safe", "Every preemptive run equals a cooperative one."

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from pytest_liss.engine import Move, Outcome
 from pytest_liss.findings.tracing import Tracer
-from pytest_liss.program import MARKS, Op, Step
+from pytest_liss.phrases import listed
+from pytest_liss.program import ACCESSES, MARKS, Op, Step
 
 _STUCK = {
     Op.LOCK: "waits for the lock `{}`",
@@ -19,7 +20,7 @@ _STUCK = {
 _MOST_LINES = 12
 
 
-def bounds(outcome: Outcome) -> list[str]:
+def bounds(outcome: Outcome, tracer: Tracer) -> list[str]:
     """What the search settled for, each as a phrase."""
     found = ["two threads at a time"] * outcome.pairs_only
     if outcome.undecided:
@@ -27,6 +28,10 @@ def bounds(outcome: Outcome) -> list[str]:
         more = len(outcome.undecided) - _MOST_LINES
         names += f" and {more} more" * (more > 0)
         found.append(f"only the shortest paths to {names}, which signals may or may not protect")
+    accesses = [move for move in outcome.unchecked if move.step.op in ACCESSES]
+    for file, lines in _missed(accesses, tracer).items() if tracer.program.modelled else ():
+        places = listed([f"{file}:{line}" for line in sorted(lines)], 3)
+        found.append(f"without the shared accesses at {places}, which lie on no complete run")
     return found
 
 
@@ -43,15 +48,15 @@ def stuck(moves: Sequence[Move], tracer: Tracer) -> str:
     )
 
 
-def unchecked(moves: Sequence[Move], tracer: Tracer) -> list[str]:
-    """One warning a file. A statement counts as checked if any thread's copy of it is."""
+def _missed(moves: Sequence[Move], tracer: Tracer) -> dict[str, set[int]]:
+    """The lines of each file. A statement counts as checked if any thread's copy of it is."""
 
     def place(step: Step) -> tuple[object, ...]:
         return step.span.source, step.span.start, step.op
 
     missed = {step: None for _, step in moves if not step.implicit and not step.span.source.bundled}
     if not missed:
-        return []
+        return {}
     threads = tracer.program.threads
     lost = {(threads[thread].automaton, step) for thread, step in moves}
     covered = {
@@ -64,8 +69,13 @@ def unchecked(moves: Sequence[Move], tracer: Tracer) -> list[str]:
     for step in missed:
         if place(step) not in covered:
             lines.setdefault(tracer.file(step.span), set()).add(step.span.line)
+    return lines
+
+
+def unchecked(moves: Sequence[Move], tracer: Tracer) -> list[str]:
+    """One warning a file."""
     warnings = []
-    for file, numbers in lines.items():
+    for file, numbers in _missed(moves, tracer).items():
         first, *others = sorted(numbers)
         also = ", ".join(map(str, others[:_MOST_LINES]))
         also += f" and {len(others) - _MOST_LINES} more" if len(others) > _MOST_LINES else ""

@@ -11,6 +11,7 @@ from pytest_liss.engine.automata.conflicts import Conflicts
 from pytest_liss.engine.automata.labelled import Graph, Label
 from pytest_liss.engine.automata.minimise import contract
 from pytest_liss.engine.automata.primitives import NOTHING, Effect, Primitives, Sync
+from pytest_liss.engine.automata.stalls import let_stay
 from pytest_liss.engine.automata.unfolding import Edge, Unfolding, View, unfold
 from pytest_liss.engine.outcome import Options, Reduction
 from pytest_liss.program import Automaton, Program, Step
@@ -52,6 +53,8 @@ class Prepared:
                 made[thread.automaton] = unfold(
                     thread.automaton, options.switch, self.primitives, site, budget
                 )
+        if program.modelled:
+            let_stay(list(made.values()), self.primitives)
         self.unfoldings = [made[thread.automaton] for thread in program.threads]
         self.conflicts.settle()
         self._graphs: dict[tuple[Unfolding, View, int], Graph] = {}

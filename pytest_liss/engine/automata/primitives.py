@@ -25,6 +25,8 @@ class Sync(NamedTuple):
 YIELD = Sync(Op.YIELD, 0, 0)
 #: The thread ends. Like a yield it lets the others run.
 END = Sync(Op.YIELD, 1, 1)
+#: The thread stays in front of a wait for the rest of the run.
+STAY = Sync(Op.YIELD, 2, 2)
 
 
 class Effect(NamedTuple):

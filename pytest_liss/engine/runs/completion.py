@@ -9,7 +9,7 @@ from pytest_liss.engine.automata.labelled import retrace
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken, sync_view
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.outcome import Move
-from pytest_liss.engine.runs.routes import Routes
+from pytest_liss.engine.runs.routes import Route, Routes
 from pytest_liss.program import MARKS
 
 
@@ -32,11 +32,25 @@ def _in_turn(routes: Routes, state: int) -> list[Act] | None:
                 state = route[1]
         if len(acts) == before:
             if not still:
-                return None
-            still = 0
+                if not (route := _stay(routes, state, left)):
+                    return None
+                acts += route[0]
+                state = route[1]
+            still = everyone * (not still)
         else:
             still = everyone
     return acts
+
+
+def _stay(routes: Routes, state: int, slots: list[int]) -> Route | None:
+    """Leaves one thread at a wait, with as few locks as may be."""
+    graphs = routes.product.graphs
+    found = (routes.finish(slot, state, 0, stays=True) for slot in slots)
+    return min(
+        filter(None, found),
+        key=lambda route: graphs[route[0][-1].slot].held[route[0][-1].target].bit_count(),
+        default=None,
+    )
 
 
 def _search(routes: Routes, start: int, most: float) -> list[Act] | None:

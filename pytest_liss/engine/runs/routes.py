@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from pytest_liss.engine.automata.labelled import retrace
+from pytest_liss.engine.automata.primitives import STAY
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.reductions.persistent import Persistent
 
@@ -61,9 +62,12 @@ class Routes:
                         work.append(way)
         return None
 
-    def finish(self, slot: int, state: int, still: int) -> Route | None:
+    def finish(self, slot: int, state: int, still: int, stays: bool = False) -> Route | None:
+        """If it `stays`, the thread may be left at a wait."""
         final = self.product.graphs[slot].final
-        return self.go(slot, state, still, lambda act, _: act.target in final)
+        return self.go(
+            slot, state, still, lambda act, _: act.target in final and (stays or act.label != STAY)
+        )
 
     def reach(self, slot: int, state: int, still: int) -> list[int]:
         """Every state that the thread can get to, less the places of those that stand still."""
