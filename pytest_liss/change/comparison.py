@@ -15,6 +15,7 @@ from pytest_liss.change.names import Names
 from pytest_liss.change.record import Record
 from pytest_liss.change.uses import Place, Use, Uses
 from pytest_liss.engine import Conflicts
+from pytest_liss.graphs import bits
 from pytest_liss.program import Op, Program, Step, Thread
 
 
@@ -104,8 +105,10 @@ class Comparison:
             else frozenset()
             for site, past, sites in zip(conflicts.sites, self.pasts, earlier, strict=True)
         ]
-        settled = [not (p.added or lost) for p, lost in zip(self.pasts, self._lost, strict=True)]
-        self.guards = Guards(self.uses, conflicts, settled)
+        self._settled = [
+            not (p.added or lost) for p, lost in zip(self.pasts, self._lost, strict=True)
+        ]
+        self.guards = Guards(self.uses, conflicts, self._settled)
         self._skipped = cache(self.guards.skipped)
 
     def rank(self, one: int, other: int) -> int:
@@ -132,6 +135,8 @@ class Comparison:
         # What raced with no lock, and now races across two sections of one, is partly mended.
         if any(sites[a].raced >> b & (locked or ~sites[a].apart >> b) & 1 for a, b in before):
             return Rank.OLD, None
+        if not locked and any(self._repeats(site, partner) for site, partner in ways):
+            return Rank.OLD, None
         for site, partner in () if locked else ways:
             if cause := self._undone(site, partner):
                 return Rank.CAUSED, cause
@@ -154,6 +159,22 @@ class Comparison:
         if flags := past.unawaited & self._sets[theirs.thread.entry]:
             return None if self.pasts[partner].added else Cause(site, "unawaited", min(flags))
         return None
+
+    def _repeats(self, site: int, partner: int) -> bool:
+        """Whether `site` is new, and old code with no lock that it lacks raced with `partner`.
+
+        The location then had two locks, and neither is the wrong one.
+        """
+        if not self.pasts[site].added or self.pasts[partner].added:
+            return False
+        today, earlier, held = self.conflicts.sites, self.record.sites, self.guards.held
+        return any(
+            earlier[a].raced >> b & ~earlier[a].apart >> b & 1
+            for old in bits(self.conflicts.beside(site))
+            if held[old] and held[old] <= held[site] and self._settled[old]
+            if today[site].access.op is Op.READ or today[old].access.op is Op.WRITE
+            for a, b in self.earlier_pairs(old, partner)
+        )
 
     def _merely_joins(self, site: int, partner: int, locked: int) -> bool:
         """Whether `site` is new and locked as it should be, and `partner` raced so before."""

@@ -20,8 +20,9 @@ class Guard(NamedTuple):
 
 class _Line(NamedTuple):
     writes: bool
-    #: On every path.
+    #: The locks that it holds on every path, and on some.
     held: frozenset[str]
+    at_times: frozenset[str]
 
 
 class Guards:
@@ -43,8 +44,9 @@ class Guards:
             for step in site.steps:
                 use = uses.all[uses.number[site.access.thread.automaton, step]]
                 if held or (old and not _needs_no_lock(use, starters)):
-                    line = lines.get(use.place, _Line(False, held))
-                    lines[use.place] = _Line(line.writes or use.op == Op.WRITE, line.held & held)
+                    line = lines.get(use.place, _Line(False, held, held))
+                    writes = line.writes or use.op == Op.WRITE
+                    lines[use.place] = _Line(writes, line.held & held, line.at_times | held)
 
     def of(self, target: str, lock: str, but: Place | None = None) -> Guard:
         lines = [line for place, line in self._lines[target].items() if place != but]
@@ -54,12 +56,14 @@ class Guards:
     def skipped(self, number: int) -> str | None:
         """The lock that a site lacks, though at least half of the writes hold it.
 
-        Where most reads do without it, so may one more.
+        Where most reads do without it, so may one more. A line that is reached both with the
+        lock and without counts on both sides.
         """
         access = self._conflicts.sites[number].access
         lines = self._lines[access.target].values()
-        writes = [line.held for line in lines if line.writes]
-        reads = [line.held for line in lines if not line.writes and access.op is Op.READ]
+        writes = [held for line in lines if line.writes for held in line[1:]]
+        reading = lines if access.op is Op.READ else ()
+        reads = [held for line in reading if not line.writes for held in line[1:]]
         usual = [
             lock
             for lock in sorted(frozenset().union(*writes))
