@@ -43,12 +43,8 @@ def of_value(frame: Frame, value: ir.Value | str) -> Origins:
 def stored(action: Action) -> Origins:
     """Of the pointer that a store stores."""
     node = action.node
-    value = (
-        node.more[0]
-        if action.verb == "write" and isinstance(node, ir.Effect) and node.more
-        else None
-    )
-    return of_value(action.frame, value) if isinstance(value, ir.Value) else frozenset()
+    stores = isinstance(node, ir.Effect) and node.verb == "write" and node.more
+    return of_value(action.frame, stores[0]) if stores else frozenset()
 
 
 def is_allocation(origin: Origin) -> bool:
