@@ -58,7 +58,7 @@ def check(
     errors = [each for each in result.findings if each.severity == "error"]
     if checked and patch and any((patch_known and not before) or not e.known for e in errors):
         budget = Budget(settings.timeout, settings.max_memory, progress)
-        _repair(result, settings, checked.model, checked.found, budget, overlay)
+        _repair(result, settings, checked.model, checked.found, budget, overlay, before)
         result.findings = findings.group(checked.found)  # with their constraints
     result.seconds = time.perf_counter() - started
     return result
@@ -180,19 +180,28 @@ def _repair(
     found: list[findings.Found],
     budget: Budget,
     overlay: Mapping[Path, str] | None,
+    earlier: Record | None,
 ) -> None:
     """Patch the errors that the baseline does not hold, or else all of them."""
     from pytest_liss.synthesis.repair import repair  # Z3 is slow to import
 
-    errors = [(e.finding, e.violation) for e in found if e.finding.severity == "error"]
-    wanted = [pair for pair in errors if not pair[0].known] or errors
-    keys = {key for finding, _ in wanted for key in finding.conflicts}
-    waived = frozenset(key for finding, _ in errors for key in finding.conflicts) - keys
-    violations = [violation for _, violation in wanted]
-    done = repair(settings, model, violations, budget, waived=waived, overlay=overlay)
+    errors = [each for each in found if each.finding.severity == "error"]
+    wanted = [each for each in errors if not each.finding.known] or errors
+    keys = {key for each in wanted for key in each.finding.conflicts}
+    others = found if earlier else errors
+    done = repair(
+        settings,
+        model,
+        [each.violation for each in wanted],
+        budget,
+        waived=frozenset(key for each in others for key in each.finding.conflicts) - keys,
+        overlay=overlay,
+        earlier={Path(name): text for name, text in earlier.texts.items()} if earlier else None,
+        locks={each.evidence.lock for each in wanted if each.evidence.lock},
+    )
     for index, constraint in done.constraints.items():
-        wanted[index][0].constraint = constraint
+        wanted[index].finding.constraint = constraint
     if done.patch:
-        done.patch.fixes = [wanted[index][0].fingerprint for index in done.fixed]
+        done.patch.fixes = [wanted[index].finding.fingerprint for index in done.fixed]
     result.patch, result.no_patch = done.patch, done.reason
     result.repeatable &= not done.timed_out

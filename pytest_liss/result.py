@@ -140,6 +140,8 @@ class Patch:
     fixes: list[str]
     #: How far its guarantee goes, when that is not all the way.
     caveat: str = ""
+    #: What was proved of it, and what was not.
+    verified: str = ""
 
 
 @dataclass(kw_only=True)

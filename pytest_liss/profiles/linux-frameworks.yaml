@@ -36,8 +36,10 @@ framework:
       callbacks:
         - {in: ["*SIMPLE_DEV_PM_OPS($[23])", "*SYSTEM_SLEEP_PM_OPS($*)", "UNIVERSAL_DEV_PM_OPS($*)",
                 "dev_pm_ops.[!r]*", "dev_pm_ops.res*", "*_driver.suspend", "*_driver.*resume",
-                "*_driver.freeze", "*_driver.restore", "usb_driver.p*_reset", "syscore_ops.*"],
+                "*_driver.freeze", "*_driver.restore", "usb_driver.p*_reset"],
            phase: sleep, runs: unknown, context: task, holds: [device_lock, runtime_pm]}
+        # With interrupts off (drivers/base/syscore.c).
+        - {in: ["syscore_ops.*"], phase: sleep, runs: unknown, holds: [device_lock, runtime_pm]}
     runtime power management:
       source: Documentation/power/runtime_pm.rst
       callbacks:
@@ -240,7 +242,8 @@ framework:
         - {in: ["net_device_ops.ndo_set_rx_mode"], runs: single, holds: [netif_addr_lock],
            shares: [the interface's state]}
         - {in: ["net_device_ops.ndo_get_stats*", "net_device_ops.ndo_select_queue",
-                "net_device_ops.ndo_features_check", "net_device_ops.ndo_xdp_xmit"], runs: unknown}
+                "net_device_ops.ndo_features_check", "net_device_ops.ndo_xdp_xmit",
+                "net_device_ops.ndo_rx_flow_steer", "net_device_ops.ndo_xsk_wakeup"], runs: unknown}
         - {in: ["net_device_ops.ndo_poll_controller"], phase: release, runs: unknown}
         - {in: ["net_device_ops.*", "ethtool_ops.*", "rtnl_link_ops.*", "dcbnl_rtnl_ops.*"],
            runs: single, context: task, holds: [rtnl]}
@@ -360,7 +363,9 @@ framework:
     comedi:
       source: drivers/comedi/comedi_fops.c
       callbacks:
-        - {in: ["comedi_subdevice.insn_*", "comedi_subdevice.do_cmd*", "comedi_subdevice.cancel"],
+        # comedi_handle_events() calls it from the interrupt handler too.
+        - {in: ["comedi_subdevice.cancel"], runs: unknown, holds: [comedi_mutex]}
+        - {in: ["comedi_subdevice.insn_*", "comedi_subdevice.do_cmd*"],
            runs: unknown, context: task, holds: [comedi_mutex]}
 
   # Calls that run the function they are given at once, so that it is no entry point.

@@ -105,8 +105,17 @@ patch:
       argument: "&{name}"
       type: pthread_mutex_t
       declare: static pthread_mutex_t {name} = PTHREAD_MUTEX_INITIALIZER;
+      initialise: pthread_mutex_init({lock}, NULL);
+      initialiser: PTHREAD_MUTEX_INITIALIZER
       initialised_by: [pthread_mutex_init]
       include: [pthread.h]
+    rwlock:
+      lock: pthread_rwlock_wrlock({lock});
+      unlock: pthread_rwlock_unlock({lock});
+      lock_shared: pthread_rwlock_rdlock({lock});
+      unlock_shared: pthread_rwlock_unlock({lock});
+      taken_by: ["pthread_rwlock_*{rd,wr}lock"]
+      initialised_by: [pthread_rwlock_init]
     spinlock:
       lock: pthread_spin_lock({lock});
       unlock: pthread_spin_unlock({lock});
@@ -118,5 +127,18 @@ patch:
       taken_by: ["mtx_*lock"]
       initialised_by: [mtx_init]
   calls:
+    sleeps: [sleep, usleep, nanosleep, clock_nanosleep, thrd_sleep, sched_yield, thrd_yield]
+    # They wait for a peer, which may be another thread (signal(7) lists most as slow calls).
+    blocks: ["{,p}{read,write}{,v}", "{send,recv}{,to,from,msg,mmsg}", sendfile, splice, "accept{,4}",
+             connect, "{,p}select", "{,p}poll", "epoll_{,p}wait", "open{,at}", fopen, popen, pclose,
+             system, flock, lockf, fcntl, ioctl, "wait{,pid,id,3,4}", pause, "sig{wait,waitinfo,suspend}",
+             sigtimedwait, "mq_{,timed}{send,receive}", "msg{snd,rcv}", semop, "eventfd_{read,write}",
+             "{,f}get{c,s,wc,ws}{,_unlocked}", getchar, getline, getdelim, "{,v}{,f}scanf", "fread{,_unlocked}",
+             "{,v}{f,d}printf", "fput{c,s}", putc, "fwrite{,_unlocked}", fflush, fclose, tcdrain,
+             getaddrinfo, "SSL_{read,write,accept,connect}"]
+    prompt_with: [stdout, stderr, STDOUT_FILENO, STDERR_FILENO, MSG_DONTWAIT, WNOHANG, O_NONBLOCK]
+    allocates: [malloc]
+    allocates_many: [calloc]
+    initialises: ["pthread_{mutex,cond,rwlock,spin,barrier}_init", sem_init, mtx_init, cnd_init]
     never: [pthread_exit, thrd_exit, pthread_cancel, longjmp, siglongjmp, fork]
     frees: [free, "*_destroy"]

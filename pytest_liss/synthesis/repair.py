@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pytest_liss.abstraction import Model
 from pytest_liss.budget import Budget
-from pytest_liss.engine.outcome import Violation
+from pytest_liss.engine import Violation
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.frontend import deep
+from pytest_liss.graphs import Classes
 from pytest_liss.result import Patch
 from pytest_liss.settings import Settings
-from pytest_liss.synthesis.inference.generalise import generalise
+from pytest_liss.synthesis.direct import Candidate, deadlocks, set_up
+from pytest_liss.synthesis.direct.restoring import restorations
+from pytest_liss.synthesis.inference.generalise import Constraint, generalise
+from pytest_liss.synthesis.inference.rules import Reorder
+from pytest_liss.synthesis.placement.moved_signals import postponements
+from pytest_liss.synthesis.proof.checks import check_patch, overlaid
+from pytest_liss.synthesis.proof.claims import Claim, clashes
+from pytest_liss.synthesis.proof.on_its_own import recheck, rule_out_sleeping
+from pytest_liss.synthesis.races import Race
 from pytest_liss.synthesis.refusal import RefusalError
-from pytest_liss.synthesis.search import Effort, Race, Search
-from pytest_liss.synthesis.summaries import in_words
+from pytest_liss.synthesis.search import Effort, Search, TooLargeError, proof_options
+from pytest_liss.synthesis.summaries import Account, in_words
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.text.edits import identity
 
-#: How many findings of real code are worked on.
-_MOST_FINDINGS_REAL = 12
-_DEADLOCK = "in a deadlock, which lock to take first or where to release it is a design decision"
+#: How many races of real code are worked on. The others are mended if the same fixes do.
+_MOST_RACES = 24
 
 
 @dataclass
@@ -46,40 +55,197 @@ def repair(
     *,
     waived: frozenset[str] = frozenset(),
     overlay: Mapping[Path, str] | None = None,
+    earlier: Mapping[Path, str] | None = None,
+    locks: Collection[str] = (),
 ) -> Repair:
-    """A verified patch for as many of the violations as can be repaired, or the reason for none."""
-    result = Repair()
+    """A verified patch for as many of the violations as can be repaired, or the reason for none.
+
+    Where a change is judged, `earlier` has the text of its files before it, and `locks` are those
+    that it removed or skips.
+    """
+    result, account = Repair(), Account(model, settings)
     budget.phase = "looking for a patch"
     try:
-        races: dict[int, Race] = {}
-        for index, violation in enumerate(violations):
-            if model.profile.real_code and len(races) == _MOST_FINDINGS_REAL:
-                waived = waived.union(violation.conflicts)
-            elif violation.kind != "deadlock":
-                constraint = generalise(violation, model.switch, budget)
-                races[index] = Race.of(violation, constraint, identity, model.profile.real_code)
-                result.constraints[index] = (
-                    in_words(constraint, model.program) if constraint else ""
-                )
-        if not races:
-            raise RefusalError(_DEADLOCK)
-        if model.unparsed:
-            raise RefusalError(
-                "a thread reaches code that could not be parsed, so none is provable"
-            )
-        if not any(race.options for race in races.values()):
-            raise RefusalError(next(iter(races.values())).reason)
         with deep():
-            driver = Driver(settings, model, overlay or {}, budget)
-            doubtful = not all(map(driver.grader.fails, violations))
-            search = Search(driver, waived, doubtful, result.effort)
-            result.patch, result.fixed = search.run(races, len(races) < len(violations))
+            mender = _Mender(settings, model, violations, budget, waived, overlay or {}, account)
+            result.constraints, result.effort = mender.constraints(), mender.effort
+            if model.unparsed:
+                raise RefusalError(f"nothing can be proved while {model.unparsed[0].rstrip('.')}")
+            if earlier is None or not mender.restore(earlier, locks):
+                mender.mend_directly()
+                mender.place_locks(None if earlier is None else locks)
     except RefusalError as refusal:
-        reason = str(refusal)
-        result.reason = f"{reason[:1].upper()}{reason[1:]}."
+        account.left.insert(0, str(refusal))
     except ExhaustedError as error:
         result.timed_out = error.key != "max_bound"
-        result.reason = f"None could be found and proved within `{error.key}`. Raise it."
+        account.left.append(f"none could be found and proved within `{error.key}`. Raise it.")
     except Exception as error:  # the finding matters more than its patch
-        result.reason = f"The search for one failed with {error!r}. Please report this as a bug."
+        account.left.insert(0, f"the search failed with {error!r}. Please report this as a bug.")
+    if account.mended:
+        result.fixed = sorted(account.mended)
+        result.patch = account.patch(partial=bool(waived) or len(result.fixed) < len(violations))
+    else:
+        result.reason = account.reason()
     return result
+
+
+class _Mender:
+    """Mends in stages. Each is proved on the text that the one before it has left."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        model: Model,
+        violations: Sequence[Violation],
+        budget: Budget,
+        waived: frozenset[str],
+        overlay: Mapping[Path, str],
+        account: Account,
+    ) -> None:
+        self._settings, self._model, self._overlay, self._budget = settings, model, overlay, budget
+        self._waived = waived
+        self._account = account
+        self.effort = Effort()
+        #: What is left of each violation, by its index.
+        self._open = dict(enumerate(violations))
+        self._generalised: dict[int, Constraint | None] = {}
+        self._surveyed: Driver | None = None
+
+    @property
+    def _driver(self) -> Driver:
+        if self._surveyed is None:
+            racing = {location for each in self._open.values() for location, _ in clashes(each)}
+            self._surveyed = Driver(
+                self._settings, self._model, self._overlay, self._budget, racing
+            )
+        return self._surveyed
+
+    def constraints(self) -> dict[int, str]:
+        self._races()
+        found = self._generalised.items()
+        return {n: in_words(each, self._model.program) if each else "" for n, each in found}
+
+    def restore(self, earlier: Mapping[Path, str], locks: Collection[str]) -> bool:
+        """Put back the locking that a change removed, if that mends every race."""
+        driver = self._driver
+        racing = {n: each for n, each in self._open.items() if each.kind != "deadlock"}
+        claim = Claim(frozenset(c for v in racing.values() for c in clashes(v)), restored=True)
+        options = proof_options(driver, self._waived)
+        for rewrite, summary in restorations(driver, list(racing.values()), earlier, locks):
+            with contextlib.suppress(RefusalError):
+                checked = check_patch(driver, rewrite, [], options, claim)
+                if racing and not checked.outcome.violations:
+                    rule_out_sleeping(driver, checked.texts)
+                    self._account.restored(checked, summary, racing)
+                    return True
+        return False
+
+    def mend_directly(self) -> None:
+        tried: set[str] = set()
+        while self._model.profile.real_code:
+            if not any(self._stage(each) for each in self._candidates() if _is_new(each, tried)):
+                break
+        hangs = (each for each in self._open.values() if each.kind == "deadlock")
+        self._account.left += map(deadlocks.reason, hangs)
+
+    def place_locks(self, preferred: Collection[str] | None) -> None:
+        """All races at once, or if that is too much, one cause after another."""
+        races = self._races()
+        if not races:
+            return
+        try:
+            self._search(races, preferred)
+        except TooLargeError:
+            causes = _by_cause(races)
+            if len(causes) == 1:
+                raise
+            chosen: dict[int, Race] = {}
+            for cause in causes:
+                try:
+                    self._search(chosen | cause, preferred)
+                    chosen |= cause
+                except RefusalError as refusal:
+                    self._account.left.append(str(refusal))
+
+    def _races(self) -> dict[int, Race]:
+        model, real_code = self._model, self._model.profile.real_code
+        racing = [n for n, each in self._open.items() if each.kind != "deadlock"]
+        racing = racing[: _MOST_RACES if real_code else None]
+        for n in racing:
+            if n not in self._generalised:
+                self._generalised[n] = generalise(self._open[n], model.switch, self._budget)
+        return {
+            n: Race.of(self._open[n], self._generalised[n], identity, self._driver) for n in racing
+        }
+
+    def _search(self, races: dict[int, Race], preferred: Collection[str] | None) -> None:
+        locations = {location for race in races.values() for location in race.locations}
+        # Those that were not generalised come up again in the proof, if the fixes leave them.
+        alike = {
+            n: each
+            for n, each in self._open.items()
+            if n not in self._generalised and each.kind != "deadlock"
+            if {location for location, _ in clashes(each)} <= locations
+        }
+        every = races | {
+            n: Race([], frozenset(v.conflicts), clashes(v), passive=True) for n, v in alike.items()
+        }
+        others = {key for n, each in self._open.items() if n not in every for key in each.conflicts}
+        waived = self._waived | (
+            others - {key for race in every.values() for key in race.conflicts}
+        )
+        solution = Search(self._driver, list(every.values()), waived, self.effort, preferred).run()
+        mended = [n for n, race in every.items() if race in solution.mended]
+        self._account.placed(self._driver, solution, mended)
+
+    def _candidates(self) -> Iterator[Candidate]:
+        for violation in list(self._open.values()):
+            if violation.kind == "deadlock":
+                yield from deadlocks.candidates(self._driver, violation)
+        moves = [
+            [f for f in race.options if isinstance(f, Reorder)] for race in self._races().values()
+        ]
+        for signal in dict.fromkeys(fix.signal for fixes in moves for fix in fixes):
+            own = [[fix for fix in fixes if fix.signal == signal] for fixes in moves]
+            hard = [
+                fixes
+                for fixes in own
+                if fixes and not any(postponements(self._driver, [f]) for f in fixes)
+            ]
+            if hard:
+                yield from set_up.candidates(self._driver, [f for fixes in own for f in fixes])
+                for fixes in hard:
+                    yield from set_up.candidates(self._driver, fixes[-1:])
+
+    def _stage(self, candidate: Candidate) -> bool:
+        """Take the candidate if it mends something, and does no harm."""
+        driver, options = self._driver, proof_options(self._driver, self._waived)
+        try:
+            done = recheck(driver, candidate.rewrite, list(self._open.values()), options)
+        except RefusalError:
+            return False
+        left = {n: each for n, each in zip(self._open, done.left, strict=True) if each}
+        if len(left) == len(self._open):
+            return False
+        self._account.staged(done, candidate.summary, self._open.keys() - left.keys())
+        self._model, self._overlay = done.model, overlaid(driver, done.texts)
+        self._open, self._generalised, self._surveyed = left, {}, None
+        return True
+
+
+def _is_new(candidate: Candidate, tried: set[str]) -> bool:
+    fresh = candidate.summary not in tried
+    tried.add(candidate.summary)
+    return fresh
+
+
+def _by_cause(races: dict[int, Race]) -> list[dict[int, Race]]:
+    """Races that share a location belong together."""
+    classes: Classes[int | str] = Classes()
+    for number, race in races.items():
+        for location in race.locations:
+            classes.join(number, location)
+    causes: dict[int | str, dict[int, Race]] = {}
+    for number, race in races.items():
+        causes.setdefault(classes.find(number), {})[number] = race
+    return list(causes.values())

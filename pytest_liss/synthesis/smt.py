@@ -48,7 +48,8 @@ class Problem:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._sorts: dict[str, str] = {}
-        self._hard: dict[str, None] = {}
+        #: Each constraint, with what to say if it is to blame.
+        self._hard: dict[str, str] = {}
         self._costs: defaultdict[int, Counter[str]] = defaultdict(Counter)
 
     def boolean(self, name: str) -> str:
@@ -59,8 +60,18 @@ class Problem:
         self._sorts[name] = "Int"
         return name
 
-    def require(self, term: str) -> None:
-        self._hard[term] = None
+    def require(self, term: str, reason: str = "") -> None:
+        self._hard.setdefault(term, reason)
+
+    def blame(self) -> list[str]:
+        """The reasons of a least set of constraints that cannot all hold."""
+        names = {why: f"why{n}" for n, why in enumerate(filter(None, self._hard.values()))}
+        tracked = Problem(self._budget)
+        tracked._sorts = self._sorts | dict.fromkeys(names.values(), "Bool")
+        for term, why in self._hard.items():
+            tracked.require(implies(names.get(why, TRUE), term))
+        core = tracked.minimal_core([list(names.values())]) or ()
+        return [why for why, name in names.items() if name in core]
 
     def charge(self, term: str, priority: int, weight: int = 1) -> None:
         """Make it cost something that `term` holds. A lower priority is minimised first."""

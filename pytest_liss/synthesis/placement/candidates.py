@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import functools
 import re
-from collections import Counter, defaultdict
-from collections.abc import Container, Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from pytest_liss.graphs import Classes
-from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS, WAITS, Op
+from pytest_liss.program import ACQUIRES, FLAG_OPS, LOCK_OPS, WAITS, Op
 from pytest_liss.synthesis.inference.rules import Exclude
+from pytest_liss.synthesis.placement.lock_forms import Lock
 from pytest_liss.synthesis.placement.new_locks import NewLocks
-from pytest_liss.synthesis.placement.own_locks import Existing, Lock
+from pytest_liss.synthesis.placement.own_locks import Existing
 from pytest_liss.synthesis.placement.platform_rules import Safety
+from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.flow import Region
 from pytest_liss.synthesis.text.functions import Function, stack_of
@@ -28,43 +30,56 @@ class Demand:
     #: With the offsets at which the regions pass through each.
     functions: dict[Function, list[int]]
     locks: list[Lock]
+    #: Why other locks will not do, the best of them first.
+    refusals: list[str]
 
 
 class Chooser:
-    def __init__(self, driver: Driver, safety: Safety) -> None:
+    def __init__(self, driver: Driver, safety: Safety, preferred: Collection[str] = ()) -> None:
+        """`preferred` are the locks that a change has removed or skipped."""
         self._driver = driver
         self._safety = safety
         self._new = NewLocks(driver)
-        self._fitting = functools.cache(functools.partial(Existing.fitting, driver))
+        self._preferred = sorted(name for name in preferred if name in driver.uses)
+        self._own = functools.cache(self._own_lock)
         self._demand = functools.cache(self._bare_demand)
-        #: For each location, how many of its accesses each lock guards.
-        self._guards: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._against = functools.cache(safety.against)
+        #: Locations with a race that is left as it is. A new lock for the others would mislead.
+        self.abandoned: dict[str, str] = {}
         #: The functions in which a thread may lock, wait or yield.
         self._pausing: set[Function] = set()
-        for source, step, _ in driver.flow.edges:
-            if step and step.op in ACCESSES:
-                self._guards[step.target].update(driver.flow.may[source])
-            elif step and (step.op in LOCK_OPS or step.op in WAITS or step.op is Op.YIELD):
+        for _, step, _ in driver.flow.edges:
+            if step and (step.op in LOCK_OPS or step.op in WAITS or step.op is Op.YIELD):
                 self._pausing.update(driver.outline.stack(step))
 
     def demands(
-        self, fixes: Sequence[Exclude], shunned: frozenset[str], hard: Container[object]
+        self, fixes: Sequence[Exclude], shunned: Mapping[str, str], hard: Container[object]
     ) -> list[Demand]:
-        """A `hard` fix may have a lock to itself, and reach into its helpers' other callers."""
-        demands = [replace(self._demand(fix)) for fix in fixes]
+        """A `hard` fix may have a lock to itself, and reach into its helpers' other callers.
+
+        `shunned` are the locks that have failed a check, each with the reason.
+        """
+        demands = [replace(self._demand(fix), refusals=[]) for fix in fixes]
         taken: set[str] = set()
         for group in _groups(demands):
-            near = sorted({lock for demand in group for lock in self._near(demand)} - shunned)
-            fitting = (self._fitting(each) for each in near)
-            locks: list[Lock] = [lock for lock in fitting if lock and not lock.kind.builtin]
-            locks += [lock for lock in self._fresh(group, taken) if lock.name not in shunned]
+            offers = list(self._offers(group, shunned, taken))
             for demand in group:
-                demand.locks = [lock for lock in locks if self._safety.suits(lock, demand.fix)]
+                demand.locks = []
+                for offer in offers:
+                    if isinstance(offer, str):
+                        demand.refusals.append(offer)
+                    elif demand.fix.lock not in ("", offer.name):
+                        continue
+                    elif why := self._against(offer, demand.fix):
+                        # That a sleeping lock will not do is no news if another is offered.
+                        passing = offer.kind.level == 0 and self._in_atomic(demand)
+                        demand.refusals += [] if passing and offer is not offers[-1] else [why]
+                    else:
+                        demand.locks.append(offer)
         for demand in demands:
             if demand.fix in hard:
-                demand.locks += [
-                    replace(x, price=x.price + 1) for x in self._fresh([demand], taken)
-                ]
+                alone = self._fresh([demand], taken)
+                demand.locks += [replace(lock, price=lock.price + 1) for lock in alone]
                 demand.functions = self._with_callers(demand.functions)
         return demands
 
@@ -72,19 +87,81 @@ class Chooser:
         """Where one side of a race takes a lock and the other forgot to, just the fix for that."""
         flow = self._driver.flow
         held = [{lock for at in flow.cover(r) for lock in flow.may[at]} for r in fix.regions]
-        counts = sum((self._guards[location] for location in fix.locations), Counter[str]())
-        own = {lock: count for lock, count in counts.items() if self._fitting(lock)}
-        usual = {lock for lock, count in own.items() if count == max(own.values())}
+        usual = self._preferred or self._usual(fix.locations)
         for lock in sorted(set[str]().union(*held)):
             bare = tuple(r for r, locks in zip(fix.regions, held, strict=True) if lock not in locks)
             if bare and lock in usual:
                 yield Exclude(bare, fix.locations, lock=lock)
 
+    def _offers(
+        self, group: list[Demand], shunned: Mapping[str, str], taken: set[str]
+    ) -> Iterator[Lock | str]:
+        """The locks that could serve, or for each that cannot, the reason."""
+        driver = self._driver
+        locations = [location for demand in group for location in demand.fix.locations]
+        related = sorted({lock for demand in group for lock in self._related(demand)})
+        usual = self._preferred or self._usual(locations)
+        names = self._preferred or sorted(related, key=lambda name: name not in usual)
+        settled = bool(self._preferred)
+        for name in names:
+            lock = self._own(name, 1 if name in usual or not driver.real_code else 2)
+            if not (isinstance(lock, Lock) and lock.kind.builtin):
+                yield shunned.get(name, lock)
+            # A second lock beside the one that guards the data is wanted only if that one sleeps.
+            fits = driver.levels[name] > 0 or not any(map(self._in_atomic, group))
+            settled |= driver.framework and fits and name in self._written_under(locations)
+        if left := [self.abandoned[each] for each in locations if each in self.abandoned]:
+            yield left[0]
+        elif not settled or any(name in self._builtins for name in names):
+            try:
+                yield from (shunned.get(lock.name, lock) for lock in self._fresh(group, taken))
+            except RefusalError as refusal:
+                yield str(refusal)
+
+    @functools.cached_property
+    def _builtins(self) -> set[str]:
+        return {kind.builtin for kind in self._driver.idiom.kinds.values()}
+
+    def _own_lock(self, name: str, price: int) -> Lock | str:
+        try:
+            return replace(Existing.of(self._driver, name), price=price)
+        except RefusalError as refusal:
+            return str(refusal)
+
+    def _usual(self, locations: Sequence[str]) -> list[str]:
+        """The driver's locks that guard the most accesses to the locations."""
+        counts = sum((self._driver.guards[each] for each in set(locations)), Counter[str]())
+        own = {lock: count for lock, count in counts.items() if self._is_explicit(lock)}
+        return sorted(lock for lock, count in own.items() if count == max(own.values()))
+
+    def _written_under(self, locations: Container[str]) -> set[str]:
+        flow = self._driver.flow
+        writes = (e for e in flow.edges if e.step and e.step.op is Op.WRITE)
+        return {
+            lock
+            for e in writes
+            if e.step and e.step.target in locations
+            for lock in flow.must[e.source]
+        }
+
+    def _is_explicit(self, lock: str) -> bool:
+        return any(step.op in ACQUIRES and not step.implicit for step, _ in self._driver.uses[lock])
+
+    def _in_atomic(self, demand: Demand) -> bool:
+        driver, flow = self._driver, self._driver.flow
+        return any(
+            flow.context(state) != "task" or any(driver.levels[lock] for lock in flow.may[state])
+            for state in demand.states
+        )
+
     def _fresh(self, group: list[Demand], taken: set[str]) -> list[Lock]:
         locations = [location for demand in group for location in demand.fix.locations]
         name = self._driver.outline.unused(_name(group, locations), taken)
         taken.add(name)
-        return self._new.named(name, locations)
+        outermost = (
+            (max(d.functions, key=lambda f: len(d.functions[f]), default=None)) for d in group
+        )
+        return self._new.named(name, locations, list(filter(None, outermost)))
 
     def _bare_demand(self, fix: Exclude) -> Demand:
         functions: dict[Function, list[int]] = {}
@@ -92,7 +169,7 @@ class Chooser:
             for function, offset in self._passes(region):
                 functions.setdefault(function, []).append(offset)
         states = {state for region in fix.regions for state in self._driver.flow.cover(region)}
-        return Demand(fix, sorted(states), functions, [])
+        return Demand(fix, sorted(states), functions, [], [])
 
     def _passes(self, region: Region) -> Iterator[tuple[Function, int]]:
         """Where the region passes through the functions whose text may have to change for it.
@@ -120,18 +197,15 @@ class Chooser:
                         found.setdefault(caller, []).append(call.span.start)
         return found
 
-    def _near(self, demand: Demand) -> Iterator[str]:
-        """The driver's locks that guard the fix's locations, lie beside them, or are nearby."""
+    def _related(self, demand: Demand) -> Iterator[str]:
+        """The driver's locks that guard the fix's locations. In a model, those nearby too."""
+        driver = self._driver
         for location in demand.fix.locations:
-            yield from self._guards[location]
-            place = self._driver.marked.locations.get(location)
-            if place and place.struct:
-                siblings = self._driver.uses
-                yield from (lock for lock in siblings if lock.startswith(f"{place.struct}."))
-        for state in demand.states:
-            yield from self._driver.flow.may[state]
-        for region in demand.fix.regions:
-            yield from (step.target for step in region if step.op in LOCK_OPS)
+            yield from filter(self._is_explicit, driver.guards[location])
+        if not driver.real_code:
+            yield from (lock for state in demand.states for lock in driver.flow.may[state])
+            steps = (step for region in demand.fix.regions for step in region)
+            yield from (step.target for step in steps if step.op in LOCK_OPS)
 
 
 def _groups(demands: list[Demand]) -> list[list[Demand]]:

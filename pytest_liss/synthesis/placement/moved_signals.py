@@ -8,7 +8,7 @@ where it did.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from pycparser import c_ast
@@ -97,6 +97,20 @@ def postponements(driver: Driver, fixes: Sequence[Reorder]) -> list[Postponement
 
 
 def _postponement(driver: Driver, fix: Reorder) -> Postponement | None:
+    if (least := stretch(driver, fix)) is None:
+        return None
+    block = least.function.parents[least.moved[0]].block_items
+    rest = _rest_of_paragraph(block[block.index(least.crossed[-1]) :]) if driver.real_code else []
+    for move in (replace(least, crossed=least.crossed + rest), least):
+        if all(
+            test(driver, move) for test in (in_plain_text, _unwinds, independent, _only_signals)
+        ):
+            return move
+    return None
+
+
+def stretch(driver: Driver, fix: Reorder) -> Postponement | None:
+    """The least move that the fix asks for, whether or not it can be made."""
     signals, pasts = (driver.flow.taking.get(name) for name in (fix.signal, fix.past))
     signal, past = (edges[0].step if edges else None for edges in (signals, pasts))
     if signal is None or past is None:
@@ -118,14 +132,7 @@ def _postponement(driver: Driver, fix: Reorder) -> Postponement | None:
         return None
     if driver.real_code:
         crossed += _its_check(later[reach:])
-    rest = _rest_of_paragraph(later[len(moved) + len(crossed) - 1 :]) if driver.real_code else []
-    for passed in (crossed + rest, crossed):
-        move = Postponement(function, signal, moved, passed, failure)
-        if all(
-            test(driver, move) for test in (_in_plain_text, _unwinds, _independent, _only_signals)
-        ):
-            return move
-    return None
+    return Postponement(function, signal, moved, crossed, failure)
 
 
 def _rest_of_paragraph(items: list[Node]) -> list[Node]:
@@ -160,7 +167,7 @@ def _its_check(items: list[Node]) -> list[Node]:
     return [test] if mentioned(change.lvalue) <= mentioned(test.cond) else []
 
 
-def _steps(driver: Driver, items: list[Node], without: Node | None = None) -> Iterator[Step]:
+def steps_of(driver: Driver, items: list[Node], without: Node | None = None) -> Iterator[Step]:
     for _, step, _ in driver.flow.edges:
         if step and step.op not in MARKS:
             spans = stack_of(step)
@@ -171,7 +178,7 @@ def _steps(driver: Driver, items: list[Node], without: Node | None = None) -> It
 
 def _only_signals(driver: Driver, move: Postponement) -> bool:
     """The moved code does nothing but signal, and the crossed code never waits."""
-    own = list(_steps(driver, move.moved, move.failure))
+    own = list(steps_of(driver, move.moved, move.failure))
     allowed = (Op.NOTIFY, Op.READ, Op.BRANCH) if driver.real_code else (Op.NOTIFY,)
     if any(step.op not in allowed for step in own):
         return False
@@ -181,26 +188,27 @@ def _only_signals(driver: Driver, move: Postponement) -> bool:
         step.op in (*WAITS, Op.LOCK, Op.YIELD)
         or step.polling
         or (step.target in read if step.op is Op.WRITE else step.target in flags)
-        for step in _steps(driver, move.crossed)
+        for step in steps_of(driver, move.crossed)
     )
 
 
-def _independent(driver: Driver, move: Postponement) -> bool:
+def changed(items: list[Node]) -> set[str]:
+    changes = (pair for item in items for pair in assignments(item))
+    return {
+        target.name if isinstance(target, c_ast.Decl) else _spelling(target)
+        for change, target in changes
+        if getattr(change, "op", "") != "&" or isinstance(target, c_ast.ID)
+    }
+
+
+def used(items: list[Node]) -> set[str]:
+    parts = [part for item in items for part in walk(item)]
+    members = {_spelling(part) for part in parts if isinstance(part, c_ast.StructRef)}
+    return members.union(*(variables_in(item) for item in items))
+
+
+def independent(driver: Driver, move: Postponement) -> bool:
     """Neither part uses a variable that the other sets, apart from a status set afresh."""
-
-    def changed(items: list[Node]) -> set[str]:
-        changes = (pair for item in items for pair in assignments(item))
-        return {
-            target.name if isinstance(target, c_ast.Decl) else _spelling(target)
-            for change, target in changes
-            if getattr(change, "op", "") != "&" or isinstance(target, c_ast.ID)
-        }
-
-    def used(items: list[Node]) -> set[str]:
-        parts = [part for item in items for part in walk(item)]
-        members = {_spelling(part) for part in parts if isinstance(part, c_ast.StructRef)}
-        return members.union(*(variables_in(item) for item in items))
-
     clash = changed(move.moved) & used(move.crossed) | changed(move.crossed) & used(move.moved)
     status = getattr(getattr(move.moved[0], "expr", None), "lvalue", None)
     if move.failure is not None and isinstance(status, c_ast.ID):
@@ -248,7 +256,7 @@ def _unwinds(driver: Driver, move: Postponement) -> bool:
     return all(matches(name, calls.managed) for name in names)
 
 
-def _in_plain_text(driver: Driver, move: Postponement) -> bool:
+def in_plain_text(driver: Driver, move: Postponement) -> bool:
     items = [*move.moved, *move.crossed]
     code = driver.outline.code(move.function.source)
     whole = all(item.coord.opens and item.coord.closes for item in items)

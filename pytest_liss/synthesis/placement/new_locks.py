@@ -3,84 +3,163 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+import os
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from pycparser import c_ast
-
-from pytest_liss.frontend import nodes, walk
+from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.frontend.nodes import Node
-from pytest_liss.synthesis.placement.own_locks import Existing, Form, Lock
+from pytest_liss.synthesis.placement.homes import Home, Setup, by_value, home_in
+from pytest_liss.synthesis.placement.lock_forms import Form, Lock
+from pytest_liss.synthesis.placement.own_locks import Existing
+from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.lock_kinds import Kind, matches
-from pytest_liss.synthesis.text.functions import Function, callee, mentioned, own_nodes
-from pytest_liss.synthesis.text.scope import is_name, pointee, steady
+from pytest_liss.synthesis.text.functions import Function, mentioned
 
-# A lock's price is above that of any number of the driver's own, which cost 1 each.
+# A lock's price is above that of any number of the driver's own, which cost 1 or 2 each.
 _NEW = 100
 
 
 @dataclass(eq=False)
 class Declared(Lock):
-    """A variable at file scope, or with `owner` a member of that struct."""
+    """A variable at file scope, or with `home` a member of that struct."""
 
     identifier: str = ""
-    owner: Node | None = None
-    #: The statement that initialises it, and the function and statement that this goes before.
-    setup: tuple[str, Function, Node] | None = None
+    home: Home | None = None
+    #: Where it is initialised, unless its definition does that.
+    setup: Setup | None = None
+
+    @property
+    def initialisation(self) -> str:
+        name = (self.setup.prefix if self.setup else "") + self.identifier
+        return self.kind.initialise.replace("{lock}", self.kind.argument.replace("{name}", name))
 
     @functools.cached_property
     def too_early(self) -> dict[int, None]:
         flow = self.driver.flow
-        entering = flow.entering.get(self.setup[2], []) if self.setup else []
+        entering = flow.entering.get(self.setup.statement, []) if self.setup else []
         return flow.leading_to(edge.source for edge in entering)
 
-    def _form(self, function: Function) -> Form | None:
-        if self.owner is None:
+    def _form(self, function: Function) -> Form:
+        if self.home is None:
             return super()._form(function)
-        argument = self.kind.argument.replace("{name}", "{root}->" + self.identifier)
-        return self._through(function, self.kind, f"struct {self.owner.name}", argument)
+        argument = self.kind.argument.replace("{name}", "{root}" + self.identifier)
+        return self._through(function, self.kind, self.home.tag, argument)
 
 
 class NewLocks:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._home = functools.cache(functools.partial(_home, driver))
+        self._home = functools.cache(functools.partial(home_in, driver))
         self._made = functools.cache(self._make)
         self._builtin = functools.cache(self._find_builtin)
+        self._user = functools.cache(self._unseen_user)
 
-    def named(self, name: str, locations: Sequence[str]) -> list[Lock]:
-        """One for each way to do it. They cost more in the order in which the profile has them."""
-        known = [self._driver.marked.locations.get(location) for location in locations]
-        structs = {place.struct for place in known if place and place.kind == "field"}
-        outside = any(not place or place.kind == "variable" for place in known)
-        tag = min(structs).removeprefix("struct ") if len(structs) == 1 and not outside else None
-        return self._made(name, tag)
+    def named(
+        self, name: str, locations: Sequence[str], functions: Collection[Function]
+    ) -> list[Lock]:
+        """One for each way to do it. They cost more in the order in which the profile has them.
 
-    def _make(self, name: str, tag: str | None) -> list[Lock]:
-        driver, home = self._driver, tag and self._home(tag)
+        Raises RefusalError if no new lock should guard these locations.
+        """
+        driver = self._driver
+        for location in locations if driver.real_code else ():
+            if user := self._user(location):
+                raise RefusalError(
+                    f"`{user.name}` uses `{location}` too, and would not take a new lock",
+                    "List that file under `sources`.",
+                )
+        home = self._home_for(locations, functions) if driver.real_code else None
+        places = filter(None, map(driver.marked.locations.get, locations))
+        tags = [driver.objects.tag_in(place.struct) for place in places if place.kind == "field"]
+        # One lock for all devices would be wrong beside data that each has for itself.
+        own = [tag for tag in tags if driver.framework and not self._is_static(tag)]
+        own = own if all(map(self._is_per_object, locations)) else []
+        if own and not home:
+            raise RefusalError(
+                f"its lock belongs in `struct {own[0]}`, but no one place was found where each "
+                "such object is made",
+                "Add the member and its initialisation, and the next check will use it.",
+            )
+        return self._made(name, home, not own)
+
+    def _is_static(self, tag: str) -> bool:
+        return any(
+            each in self._driver.objects.globals.values() for each in by_value(self._driver, tag)
+        )
+
+    def _is_per_object(self, location: str) -> bool:
+        place = self._driver.marked.locations.get(location)
+        return place is not None and place.kind != "variable"
+
+    def _home_for(self, locations: Sequence[str], functions: Collection[Function]) -> Home | None:
+        """The struct that holds all the data, or else the device's, which all its users have."""
+        objects = self._driver.objects
+        tags = set(map(self._holder, locations))
+        if len(tags) == 1 and min(tags):
+            return self._home(min(tags))
+        if not (self._driver.framework and all(map(self._is_per_object, locations))):
+            return None
+        entries = self._driver.model.plan.entries
+        for tag in objects.structs:
+            home = self._home(tag) if all(objects.roots(f, tag) for f in functions) else None
+            entry = entries.get(home.setup.function.name) if home and home.setup else None
+            if entry and entry.phase in SETUP:
+                return home
+        return None
+
+    def _holder(self, location: str) -> str:
+        objects, place = self._driver.objects, self._driver.marked.locations.get(location)
+        if place and place.kind == "variable" and place.field:
+            return objects.struct_of(objects.globals.get(location.partition(".")[0]))[0]
+        return objects.tag_in(place.struct) if place and place.kind == "field" else ""
+
+    def _unseen_user(self, location: str) -> Path | None:
+        """A C file beside the driver's that includes the header of the data, and names it."""
+        driver, tag = self._driver, self._holder(location)
+        word = re.findall(r"\w+", location)[-1:] or [""]
+        unit = driver.marked.unit
+        definitions: list[Node] = (
+            [driver.objects.structs[tag]] if tag in driver.objects.structs else []
+        )
+        definitions += [
+            i for f in unit.files for i in f.items if getattr(i, "name", "") == location
+        ]
+        headers = {each.coord.source for each in definitions} - {f.source for f in unit.files}
+        named = re.compile((r"(->|\.)\s*" if tag else r"\b") + rf"{word[0]}\b")
+        for header in sorted(each.path for each in headers if driver.owns(each)):
+            included = re.compile(rf'#\s*include\s*["<][^">]*\b{re.escape(header.name)}[">]')
+            for path in sorted(driver.settings.file.parent.glob("*.c")):
+                readable = path not in unit.sources and path.is_file() and os.access(path, os.R_OK)
+                text = path.read_text("latin-1") if readable else ""
+                if included.search(text) and named.search(text):
+                    return path
+        return None
+
+    def _make(self, name: str, home: Home | None, at_file_scope: bool) -> list[Lock]:
+        driver = self._driver
         found: list[Lock] = []
         for number, kind in enumerate(driver.idiom.kinds.values()):
             price = _NEW + number
-            if kind.builtin and (lock := self._builtin(kind.name, price)):
-                found.append(lock)
-            if home and kind.type and kind.initialise and not _is_bare(kind):
-                owner, variable, function, statement = home
-                setup = _setup(kind, f"{variable}->{name}"), function, statement
-                found.append(
-                    Declared(driver, f"struct {tag}.{name}", kind, price, name, owner, setup)
-                )
+            if kind.builtin:
+                found.append(self._builtin(kind.name, price))
+            settable = home and (kind.initialise if home.setup else kind.initialiser)
+            if home and kind.type and settable and not _is_bare(kind):
+                member = f"struct {home.tag}.{name}"
+                found.append(Declared(driver, member, kind, price, name, home, home.setup))
             start = _start(driver) if _is_bare(kind) else None
-            if kind.declare and (start or not _is_bare(kind)):
-                first = start and (_setup(kind, name), *start)
-                found.append(Declared(driver, name, kind, price + _NEW // 2, name, None, first))
-        return found
+            if at_file_scope and kind.declare and (start or not _is_bare(kind)):
+                found.append(Declared(driver, name, kind, price + _NEW // 2, name, None, start))
+        return [lock for lock in found if not lock.started_early()]
 
-    def _find_builtin(self, kind_name: str, price: int) -> Lock | None:
+    def _find_builtin(self, kind_name: str, price: int) -> Lock:
         driver, kind = self._driver, self._driver.idiom.kinds[kind_name]
         used = kind.builtin in driver.uses
-        lock = Existing.fitting(driver, kind.builtin) if used else Lock(driver, kind.builtin, kind)
-        return lock and replace(lock, price=price)
+        lock = Existing.of(driver, kind.builtin) if used else Lock(driver, kind.builtin, kind)
+        return replace(lock, price=price)
 
 
 def _is_bare(kind: Kind) -> bool:
@@ -88,11 +167,7 @@ def _is_bare(kind: Kind) -> bool:
     return bool(kind.initialise) and kind.declare.endswith(f"{kind.type} {{name}};")
 
 
-def _setup(kind: Kind, name: str) -> str:
-    return kind.initialise.replace("{lock}", kind.argument.replace("{name}", name))
-
-
-def _start(driver: Driver) -> tuple[Function, Node] | None:
+def _start(driver: Driver) -> Setup | None:
     """The statement before which no thread exists, if one function starts them all."""
     starts = driver.idiom.calls.starts
     starters = [f for f in driver.outline.functions if any(matches(n, starts) for n in f.names)]
@@ -102,67 +177,4 @@ def _start(driver: Driver) -> tuple[Function, Node] | None:
         return None
     items = function.node.body.block_items
     first = next(item for item in items if any(matches(n, starts) for n in mentioned(item)))
-    return (function, first) if first.coord.opens else None
-
-
-def _home(driver: Driver, tag: str) -> tuple[Node, str, Function, Node] | None:
-    """A struct's definition, and where its one allocation has succeeded."""
-    items = [item for file in driver.marked.unit.files for item in file.items]
-    uses = [node for item in items for node in walk(item) if _is_struct(node, tag)]
-    definitions = [node for node in uses if node.decls]
-    by_value = any(_holds_one(node, tag) for item in items for node in walk(item))
-    if len(definitions) != 1 or by_value:
-        return None
-    main = [file.source for file in driver.marked.unit.files]
-    span = definitions[0].coord
-    # One with no pointer in it may be a format for the hardware or the wire.
-    pointers = any(isinstance(node, c_ast.PtrDecl) for node in walk(definitions[0]))
-    if not pointers or "packed" in span.source.text[span.start : span.end + 40]:
-        return None
-    found = [each for f in driver.outline.functions for each in _allocations(driver, f, tag)]
-    if len(found) != 1 or found[0] is None or span.source not in main or not span.closes:
-        return None
-    return definitions[0], *found[0]
-
-
-def _is_struct(node: Node, tag: str) -> bool:
-    return isinstance(node, c_ast.Struct) and node.name == tag
-
-
-def _holds_one(node: Node, tag: str) -> bool:
-    """A variable, member, array or typedef of the struct itself: an object made some other way."""
-    named = isinstance(node, (c_ast.Decl, c_ast.Typedef, c_ast.ArrayDecl))
-    return named and isinstance(node.type, c_ast.TypeDecl) and _is_struct(node.type.type, tag)
-
-
-def _allocations(
-    driver: Driver, function: Function, tag: str
-) -> Iterator[tuple[str, Function, Node] | None]:
-    """For each statement that makes such an object, the place to initialise it, if there is one."""
-    pointers = [v for v in function.variables if pointee(v) == f"struct {tag}"]
-    for statement in function.parents:
-        sizes = [
-            n for n in own_nodes(statement) if isinstance(n, c_ast.UnaryOp) and n.op == "sizeof"
-        ]
-        if not any(_measures(size.expr, tag, pointers) for size in sizes):
-            continue
-        call: Node = getattr(getattr(statement, "expr", None), "rvalue", None)
-        single = (
-            isinstance(statement, nodes.ExprStmt)
-            and matches(callee(call) or "", driver.idiom.calls.allocates)
-            and any(argument in sizes for argument in call.args or ())
-        )
-        extent = steady(function, pointers[0]) if single and len(pointers) == 1 else None
-        items = function.node.body.block_items
-        later = [item for item in items if extent and item.coord.start >= extent[0]]
-        if later and statement in items and later[0].coord.opens and driver.editable(function):
-            yield pointers[0].name, function, later[0]
-        else:
-            yield None
-
-
-def _measures(operand: Node, tag: str, pointers: list[Node]) -> bool:
-    if isinstance(operand, c_ast.Typename):
-        return isinstance(operand.type, c_ast.TypeDecl) and _is_struct(operand.type.type, tag)
-    pointed = isinstance(operand, c_ast.UnaryOp) and operand.op == "*"
-    return pointed and any(is_name(operand.expr, pointer.name) for pointer in pointers)
+    return Setup(function, first) if first.coord.opens else None

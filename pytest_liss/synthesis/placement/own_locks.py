@@ -1,119 +1,91 @@
-"""The locks that a patch can use, and how each is written in a given function."""
+"""The driver's own locks: whether one can be taken in more places, and how the file would do it."""
 
 from __future__ import annotations
 
+import contextlib
 import re
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 from pycparser import c_ast
 
-from pytest_liss.frontend import nodes, walk
+from pytest_liss.frontend import nodes
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import ACQUIRES, LOCK_OPS, MARKS, Op, Side, Step
+from pytest_liss.synthesis.placement.lock_forms import Form, Lock, LockStatement
+from pytest_liss.synthesis.refusal import RefusalError
+from pytest_liss.synthesis.survey.calls import Conduct
 from pytest_liss.synthesis.survey.driver import Driver
-from pytest_liss.synthesis.survey.lock_kinds import CONTEXTS, Kind, matches
+from pytest_liss.synthesis.survey.lock_kinds import CONTEXTS, Kind, matches, rank
 from pytest_liss.synthesis.text.functions import (
     Function,
     callee,
     declared_names,
+    own_nodes,
     squeezed,
     stack_of,
 )
-from pytest_liss.synthesis.text.scope import Extent, pointee, steady, variables_in, visible
-
-_EVERYWHERE = (0, 2**62)
-
-
-class Form(NamedTuple):
-    """The two statements for a lock in one function."""
-
-    lock: str
-    unlock: str
-    #: Where in the function they mean this lock.
-    extent: Extent = _EVERYWHERE
-    #: The declaration of a local that they need as `{saved}`, such as `unsigned long flags`.
-    saved: str = ""
-    #: They reach the lock through a pointer, so its object must outlive the section.
-    indirect: bool = False
-
-
-class LockStatement(NamedTuple):
-    """A statement that does nothing but take or release a lock."""
-
-    node: Node
-    step: Step
-    function: Function
-
-
-@dataclass(eq=False)
-class Lock:
-    """A lock that the patch would declare, or one that the platform has built in."""
-
-    driver: Driver
-    #: As the abstraction names it.
-    name: str
-    kind: Kind
-    #: What it costs to use it at all.
-    price: int = 1
-    _forms: dict[Function, Form | None] = field(default_factory=dict, init=False)
-
-    def form(self, function: Function) -> Form | None:
-        if function not in self._forms:
-            known = function in self.driver.contexts and self.driver.editable(function)
-            self._forms[function] = self._form(function) if known else None
-        return self._forms[function]
-
-    def removable(self, function: Function) -> list[LockStatement]:
-        """The function's own statements on this lock that those of `form` can stand in for."""
-        return []
-
-    @cached_property
-    def too_early(self) -> dict[int, None]:
-        """The states of the flow at which it is not initialised yet."""
-        return {}
-
-    def _form(self, function: Function) -> Form | None:
-        return self._spell(self.kind, function, self.kind.argument.replace("{name}", self.name))
-
-    def _spell(self, kind: Kind, function: Function, argument: str) -> Form | None:
-        contexts = self.driver.contexts[function]
-        if kind.only_in and contexts != {kind.only_in}:
-            return None
-        lock, unlock = (text.replace("{lock}", argument) for text in (kind.lock, kind.unlock))
-        hidden = {v.name for v in function.variables} & set(re.findall(r"(\w+)\(", lock + unlock))
-        return Form(lock, unlock, saved=kind.saved) if lock and unlock and not hidden else None
-
-    def _through(self, function: Function, kind: Kind, pointer: str, argument: str) -> Form | None:
-        """The form that reaches the lock from the function's one variable of type `pointer`."""
-        found = [variable for variable in function.variables if pointee(variable) == pointer]
-        extent = steady(function, found[0]) if len(found) == 1 else None
-        form = extent and self._spell(kind, function, argument.replace("{root}", found[0].name))
-        return form._replace(extent=extent, indirect=True) if form and extent else None
+from pytest_liss.synthesis.text.scope import (
+    EVERYWHERE,
+    Extent,
+    common,
+    steady,
+    variables_in,
+    visible,
+)
 
 
 class Existing(Lock):
-    """One of the driver's own locks."""
+    @classmethod
+    def named(cls, driver: Driver, name: str) -> Existing:
+        lock = cls(driver, name, Kind(name=""))
+        kinds = [kind for kind in driver.idiom.kinds.values() if kind.builtin == name][:1]
+        kinds = kinds or [
+            kind for step, _ in lock.takes if (kind := driver.idiom.kind_of(step.api))
+        ]
+        lock.kind = max(kinds, key=lambda each: CONTEXTS.index(each.masks), default=lock.kind)
+        return lock
 
     @classmethod
-    def fitting(cls, driver: Driver, name: str) -> Existing | None:
-        """None if taking it at more places could keep a cooperative run from happening."""
-        takes = [step for step, _ in driver.uses[name] if step.op in ACQUIRES]
-        builtin = next((kind for kind in driver.idiom.kinds.values() if kind.builtin == name), None)
-        if builtin:
-            return cls(driver, name, builtin)
-        odd = any(step.shared or step.implicit or step.side is not Side.BOTH for step in takes)
-        if odd or not takes or name in driver.discipline.lingering:
-            return None
-        kinds = [kind for step in takes if (kind := driver.idiom.kind_of(step.api))]
-        kind = max(kinds, key=lambda each: CONTEXTS.index(each.masks), default=Kind(name=""))
-        lock = cls(driver, name, kind)
-        early = lock.too_early
-        if driver.real_code and (lock._is_handed_over() or not (early or lock._definition())):
-            return None  # a framework may hold it when it calls the driver
-        signals = (e for e in driver.flow.edges if e.step and e.step.op is Op.NOTIFY and e.step.api)
-        return None if early and any(edge.target in early for edge in signals) else lock
+    def of(cls, driver: Driver, name: str) -> Existing:
+        """Raises RefusalError if taking it at more places could keep a run from happening."""
+        lock = cls.named(driver, name)
+        takes = [step for step, _ in lock.takes]
+        if lock.kind.builtin:
+            return lock
+        if not takes or any(step.side is not Side.BOTH for step in takes):
+            raise RefusalError(f"`{name}` is not the driver's to take")
+        if not driver.real_code and (name in driver.discipline.lingering or lock.has_readers):
+            raise RefusalError(f"`{name}` is held while its owner waits or yields")
+        if not driver.framework and (call := lock._blocking_call()):
+            raise RefusalError(
+                f"`{name}` is held across {callee(call)}() at line {call.coord.line}, which may "
+                "wait for the very thread that would take it",
+                "Release it before that call.",
+            )
+        if signal := lock.started_early():
+            raise RefusalError(
+                f"`{name}` is initialised only after line {signal.span.line} has started a thread",
+                "Initialise it earlier.",
+            )
+        return lock
+
+    @cached_property
+    def takes(self) -> list[tuple[Step, str]]:
+        """Where the driver itself takes it, with what the thread runs as."""
+        uses = self.driver.uses[self.name]
+        return [(step, c) for step, c in uses if step.op in ACQUIRES and not step.implicit]
+
+    @property
+    def has_readers(self) -> bool:
+        return any(step.shared for step, _ in self.takes)
+
+    @cached_property
+    def foreign(self) -> bool:
+        """It is a framework's, or a framework is given it, and may hold it around a callback."""
+        unseen = not (self.too_early or self._definition())
+        return (
+            self.driver.real_code and not self.kind.builtin and (unseen or self._is_handed_over())
+        )
 
     @cached_property
     def statements(self) -> list[LockStatement]:
@@ -150,14 +122,24 @@ class Existing(Lock):
 
     def _definition(self) -> Node | None:
         """That of its variable, or of the struct that it is in."""
-        tag, _, _ = self.name.removeprefix("struct ").partition(".")
-        items = [item for file in self.driver.marked.unit.files for item in file.items]
+        objects = self.driver.objects
         if self.name.startswith("struct "):
-            parts = (n for item in items if not hasattr(item, "body") for n in walk(item))
-            structs = (n for n in parts if isinstance(n, c_ast.Struct) and n.name == tag)
-            return next((struct for struct in structs if struct.decls), None)
+            return objects.structs.get(objects.tag_in(self.name))
+        variable = re.split(r"\W", self.name)[0]
+        items = [item for file in self.driver.marked.unit.files for item in file.items]
         data = (item for item in items if "extern" not in getattr(item, "storage", ["extern"]))
-        return next((item for item in data if tag in declared_names(item)), None)
+        return next((item for item in data if variable in declared_names(item)), None)
+
+    def _blocking_call(self) -> Node | None:
+        driver, flow = self.driver, self.driver.flow
+        held = (
+            s
+            for s, edges in flow.entering.items()
+            if any(self.name in flow.may[e.source] for e in edges)
+        )
+        calls = (part for statement in held for part in own_nodes(statement) if callee(part))
+        listed = (call for call in calls if matches(callee(call) or "", driver.idiom.calls.blocks))
+        return next((c for c in listed if driver.callees.conduct(c) is Conduct.BLOCKS), None)
 
     def _is_handed_over(self) -> bool:
         """Its address is stored, as in `queue->lock = &dev->lock`."""
@@ -169,6 +151,8 @@ class Existing(Lock):
     def removable(self, function: Function) -> list[LockStatement]:
         form, layout = self.form(function), self.driver.layout(function)
         texts = {squeezed(form.lock), squeezed(form.unlock)} if form else set()
+        if self.has_readers or self.needs_strengthening(function):
+            return []
         return [
             own
             for own in self.statements
@@ -201,33 +185,93 @@ class Existing(Lock):
         known = self.driver.idiom.kind_of(step.api) or step.api in self.driver.settings.api
         return bool(known or step.op is Op.UNLOCK or not self.driver.real_code)
 
-    def _form(self, function: Function) -> Form | None:
+    def needs_strengthening(self, function: Function) -> bool:
+        """Whether the function could interrupt a holder, and then spin for ever."""
         contexts = self.driver.contexts[function]
-        if not self.kind.builtin and not all(map(self._may_interrupt, contexts)):
+        return not self.kind.builtin and not all(map(self._may_interrupt, contexts))
+
+    @cached_property
+    def weak(self) -> dict[LockStatement, Form] | None:
+        """The statements that leave interrupts on, each with the form that would mask them.
+
+        None unless all of them can be rewritten.
+        """
+        idiom, stronger = self.driver.idiom, self.kind.stronger or self.kind.name
+        found: dict[LockStatement, Form] = {}
+        direct = {
+            each.step.span: each for each in self.statements if each.node.expr is each.step.node
+        }
+        functions = {
+            self.driver.outline.around(step.span)
+            for step, context in self.takes
+            if context != "interrupt"
+            and (idiom.kind_of(step.api) or self.kind).masks != "interrupt"
+        }
+        if not self.kind.level or any(f and self._masks_others(f) for f in functions):
             return None
-        own = [each for each in self.statements if each.function is function]
-        if not self._shares_masking(function) and (form := self._copy(own, function)):
-            return form
+        for step, _ in self.driver.uses[self.name]:
+            if not step.implicit and self.driver.outline.around(step.span) in functions:
+                own = direct.get(step.span)
+                if not own or not _argument_text(step) or not self.driver.editable(own.function):
+                    return None
+                found[own] = self._spell(idiom.kinds[stronger], own.function, _argument_text(step))
+        paired = all(len({e.step.op for e in found if e.function is f}) == 2 for f in functions)
+        unseen = (f for f in self.driver.outline.functions if f not in self.driver.contexts)
+        word = re.findall(r"\w+", self.name)[-1]
+        hidden = any(word in f.names and any(map(idiom.kind_of, f.names)) for f in unseen)
+        return found if paired and self.private and not (self.foreign or hidden) else None
+
+    def _form(self, function: Function) -> Form:
+        contexts = self.driver.contexts[function]
         kind = self._kind_in(contexts)
-        if kind.level == 0 and not kind.builtin:
-            for other in dict.fromkeys(each.function for each in self.statements):
-                theirs = [each for each in self.statements if each.function is other]
+        if kind.builtin:
+            own = [each for each in self.statements if each.function is function]
+            return self._copy(own, function) or self._spell(kind, function, "")
+        if self.needs_strengthening(function):
+            if self.kind.level == 0:
+                raise RefusalError(
+                    f"{function.name} may run where it must not sleep, so it cannot wait for "
+                    f"`{self.name}`",
+                    "Guard the data with a lock that does not sleep.",
+                )
+            if "atomic" in contexts or self.weak is None:
+                raise RefusalError(
+                    f"{function.name} may interrupt a holder of `{self.name}`",
+                    "Make every holder mask interrupts, and then take it there.",
+                )
+        elif self.kind.masks == "task" or not self._masks_others(function):
+            # Another function's way is right here too if the lock has no variants to choose from.
+            homes = [each.function for each in self.statements if kind is self.kind]
+            alike = [home for home in homes if not kind.level or self._is_wrapper(home, contexts)]
+            for home in dict.fromkeys([function, *alike]):
+                theirs = [each for each in self.statements if each.function is home]
                 if form := self._copy(theirs, function):
                     return form
-        if kind.builtin:
-            return self._spell(kind, function, "")
-        steps = [step for step, _ in self.driver.uses[self.name] if step.op in ACQUIRES]
+        steps = [step for step, _ in self.takes]
         nearby = [step for step in steps if self.driver.outline.around(step.span) is function]
-        if len({squeezed(text) for step in nearby if (text := _argument_text(step))}) > 1:
-            return None  # two objects' locks, which the abstraction does not tell apart
-        forms = (self._adapt(step, kind, function) for step in nearby or steps)
-        return next(filter(None, forms), None)
+        texts = {squeezed(text) for step in nearby if (text := _argument_text(step))}
+        if len(texts) > 1:
+            raise RefusalError(
+                f"{function.name} takes both `{min(texts)}` and `{max(texts)}`",
+                "Choose the one that guards the data by hand.",
+            )
+        for step in nearby or steps:
+            with contextlib.suppress(RefusalError):
+                if form := self._adapt(step, kind, function):
+                    return form
+        return self._by_name(kind, function)
 
-    def _shares_masking(self, function: Function) -> bool:
-        """Whether the function masks interrupts for another lock too, maybe with these flags."""
+    def _is_wrapper(self, home: Function, contexts: set[str]) -> bool:
+        """Whether `home` takes the lock through a wrapper, in the same contexts."""
+        own = (each for each in self.statements if each.function is home)
+        wrapped = all(
+            not self.driver.idiom.kind_of(each.node.coord.text.split("(")[0]) for each in own
+        )
+        return wrapped and self.driver.contexts[home] == contexts
+
+    def _masks_others(self, function: Function) -> bool:
+        """Whether the function may mask interrupts for another lock too, maybe with these flags."""
         driver = self.driver
-        if self.kind.masks == "task" or self.kind.builtin:
-            return False
         others = (
             step for name, uses in driver.uses.items() if name != self.name for step, _ in uses
         )
@@ -238,22 +282,24 @@ class Existing(Lock):
 
     def _may_interrupt(self, context: str) -> bool:
         """Whether no thread that `context` can interrupt holds the lock with it unmasked."""
-        takes = [(s, c) for s, c in self.driver.uses[self.name] if s.op in ACQUIRES]
-        if context == "task" or any(context == other for _, other in takes):
+        if rank(context) == 0 or any(context == other for _, other in self.takes):
             return True
-        rank = CONTEXTS.index(context if context in CONTEXTS else "interrupt")
+        if context == "atomic" and self.kind.level == 0:
+            return True  # whether it may sleep is judged at each site
         return all(
             (kind := self.driver.idiom.kind_of(step.api)) is not None
-            and max(CONTEXTS.index(c) for c in (kind.masks, other) if c in CONTEXTS) >= rank
-            for step, other in takes
+            and max(rank(kind.masks), rank(other) * (other != "atomic")) >= rank(context)
+            for step, other in self.takes
         )
 
     def _kind_in(self, contexts: set[str]) -> Kind:
-        """The driver's own way to take it, if this code is like all that takes it so."""
-        takes = [(s, c) for s, c in self.driver.uses[self.name] if s.op in ACQUIRES]
-        alike = len({step.api for step, _ in takes}) == 1
-        alike &= len(contexts.union(context for _, context in takes)) == 1
-        if self.kind.stronger and not (alike and self.kind.lock):
+        """The weakest variant that keeps out all else that takes the lock."""
+        everywhere = contexts.union(context for _, context in self.takes)
+        alike = len({step.api for step, _ in self.takes}) == 1
+        covered = "atomic" not in everywhere and max(map(rank, everywhere)) <= rank(self.kind.masks)
+        if self.kind.stronger and not (
+            self.kind.lock and (covered or (alike and len(everywhere) == 1))
+        ):
             return self.driver.idiom.kinds[self.kind.stronger]
         return self.kind
 
@@ -263,16 +309,27 @@ class Existing(Lock):
         gives = [each for each in statements if each.step.op is Op.UNLOCK]
         if any(len({squeezed(e.node.coord.text) for e in some}) != 1 for some in (takes, gives)):
             return None
-        take, give = takes[0], gives[0]
+        take, give, home = takes[0], gives[0], takes[0].function
+        called = {callee(each.node.expr) or "" for each in (take, give)}
+        if self.has_readers or self._extent(called, set(), home, function) is None:
+            return None
+        texts = [" ".join(each.node.coord.text.split()) for each in (take, give)]
         arguments = take.node.expr.args.exprs if take.node.expr.args else []
         steadied = variables_in(arguments[0]) if arguments else set()
         names = variables_in(take.node) | variables_in(give.node)
-        extent = self._extent(names, steadied, take.function, function)
-        called = {callee(each.node.expr) or "" for each in (take, give)}
-        if extent is None or self._extent(called, set(), take.function, function) is None:
-            return None
-        texts = (" ".join(each.node.coord.text.split()) for each in (take, give))
-        return Form(next(texts), next(texts), extent, indirect="->" in take.node.coord.text)
+        if (extent := self._extent(names, steadied, home, function)) is None:
+            if home is function or not (rooted := self._rooted(names, home)):
+                return None
+            try:
+                root = self._root(function, rooted[1])
+            except RefusalError:
+                return None
+            extent = root.extent or EVERYWHERE
+            texts = [_rerooted(text, rooted[0], root.prefix, root.pointer) for text in texts]
+        plain = re.fullmatch(r"(\w+) ?\((.*)\);", texts[0])
+        kind = self.driver.idiom.kind_of(plain[1]) if plain else None
+        argument = plain[2].split(",")[0] if plain else ""
+        return Form(texts[0], texts[1], extent, "", bool(names), kind, argument)
 
     def _adapt(self, step: Step, kind: Kind, function: Function) -> Form | None:
         """The kind's own statements, with the argument of `step` made to fit `function`."""
@@ -281,27 +338,49 @@ class Existing(Lock):
             return None
         names = variables_in(step.node.args.exprs[0])
         if (extent := self._extent(names, names, home, function)) is not None:
-            form = self._spell(kind, function, text)
-            return form and form._replace(extent=extent, indirect="->" in text)
-        roots = [variable for variable in home.variables if variable.name in names]
-        if len(names) == len(roots) == 1 and "->" in text and (pointer := pointee(roots[0])):
-            pattern = re.sub(rf"(?<![\w.>]){roots[0].name}\b", "{root}", text)
-            return self._through(function, kind, pointer, pattern)
+            return self._spell(kind, function, text)._replace(extent=extent, indirect="->" in text)
+        if "->" in text and (rooted := self._rooted(names, home)):
+            return self._through(
+                function, kind, rooted[1], _rerooted(text, rooted[0], "{root}", "")
+            )
         return None
 
+    def _by_name(self, kind: Kind, function: Function) -> Form:
+        """From the abstraction's name for it, which is C if the lock is a variable or a member."""
+        plain = all(_argument_text(step).startswith("&") for step, _ in self.takes)
+        if plain and re.fullmatch(r"struct \w+(\.\w+)+", self.name):
+            member = "&{root}" + self.name.partition(".")[2]
+            return self._through(function, kind, self.driver.objects.tag_in(self.name), member)
+        variable = self.name.partition(".")[0]
+        named = plain and re.fullmatch(r"[\w.]+", self.name) and self._definition()
+        if named and self._extent({variable}, set(), None, function):
+            return self._spell(kind, function, f"&{self.name}")
+        raise RefusalError(
+            f"`{self.name}` cannot be named in {function.name}", "Take it there by hand."
+        )
+
+    def _rooted(self, names: set[str], home: Function) -> tuple[str, str] | None:
+        """The one variable among the names and the struct that it points to, if it is so."""
+        roots = [variable for variable in home.variables if variable.name in names]
+        tag, depth = self.driver.objects.struct_of(roots[0] if roots else None)
+        return (roots[0].name, tag) if len(names) == len(roots) == depth == 1 else None
+
     def _extent(
-        self, names: set[str], steadied: set[str], home: Function, function: Function
+        self, names: set[str], steadied: set[str], home: Function | None, function: Function
     ) -> Extent | None:
         """Where in `function` the names mean what they do in `home`."""
-        local = [v for v in (*home.variables, *function.variables) if v.name in names]
+        variables = (*(home.variables if home else ()), *function.variables)
+        local = [variable for variable in variables if variable.name in names]
         if home is not function:
             declared = all(self.driver.outline.precedes(name, function) for name in names)
-            return _EVERYWHERE if declared and not local else None
-        extents = [(steady if v.name in steadied else visible)(function, v) for v in local]
-        known = [extent for extent in (_EVERYWHERE, *extents) if extent]
-        if len(known) <= len(extents):
-            return None
-        return max(start for start, _ in known), min(end for _, end in known)
+            return EVERYWHERE if declared and not local else None
+        return common((steady if v.name in steadied else visible)(function, v) for v in local)
+
+
+def _rerooted(text: str, variable: str, prefix: str, pointer: str) -> str:
+    """The text with another object in the place of the one that `variable` points to."""
+    use = re.compile(rf"(?<![\w.>]){variable}\b(\s*->\s*)?")
+    return use.sub(lambda found: prefix if found[1] else pointer, text)
 
 
 def _wraps(statement: Node) -> bool:

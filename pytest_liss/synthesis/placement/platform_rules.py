@@ -1,83 +1,95 @@
 """What the platform forbids a lock, beyond what the abstraction can see.
 
 The abstraction does not know that `kmalloc` sleeps, that a function in another file may call the
-driver back, or that an object is gone once it is freed. These rules do, from the syntax.
+driver back, or that an object is gone once it is freed. These rules do, from the syntax. Each gives
+its objection as a reason for the user, or an empty text if it has none.
 """
 
 from __future__ import annotations
 
 import functools
-import math
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterable
 
 from pycparser import c_ast
 
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.graphs import closure
+from pytest_liss.profiles.meaning import UNLOCKING, verbs
 from pytest_liss.program import MARKS, Op
 from pytest_liss.synthesis.inference.rules import Exclude
-from pytest_liss.synthesis.placement.own_locks import Existing, Form, Lock
+from pytest_liss.synthesis.placement.lock_forms import Form, Lock
+from pytest_liss.synthesis.placement.own_locks import Existing
+from pytest_liss.synthesis.survey.calls import Conduct, call_name
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.flow import Edge
 from pytest_liss.synthesis.survey.lock_kinds import matches
-from pytest_liss.synthesis.text.functions import Function, callee, own_nodes
+from pytest_liss.synthesis.text.functions import Function, own_nodes
 from pytest_liss.synthesis.text.sites import Site, Where
 
-
-class _Tolerance(NamedTuple):
-    """What some code can stand."""
-
-    #: The highest level of lock that may be held around it; -1 for none.
-    level: float = math.inf
-    frees: bool = False
-    #: The call that sets `level`.
-    call: Node = None
-
-
-def _least(found: list[_Tolerance]) -> _Tolerance:
-    least = min(found, key=lambda each: each.level, default=_Tolerance())
-    return least._replace(frees=any(each.frees for each in found))
+_MOVE_OUT = "Move that call out from between the racing accesses."
+_WHY_NOT = {
+    Conduct.UNPROVED: (
+        "only a lock that does not sleep would do, and {} is not known never to sleep. "
+        "If it never does, list it under `patch.calls.quick` in a profile."
+    ),
+    Conduct.SLEEPS: f"only a lock that does not sleep would do, but {{}} may sleep. {_MOVE_OUT}",
+    Conduct.BLOCKS: f"a lock would be held across {{}}, which may block for good. {_MOVE_OUT}",
+    Conduct.UNKNOWN: (
+        "a lock would be held around {}, which is unknown and might call the driver back. "
+        "Add its file to `sources`, or say what it does under `api`."
+    ),
+    Conduct.CALLS_BACK: (
+        f"a lock would be held around {{}}, which may wait for this code or run it. {_MOVE_OUT}"
+    ),
+}
+_RUNS_AS = {
+    "interrupt": "runs in an interrupt",
+    "softirq": "runs in a softirq",
+    "hook": "must never block",
+    "atomic": "may be called in atomic context",
+}
 
 
 class Safety:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
-        self._calls = driver.idiom.calls
-        self._of_statement = functools.cache(self._statement_tolerance)
-        self._of_function = functools.cache(self._function_tolerance)
-        self._of_fix = functools.cache(self._fix_tolerance)
-        self._atomic = functools.cache(self._may_be_atomic)
+        self._calls_in = functools.cache(self._external_calls)
+        self._conduct = functools.cache(driver.callees.conduct)
+        self._atomic = functools.cache(driver.may_be_atomic)
         self._callers = functools.cache(self._all_callers)
         self._has_strangers = functools.cache(self._called_by_strangers)
 
     def obstacle(self, fix: Exclude) -> str:
-        """Why no lock of any kind can serve the fix, if that is plain without placing it."""
+        """Against any lock for the fix."""
         for region in fix.regions:
             steps = self._driver.flow.steps_in(region)
             unwritten = (step for step in steps if step.implicit and not step.node)
             if not steps or any(step.op not in (Op.TRYLOCK, Op.UNLOCK) for step in unwritten):
-                return "the race reaches beyond the driver's own code"
-        level, _, call = self._of_fix(fix)
-        contexts = self._contexts(fix) - {"task"}
-        if (
-            call is not None
-            and (level < 0 or (level == 0 and contexts))
-            and not self._vouched(call)
-        ):
-            what = f"{callee(call) or 'a call through a pointer'} (line {call.coord.line})"
-            if level < 0:
-                return f"a lock would be held around {what}, which might call the driver back"
-            return f"only a spinning lock would do, but {what} may sleep"
+                return (
+                    "the race is over when a thread starts or stops, which no lock decides. "
+                    "Start it after what it uses is set up, and stop it before that is torn down."
+                )
         return ""
 
-    def suits(self, lock: Lock, fix: Exclude) -> bool:
-        """False if the lock plainly cannot serve the fix. This only keeps the problem small."""
-        if isinstance(lock, Existing) or fix.lock:
-            return fix.lock in ("", lock.name)
-        sleeps = lock.kind.level == 0 and self._contexts(fix) != {"task"}
-        return lock.kind.level <= self._of_fix(fix).level and not sleeps
+    def against(self, lock: Lock, fix: Exclude) -> str:
+        """Against the lock for the fix, as far as that is plain without placing it."""
+        driver = self._driver
+        flow, outline = driver.flow, driver.outline
+        for region in fix.regions if driver.real_code else ():
+            bare = [state for state in flow.cover(region) if lock.name not in flow.must[state]]
+            for step in flow.steps_in(region) if bare else ():
+                if not (function := outline.around(step.span)):
+                    continue
+                if lock.kind.level == 0 and (why := _RUNS_AS.get(flow.context(bare[0]))):
+                    return _must_not_wait(function, why, lock)
+                entered = step.node if step.op is Op.ENTER and step.target != "else" else None
+                statement = entered if step.op in MARKS else function.statement_at(step.span)
+                calls = self._calls_in(statement) if statement else ()
+                if why := self._around(lock, (c for c in calls if not self._releases(c))):
+                    return why
+        return ""
 
     def admits(self, function: Function, form: Form, site: Site) -> bool:
         """Whether a lock's statements can be written at the site."""
@@ -85,31 +97,64 @@ class Safety:
         offset = span.end if site.where is Where.AFTER else span.start
         return form.extent[0] <= offset <= form.extent[1] and not self._has_strangers(function)
 
-    def may_take(self, lock: Lock, edge: Edge) -> bool:
-        """Whether a thread may wait for the lock, in the lock's own way, at this mark."""
+    def against_taking(self, lock: Lock, edge: Edge) -> str:
+        """Against a thread's waiting for the lock, in the lock's own way, at this mark."""
         driver, level = self._driver, lock.kind.level
-        if edge.source in lock.too_early:
-            return False
-        if any(driver.levels[outer] > level for outer in driver.flow.may[edge.source]):
-            return False
-        if not driver.real_code:
-            return True
-        context, thread = driver.flow.context(edge.source), driver.flow.thread_of(edge.source)
-        usual = lock.name in self._waited[thread]
-        exposed = isinstance(lock, Existing) and not (lock.private or lock.kind.builtin)
-        if context == "atomic" and exposed and not usual:
-            return False  # its unknown caller may hold the lock
-        if level > 0:
-            return True
         assert edge.step is not None
-        atomic = any(self._atomic(function) for function in driver.outline.stack(edge.step))
-        # Where the profile does not know, a thread that waits for this lock already may sleep.
-        return (context == "task" or (context == "atomic" and usual)) and not atomic
+        name, flow = edge.step.function, driver.flow
+        if edge.source in lock.too_early:
+            return f"{name} uses the data before `{lock.name}` is set up. Initialise it earlier."
+        if outer := [each for each in sorted(flow.may[edge.source]) if driver.levels[each] > level]:
+            return (
+                f"{name} holds `{outer[0]}` there, so it must not wait for `{lock.name}`. "
+                "Guard the data with one of the two everywhere."
+            )
+        if not driver.real_code:
+            return ""
+        context, thread = flow.context(edge.source), flow.thread_of(edge.source)
+        usual = lock.name in self._waited[thread]
+        if isinstance(lock, Existing) and not (usual or lock.kind.builtin):
+            spontaneous = level > 0 and context == "interrupt"
+            exposed = thread in driver.uncharted and not lock.private
+            if exposed or (lock.foreign and not spontaneous):
+                return (
+                    f"other code can take `{lock.name}`, and may hold it when it calls {name}. "
+                    "If it does not, take it there by hand."
+                )
+        if level == 0 and context != "task" and not (context == "atomic" and usual):
+            return _must_not_wait(driver.outline.stack(edge.step)[0], _RUNS_AS[context], lock)
+        for function in driver.outline.stack(edge.step) if level == 0 else ():
+            if self._atomic(function):
+                return _must_not_wait(function, "has code that must not sleep", lock)
+        return ""
 
-    def may_hold(self, lock: Lock, form: Form, statement: Node) -> bool:
-        """Whether the lock may be held while the statement, or its condition, is evaluated."""
-        level, frees, _ = self._of_statement(statement, self._usual(lock))
-        return lock.kind.level <= level and not (form.indirect and frees)
+    def against_holding(self, lock: Lock, form: Form, function: Function, statement: Node) -> str:
+        """Against holding the lock while the statement, or its condition, is evaluated."""
+        driver, line = self._driver, statement.coord.line
+        calls = self._calls_in(statement)
+        if statement not in driver.reached and driver.outline.called_by(own_nodes(statement)):
+            return f"a lock would be held over line {line}, which was not checked"
+        outermost = function.parents.get(statement) is function.node.body
+        entry = any(thread.entry == function.name for thread in driver.model.program.threads)
+        if entry and outermost and statement in driver.pauses.loops:
+            return (
+                f"a lock would be held for the whole of the loop at line {line}, and its threads "
+                "would run one after the other. Test and change the data within one round."
+            )
+        for call in calls if form.indirect else ():
+            whole = any(isinstance(argument, c_ast.ID) for argument in call.args or ())
+            if whole and matches(call_name(call), driver.idiom.calls.frees):
+                return (
+                    f"{_described(call)} may free the object that holds the lock. "
+                    "Stop its other users before it is freed."
+                )
+        return self._around(lock, calls)
+
+    def sleeping_call(self, statement: Node) -> str:
+        """A call in the statement that is known to sleep."""
+        sleeping = (Conduct.SLEEPS, Conduct.BLOCKS)
+        calls = (call for call in self._calls_in(statement) if self._conduct(call) in sleeping)
+        return next(map(_described, calls), "")
 
     def may_borrow(self, lock: Lock, function: Function) -> bool:
         """Whether the function may release its caller's hold for a while, as around a yield."""
@@ -119,70 +164,66 @@ class Safety:
             return False
         return all(caller in driver.contexts for caller in self._callers(function))
 
-    def _usual(self, lock: Lock) -> frozenset[str]:
-        return self._called_under.get(lock.name, frozenset())
+    def _around(self, lock: Lock, calls: Iterable[Node]) -> str:
+        driver, level = self._driver, lock.kind.level
+        for call in calls:
+            name, conduct = call_name(call), self._conduct(call)
+            usual = name in self._called_under[lock.name]
+            if (kind := driver.idiom.kind_of(name)) and name != kind.guard:
+                fits, conduct = kind.level >= level, Conduct.SLEEPS
+            elif conduct is Conduct.BLOCKS:
+                fits = usual and level == 0 and driver.framework
+            elif level == 0:
+                fits = usual or conduct <= Conduct.SLEEPS
+            else:
+                usual |= conduct is Conduct.UNPROVED and name in self._called_atomically
+                fits = conduct is Conduct.QUICK or (usual and conduct is not Conduct.SLEEPS)
+            if not fits:
+                return _WHY_NOT[conduct].format(_described(call))
+        return ""
 
-    def _vouched(self, call: Node) -> bool:
-        return any(callee(call) in names for names in self._called_under.values())
+    def _releases(self, call: Node) -> bool:
+        meaning = self._driver.model.profile.api.meaning(call_name(call))
+        return bool(meaning and verbs(meaning) & UNLOCKING)
+
+    def _own_calls(self, statement: Node) -> set[str]:
+        calls = filter(self._driver.callees.is_external, own_nodes(statement))
+        return {call_name(call) for call in calls if not self._releases(call)}
 
     @functools.cached_property
-    def _called_under(self) -> dict[str, frozenset[str]]:
+    def _called_under(self) -> defaultdict[str, set[str]]:
         """For each of the driver's locks, the functions that it already calls while it holds it."""
         flow = self._driver.flow
         found: defaultdict[str, set[str]] = defaultdict(set)
         for statement, edges in flow.entering.items():
-            if held := frozenset[str]().union(*(flow.must[edge.source] for edge in edges)):
-                names = set(filter(None, map(callee, own_nodes(statement))))
-                for lock in held:
-                    found[lock] |= names
-        return {lock: frozenset(names) for lock, names in found.items()}
+            for lock in frozenset[str]().union(*(flow.must[edge.source] for edge in edges)):
+                found[lock] |= self._own_calls(statement)
+        return found
+
+    @functools.cached_property
+    def _called_atomically(self) -> set[str]:
+        """The functions that a statement calls which only ever runs where sleeping is forbidden."""
+        driver, flow = self._driver, self._driver.flow
+
+        def atomic(state: int) -> bool:
+            spinning = any(driver.levels[lock] for lock in flow.must[state])
+            return spinning or flow.context(state) in ("softirq", "interrupt")
+
+        always = (s for s, edges in flow.entering.items() if all(atomic(e.source) for e in edges))
+        return set[str]().union(*map(self._own_calls, always))
 
     @functools.cached_property
     def _waited(self) -> list[set[str]]:
         return [
-            {step.target for _, step, _ in edges if step and step.op is Op.LOCK}
+            {s.target for _, s, _ in edges if s and s.op is Op.LOCK and not s.implicit}
             for edges, _ in self._driver.flow.threads
         ]
 
-    def _contexts(self, fix: Exclude) -> set[str]:
-        flow = self._driver.flow
-        return {flow.context(state) for region in fix.regions for state in flow.cover(region)[:1]}
-
-    def _fix_tolerance(self, fix: Exclude) -> _Tolerance:
-        flow, outline = self._driver.flow, self._driver.outline
-        statements = []
-        for step in (step for region in fix.regions for step in flow.steps_in(region)):
-            if step.op is Op.ENTER and step.target != "else":
-                statements.append(step.node)
-            elif step.op not in MARKS and (function := outline.around(step.span)):
-                statements.append(function.statement_at(step.span))
-        wanted = filter(None, statements) if self._driver.real_code else ()
-        return _least([self._of_statement(statement, frozenset()) for statement in wanted])
-
-    def _statement_tolerance(self, statement: Node, usual: frozenset[str]) -> _Tolerance:
+    def _external_calls(self, statement: Node) -> list[Node]:
         driver, parts = self._driver, list(own_nodes(statement))
-        reached = driver.outline.called_by(parts)
-        if reached and statement not in driver.reached:
-            return _Tolerance(-1)  # the checks would not see what it locks
-        found = [self._tolerance(parts, usual), *(self._of_function(f, usual) for f in reached)]
-        return _least(found)
-
-    def _function_tolerance(self, function: Function, usual: frozenset[str]) -> _Tolerance:
-        return self._tolerance(list(walk(function.node.body)), usual)
-
-    def _tolerance(self, parts: list[Node], usual: frozenset[str]) -> _Tolerance:
-        found = []
-        for part in parts:
-            name = callee(part)
-            if name is not None and name not in self._driver.outline.named:
-                vouched = name in usual and not self._driver.idiom.kind_of(name)
-                level = math.inf if vouched else self._driver.idiom.highest_level(name)
-                whole = any(isinstance(argument, c_ast.ID) for argument in part.args or ())
-                found.append(_Tolerance(level, whole and matches(name, self._calls.frees), part))
-        return _least(found)
-
-    def _may_be_atomic(self, function: Function) -> bool:
-        return any(matches(name, self._calls.atomic) for name in (function.name, *function.names))
+        for function in driver.outline.called_by(parts):
+            parts += walk(function.node.body)
+        return list(filter(driver.callees.is_external, parts))
 
     def _called_by_strangers(self, function: Function) -> bool:
         """Whether code that no thread reaches calls the function, perhaps with a lock held."""
@@ -196,3 +237,14 @@ class Safety:
     def _all_callers(self, function: Function) -> list[Function]:
         functions = self._driver.outline.functions
         return list(closure([function], lambda f: (g for g in functions if f.name in g.names)))
+
+
+def _described(call: Node) -> str:
+    return f"{call_name(call)}() at line {call.coord.line}"
+
+
+def _must_not_wait(function: Function, why: str, lock: Lock) -> str:
+    return (
+        f"{function.name} (line {function.node.coord.line}) {why}, so it cannot wait for "
+        f"`{lock.name}`. Guard the data with a lock that does not sleep."
+    )

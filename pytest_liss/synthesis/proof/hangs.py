@@ -8,7 +8,8 @@ stay there for good. One that fails an `assume` makes the run no run.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 from pytest_liss.budget import Budget
@@ -25,8 +26,10 @@ from pytest_liss.program import (
     Step,
 )
 from pytest_liss.synthesis.inference.generalise import CLEARS, NEEDS_SET
+from pytest_liss.synthesis.proof.joint_automaton import Paired
 from pytest_liss.synthesis.refusal import RefusalError
-from pytest_liss.synthesis.survey.discipline import Discipline
+from pytest_liss.synthesis.survey.discipline import Discipline, edges_of
+from pytest_liss.synthesis.survey.driver import Driver
 
 _MOST_STATES = 100_000
 
@@ -60,6 +63,34 @@ def rule_out_hangs(program: Program, locks: set[str], switch: str, budget: Budge
     discipline = Discipline(program, switch, budget)
     if doubtful := (locks & discipline.stalling) - discipline.private:
         _Search(program, doubtful, discipline.private, budget).run()
+
+
+def rule_out_stalls(driver: Driver, pairs: Sequence[Paired]) -> None:
+    """For callbacks, which are too many to search. Lock orders are left to the engine.
+
+    Raises RefusalError if a thread that newly takes a lock goes on to do what a holder waits for.
+    """
+    flow = driver.flow
+    awaited: defaultdict[str, dict[str, Step]] = defaultdict(dict)
+    for source, step, _ in flow.edges:
+        if step and (step.op in WAITS or (step.polling and step.op is Op.READ)):
+            for lock in flow.may[source] & driver.discipline.stalling:
+                awaited[lock][step.target] = step
+    for paired in pairs:
+        edges = paired.automaton.edges
+        links = [[target for _, target in out] for out in edges]
+        for _, taking, start in edges_of(paired.automaton):
+            if not (taking and taking.op is Op.LOCK and taking in paired.added):
+                continue
+            later = closure([start], links.__getitem__)
+            for step in (step for state in later for step, _ in edges[state] if step):
+                wait = awaited[taking.target].get(step.target)
+                if wait and step.op in (Op.NOTIFY, Op.WRITE):
+                    raise RefusalError(
+                        f"{wait.function} holds `{taking.target}` while it waits at line "
+                        f"{wait.span.line} for {taking.function}, which would wait for that lock",
+                        "Release it before the wait.",
+                    )
 
 
 class _Search:

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 
 from pytest_liss.budget import Budget
 from pytest_liss.graphs import closure
-from pytest_liss.program import ACCESSES, EVENTS, MARKS, Automaton, Op, Side, Step
+from pytest_liss.program import ACCESSES, EVENTS, LOCK_OPS, MARKS, Automaton, Op, Side, Step
 from pytest_liss.synthesis.refusal import RefusalError
-from pytest_liss.synthesis.survey.discipline import is_instant
+from pytest_liss.synthesis.survey.discipline import PAUSE, is_instant
 from pytest_liss.synthesis.text.edits import Identity, Rewrite, identity
 
 _States = frozenset[int]
@@ -84,8 +84,19 @@ def pair(
     """
     was = {step: None if rewrite.removes(step) else identity(step) for step in old.steps()}
     now = {s: None if s.target in new_locks else rewrite.original(s) for s in new.steps()}
+    # What is added to a macro's body has the place of the macro's call, which is not new.
+    old_names = {identity(step) for step in was}
+    now = {s: None if s.op in LOCK_OPS and n not in old_names else n for s, n in now.items()}
     if None not in was.values() and None not in now.values() and _alike(old, was, new, now):
         return Paired(old, set(), set(), set(), set())
+    written = {step.target for step, name in now.items() if not name and step.op is Op.WRITE}
+    # A call that touches a whole object names one member for the idle ones, and a lock may be it.
+    whole = {s.api for s in now if s.target in new_locks and s.op in ACCESSES}
+    both = set(was.values()) & set(now.values())
+    was, now = (
+        {s: None if s.op in ACCESSES and s.api in whole and n not in both else n for s, n in each}
+        for each in (was.items(), now.items())
+    )
     if unsharing:
         kept = set(now.values())
         was = {s: None if s.op in ACCESSES and n not in kept else n for s, n in was.items()}
@@ -106,15 +117,18 @@ def pair(
         {copy for step, copy in added.items() if step not in instants},
         {copy for step, copy in removed.items() if step not in instants},
         {copy for step, copy in (added | removed).items() if step in instants},
-        {step.target for step, name in now.items() if name is None and step.op is Op.WRITE},
+        written,
     )
 
 
 def _instants(steps: Collection[Step]) -> set[Step]:
-    """A profile's guards on single accesses. Which accesses need one depends on the patch."""
+    """Pauses, and a profile's guards on single accesses. Which need one depends on the patch."""
     guarded = {(step.span, step.calls, step.target) for step in steps if is_instant(step)}
     return {
-        step for step in steps if step.implicit and (step.span, step.calls, step.target) in guarded
+        step
+        for step in steps
+        if step.implicit
+        and ((step.span, step.calls, step.target) in guarded or step.target == PAUSE)
     }
 
 
@@ -144,7 +158,11 @@ def _compare(old: _Subsets, new: _Subsets, budget: Budget) -> None:
         budget.tick()
         before, after = old.moves(states[0]), new.moves(states[1])
         if before.keys() != after.keys() or old.stops(states[0]) != new.stops(states[1]):
-            raise RefusalError("the patch would change more than synchronisation")
+            odd = sorted(
+                str(getattr(label, "target", "")) for label in before.keys() ^ after.keys()
+            )
+            where = f", at a use of `{odd[0]}`" if odd else ""
+            raise RefusalError(f"the patch would change more than synchronisation{where}")
         return [(target, after[label]) for label, target in before.items()]
 
     closure([(old.start, new.start)], successors)

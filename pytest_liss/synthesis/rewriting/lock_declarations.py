@@ -10,6 +10,8 @@ from pycparser import c_ast
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Source
 from pytest_liss.frontend.unit import CFile
+from pytest_liss.phrases import listed
+from pytest_liss.synthesis.placement.homes import Home
 from pytest_liss.synthesis.placement.new_locks import Declared
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.driver import Driver
@@ -28,8 +30,8 @@ class Declarer:
 
     def declare(self, lock: Declared, users: Sequence[Function], guarded: Sequence[str]) -> None:
         kind, name = lock.kind, lock.identifier
-        if lock.owner is not None:
-            self._member(lock, guarded)
+        if lock.home is not None:
+            self._member(lock, lock.home, guarded)
             return
         nodes = {function.node for function in users}
         files = [f for f in self._driver.marked.unit.files if nodes.intersection(f.items)]
@@ -40,24 +42,50 @@ class Declarer:
             first = next(item for item in file.items if item in nodes)
             self._variable(file, first, kind, line or f"extern {kind.type} {name};", guarded)
 
-    def _member(self, lock: Declared, guarded: Sequence[str]) -> None:
-        assert lock.owner is not None
-        style = self._style(lock.owner.coord.source)
-        fields = [name.partition(".")[2].partition(".")[0] for name in guarded]
-        members = lock.owner.decls
+    def _member(self, lock: Declared, home: Home, guarded: Sequence[str]) -> None:
+        style = self._style(home.struct.coord.source)
+        places = filter(None, map(self._driver.marked.locations.get, guarded))
+        fields = [place.field.partition(".")[0] for place in places if place.field]
+        members = home.struct.decls
         anchor = next((each for each in members if getattr(each, "name", "") in fields), members[0])
-        code, opening = style.code, style.code.index("{", lock.owner.coord.start)
+        what = listed(list(dict.fromkeys(fields)), 4) or "the device's registers"
+        line = f"{lock.kind.type} {lock.identifier}; /* protects {what} */"
+        self.include(style, lock.kind, home.struct.coord.start)
+        if home.variable:
+            self._initialise(lock, home.variable)
+        if home.variable and home.variable.init:
+            # Last, so that initialisers with no names stay with their members.
+            end = style.code.rindex(";", 0, home.struct.coord.end) + 1
+            style.after(end, [line], style.margin(members[-1].coord.start))
+            return
+        code, opening = style.code, style.code.index("{", home.struct.coord.start)
         start = max(opening, code.rfind(";", opening, anchor.coord.start)) + 1
         start += len(code[start:]) - len(code[start:].lstrip())
         nested = code.count("{", opening, start) - code.count("}", opening, start) > 1
         if code[start] == "#" or nested or _depth(code, start) != _depth(code, opening):
             start = opening + 1 + len(code[opening + 1 :]) - len(code[opening + 1 :].lstrip())
         if code[start] == "#":
-            raise RefusalError(f"there is no plain place in `struct {lock.owner.name}` for a lock")
-        what = ", ".join(dict.fromkeys(field for field in fields if field.isidentifier()))
-        line = f"{lock.kind.type} {lock.identifier}; /* protects {what} */"
+            raise RefusalError(f"there is no plain place in `struct {home.tag}` for a lock")
         style.before(start, [line], style.margin(start))
-        self.include(style, lock.kind, start)
+
+    def _initialise(self, lock: Declared, variable: Node) -> None:
+        """Give the member its value in the definition of the struct's one object."""
+        style = self._style(variable.coord.source)
+        value = lock.kind.initialiser.replace("{name}", f"{variable.name}.{lock.identifier}")
+        entry = f".{lock.identifier} = {value}"
+        if variable.init is None:
+            name = re.compile(rf"\b{variable.name}\b(?=\s*[;,])").search(
+                style.code, variable.coord.start
+            )
+            if name is None:
+                raise RefusalError(f"there is no plain place to initialise `{variable.name}`")
+            style.insert(name.end(), f" = {{ {entry} }}")
+            return
+        end = len(style.code[: variable.init.coord.end - 1].rstrip())
+        closed = style.code[end - 1] in ",{"
+        style.insert(end, "" if closed else ",")
+        multiline = style.line_end(end) is not None
+        style.after(end, [entry + "," * multiline], style.margin(end))
 
     def _variable(
         self, file: CFile, first: Node, kind: Kind, line: str, guarded: Sequence[str]
@@ -113,6 +141,10 @@ class Declarer:
             and _depth(style.code, each.span.start) == 0
         ]
         siblings = [each for each in plain if each.name.rpartition("/")[0] == folder] or plain
+        if not siblings and all(
+            style.source is not f.source for f in self._driver.marked.unit.files
+        ):
+            return  # a header that includes nothing relies on its users
         if not siblings:
             raise RefusalError(f"there is no place to include `{header}`")
         if self._first_time(style.source, header):

@@ -17,8 +17,8 @@ from collections.abc import Sequence
 from pycparser import c_ast, c_generator
 
 from pytest_liss.frontend.nodes import Node
-from pytest_liss.synthesis.placement.optimiser import Change
-from pytest_liss.synthesis.placement.own_locks import Lock
+from pytest_liss.synthesis.placement.holds import Change
+from pytest_liss.synthesis.placement.lock_forms import Form, Lock
 from pytest_liss.synthesis.text.functions import (
     LABELS,
     Function,
@@ -27,6 +27,7 @@ from pytest_liss.synthesis.text.functions import (
     substatements,
 )
 from pytest_liss.synthesis.text.initialisers import computes, declarations_from
+from pytest_liss.synthesis.text.scope import is_name
 from pytest_liss.synthesis.text.sites import Site, Where
 from pytest_liss.synthesis.text.style import Style
 
@@ -38,12 +39,43 @@ class Writer:
         self._lines: defaultdict[Site, list[str]] = defaultdict(list)
         self._locals: list[str] = []
         self._taken = function.names | {variable.name for variable in function.variables}
+        self._taken |= {each.name for each in function.parents if isinstance(each, c_ast.Label)}
         self._saved: dict[Lock, str] = {}
         self._result: str | None = None
         self._braced: set[Node] = set()
+        #: The `return` statements that become a jump to the label, which the last one gets.
+        self._exits: list[Node] = []
+        self._label = ""
 
-    def add(self, site: Site, line: str) -> None:
-        self._lines[site].append(line)
+    def add(self, site: Site, text: str) -> None:
+        self._lines[site] += text.splitlines()
+
+    def respell(self, statement: Node, lock: Lock, form: Form, takes: bool) -> None:
+        """Write one of the driver's own lock statements in another form."""
+        self._style.substitute(statement.coord, self._statement(lock, form, takes))
+
+    def funnel(self, exits: Sequence[Node], label: str) -> None:
+        """Let these `return` statements leave through the function's last, at a new label."""
+        self._exits, self._label = list(exits), numbered(label, self._taken)
+        last = self._function.node.body.block_items[-1]
+        self._result = self._temporary()
+        for statement in (*self._exits, last):
+            lines = [
+                *self._lines.pop(Site(Where.BEFORE, statement), ()),
+                *self._lines.pop(Site(Where.RESULT, statement), ()),
+            ]
+            as_it_is = statement.expr is None or is_name(statement.expr, self._result or "")
+            if statement is last:
+                self._lines[Site(Where.BEFORE if as_it_is else Where.RESULT, last)] = [
+                    f"{self._label}:",
+                    *lines,
+                ]
+            elif as_it_is:
+                self._style.replace(
+                    statement.coord.start, statement.coord.end, f"goto {self._label};"
+                )
+            else:
+                self._lines[Site(Where.RESULT, statement)] = []
 
     def change(self, changes: Sequence[Change]) -> None:
         """The changes come outermost lock first, so releases are written in reverse."""
@@ -52,14 +84,17 @@ class Writer:
             if change.site.where is Where.ITSELF:
                 self._style.remove(change.site.statement.coord)
             else:
-                self.add(change.site, self._statement(change))
+                form = change.lock.form(self._function)
+                assert form is not None
+                form = form.for_reading() if change.reading else form
+                self.add(change.site, self._statement(change.lock, form, change.takes))
 
     def write(self, declarations_first: bool) -> None:
         function = self._function
         for statement in function.parents if declarations_first else ():
             if Site(Where.BEFORE, statement) in self._lines and is_declaration(statement):
                 self._split(statement)
-        if any(site.where is Where.RESULT for site in self._lines):
+        if not self._label and any(site.where is Where.RESULT for site in self._lines):
             self._result = self._temporary()
         self._declare()
         for site in self._lines:
@@ -101,14 +136,11 @@ class Writer:
                 style.insert(at, f";{end}")
             put(Site(Where.AFTER, declaration))
 
-    def _statement(self, change: Change) -> str:
-        form = change.lock.form(self._function)
-        assert form is not None
-        if form.saved and change.lock not in self._saved:
+    def _statement(self, lock: Lock, form: Form, takes: bool) -> str:
+        if form.saved and lock not in self._saved:
             kind, _, name = form.saved.rpartition(" ")
-            self._saved[change.lock] = self._spare(kind) or self._local(kind, name)
-        text = form.lock if change.takes else form.unlock
-        return text.replace("{saved}", self._saved.get(change.lock, ""))
+            self._saved[lock] = self._spare(kind) or self._local(kind, name)
+        return (form.lock if takes else form.unlock).replace("{saved}", self._saved.get(lock, ""))
 
     def _spare(self, kind: str) -> str | None:
         """A local of this type that the function declares and never uses."""
@@ -234,8 +266,9 @@ class Writer:
                 style.after(end, block, outer)
             else:
                 style.after(end, ["else", inner + "{", *block], outer)
-        if lines := self._lines.get(Site(Where.RESULT, statement)):
+        if (lines := self._lines.get(Site(Where.RESULT, statement))) is not None:
             last = f"return {self._result};" if self._result else "return;"
+            last = f"goto {self._label};" if statement in self._exits else last
             style.after(end, [*lines, last], self._margin(statement))
         if lines := self._lines.get(Site(Where.AFTER, statement)):
             style.after(end, lines, self._margin(statement))

@@ -12,6 +12,9 @@ from pytest_liss.graphs import closure
 from pytest_liss.program import ACQUIRES, LOCK_OPS, WAITS, Automaton, Op, Program, Side, Step
 from pytest_liss.synthesis.text.edits import Identity, identity
 
+#: The target of a yield that only the specification of a patch has. See `pauses.py`.
+PAUSE = "pause"
+
 
 class Position(NamedTuple):
     """What a thread's path so far says about its locks."""
@@ -129,6 +132,13 @@ class Discipline:
         self.stalling = self._with_outer(stalling | self.cyclic)
         #: Locks that may be held while the cooperative scheduler runs another thread.
         self.lingering = self._with_outer(self.stalling | switching)
+
+    def held(self) -> dict[Automaton, list[frozenset[str]]]:
+        """For each state, the locks that may be held there."""
+        return {
+            automaton: [frozenset[str]().union(*(p.held for p in each)) for each in reached]
+            for automaton, reached in self.positions.items()
+        }
 
     def spins(self, step: Step) -> bool:
         return step.polling and identity(step) in self.spinning

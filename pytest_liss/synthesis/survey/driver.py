@@ -2,42 +2,132 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 
 from pytest_liss.abstraction import Model, abstract
+from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.budget import Budget
+from pytest_liss.engine import Options, verify
 from pytest_liss.files import inside
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.frontend.source import Source
 from pytest_liss.grading import Grader
-from pytest_liss.program import ACQUIRES, LOCK_OPS, MARKS, Op, Step
+from pytest_liss.program import ACCESSES, ACQUIRES, LOCK_OPS, MARKS, Access, Op, Step
 from pytest_liss.settings import Settings
+from pytest_liss.synthesis.survey.calls import Callees, Conduct
 from pytest_liss.synthesis.survey.discipline import Discipline
 from pytest_liss.synthesis.survey.flow import Flow
-from pytest_liss.synthesis.survey.lock_kinds import Idiom
-from pytest_liss.synthesis.text.functions import Function, Outline
+from pytest_liss.synthesis.survey.lock_kinds import Idiom, matches
+from pytest_liss.synthesis.survey.pauses import Pauses
+from pytest_liss.synthesis.text.functions import Function, Outline, own_nodes
+from pytest_liss.synthesis.text.macro_bodies import MacroBodies
+from pytest_liss.synthesis.text.objects import Objects
 from pytest_liss.synthesis.text.sites import Layout
+
+#: The phases in which a device is made or taken apart.
+_UNUSED = (*SETUP, "remove", "unload", "release")
 
 
 class Driver:
     def __init__(
-        self, settings: Settings, model: Model, overlay: Mapping[Path, str], budget: Budget
+        self,
+        settings: Settings,
+        model: Model,
+        overlay: Mapping[Path, str],
+        budget: Budget,
+        racing: Collection[str] = (),
     ) -> None:
         self.settings = settings
         self.model = model
         self.overlay = overlay
         self.budget = budget
+        #: The locations whose races are to be mended.
+        self.racing = frozenset(racing)
         self.real_code = model.profile.real_code
+        #: Its threads are a framework's callbacks, rather than a program's own.
+        self.framework = bool(model.profile.framework)
         self.idiom = Idiom(model.profile)
-        #: The same driver with the ends of its statements marked. All syntax is taken from it.
         self.grader = Grader(model)
+        #: The same driver with the ends of its statements marked. All syntax is taken from it.
         self.marked = abstract(settings, budget, overlay=overlay, marks=True)
         self.outline = Outline(self.marked.unit)
+        self.callees = Callees(model.profile, self.idiom, self.outline)
         self.discipline = Discipline(self.marked.program, model.switch, budget)
-        self.flow = Flow(self.marked, self.discipline)
+        program = self.real_code and not self.framework
+        self.pauses = Pauses(self.marked, self.outline, self.callees, racing if program else ())
+        #: `marked` with its pauses, which is what a patch must keep to.
+        self.specified = self.pauses.model(self.discipline) if program else self.marked
+        if self.pauses.added:
+            self.discipline = Discipline(self.specified.program, model.switch, budget)
+        else:
+            self.specified = self.marked
+        self.flow = Flow(self.specified, self.discipline)
+        #: The threads of whose callers nothing is known, by index.
+        self.uncharted = {n for n, each in enumerate(self.flow.contexts) if each == "atomic"}
+        for thread in filter(self._sleeps, self.uncharted):
+            self.flow.contexts[thread] = "task"
         self._layouts: dict[Function, Layout] = {}
+
+    def _sleeps(self, thread: int) -> bool:
+        """Whether it sleeps already, and never asks whether it may."""
+        marks = [s for _, s, _ in self.flow.threads[thread][0] if s and s.op is Op.ENTER]
+        if any(self.may_be_atomic(f) for f in {self.outline.around(s.span) for s in marks} if f):
+            return False
+        parts = (part for node in {step.node for step in marks} for part in own_nodes(node))
+        conducts = (self.callees.conduct(p) for p in parts if self.callees.is_external(p))
+        return any(each in (Conduct.SLEEPS, Conduct.BLOCKS) for each in conducts)
+
+    def in_use(self, access: Access) -> bool:
+        """Whether it is an access of working code, which a lock could guard."""
+        entry = self.model.plan.entries.get(access.thread.entry)
+        frees = matches(access.api, self.idiom.calls.frees)
+        return not frees and not (entry and entry.phase in _UNUSED)
+
+    def may_be_atomic(self, function: Function) -> bool:
+        names = (function.name, *function.names)
+        return any(matches(name, self.idiom.calls.atomic) for name in names)
+
+    @cached_property
+    def objects(self) -> Objects:
+        return Objects(self.marked.unit)
+
+    @cached_property
+    def macros(self) -> MacroBodies:
+        return MacroBodies(self.outline)
+
+    @cached_property
+    def guards(self) -> defaultdict[str, Counter[str]]:
+        """For each location, at how many of its accesses each of the driver's locks is held."""
+        places = {
+            (step.target, step.span, lock)
+            for source, step, _ in self.flow.edges
+            if step and step.op in ACCESSES
+            for lock in self.flow.may[source]
+        }
+        found: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        for location, _, lock in places:
+            found[location][lock] += 1
+        return found
+
+    @cached_property
+    def standing(self) -> set[str]:
+        """The conflicts of all its errors and deadlocks, which a patch is not to blame for."""
+        options = Options(
+            switch=self.model.switch,
+            max_bound=self.settings.max_bound,
+            triage=self.grader,
+            exhaustive=True,
+            doubtful=False,
+            coverage=False,
+        )
+        violations = verify(self.model.program, options, self.budget).violations
+        return {key for violation in violations for key in violation.conflicts}
+
+    def owns(self, source: Source) -> bool:
+        return not source.bundled and inside(source.path, self.settings.project) is not None
 
     def layout(self, function: Function) -> Layout:
         if function not in self._layouts:
@@ -49,8 +139,7 @@ class Driver:
         source = function.source
         main = any(file.source is source for file in self.marked.unit.files)
         shared_header = not main and len(self.marked.unit.files) > 1
-        outside = source.bundled or inside(source.path, self.settings.project) is None
-        return not (outside or shared_header)
+        return self.owns(source) and not shared_header
 
     @cached_property
     def contexts(self) -> dict[Function, set[str]]:

@@ -33,7 +33,8 @@ class Flow:
         self.positions: list[list[Position]] = []
         #: Where a thread starts, and where it may stay for good.
         self.rests: list[int] = []
-        self._contexts: list[str] = []
+        #: What each thread runs as.
+        self.contexts: list[str] = []
         self._bases: list[int] = []
         entries = {thread.automaton: thread.entry for thread in model.program.threads}
         for automaton, entry in entries.items():
@@ -47,7 +48,7 @@ class Flow:
             self.threads.append((edges, {edge.step.node for edge in edges if edge.step}))
             self.positions += reached
             self.rests += [base + state for state in (0, *automaton.ended, *automaton.parked)]
-            self._contexts.append(model.contexts.get(entry, "task"))
+            self.contexts.append(model.contexts.get(entry, "task"))
             self._bases.append(base)
         self.out: list[list[Edge]] = [[] for _ in self.positions]
         self.into: list[list[Edge]] = [[] for _ in self.positions]
@@ -67,7 +68,7 @@ class Flow:
         return bisect.bisect(self._bases, state) - 1
 
     def context(self, state: int) -> str:
-        return self._contexts[self.thread_of(state)]
+        return self.contexts[self.thread_of(state)]
 
     @cached_property
     def taking(self) -> dict[Identity, list[Edge]]:
@@ -113,6 +114,9 @@ class Flow:
         states = dict.fromkeys(self.cover(region))
         edges = (edge for state in states for edge in self.out[state] if edge.target in states)
         return list(dict.fromkeys(edge.step for edge in edges if edge.step))
+
+    def following(self, states: Iterable[int]) -> dict[int, None]:
+        return closure(states, lambda state: (edge.target for edge in self.out[state]))
 
     def leading_to(self, states: Iterable[int]) -> dict[int, None]:
         return closure(states, lambda state: (edge.source for edge in self.into[state]))

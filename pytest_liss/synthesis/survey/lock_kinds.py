@@ -7,14 +7,21 @@ import functools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from itertools import islice, product
 from typing import Any, TypeVar
 
-from pytest_liss.profiles.meaning import verbs
 from pytest_liss.profiles.profile import Profile
 from pytest_liss.synthesis.refusal import RefusalError
 
 #: What a thread runs as. A later one can interrupt an earlier one.
 CONTEXTS = ("task", "softirq", "interrupt")
+#: Of one glob with braces.
+_MOST_SPELLINGS = 1000
+
+
+def rank(context: str) -> int:
+    """A `hook` is a task that must not block. What is not known, `atomic`, may interrupt all."""
+    return CONTEXTS.index(context) if context in CONTEXTS else 0 if context == "hook" else 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +38,17 @@ class Kind:
     saved: str = ""
     stronger: str = ""
     only_in: str = ""
+    lock_shared: str = ""
+    unlock_shared: str = ""
+    #: The class that `guard()` and `scoped_guard()` know it by.
+    guard: str = ""
     # For a lock that the patch brings.
     argument: str = "{name}"
     builtin: str = ""
     declare: str = ""
     type: str = ""
     initialise: str = ""
+    initialiser: str = ""
     initialised_by: list[str] = field(default_factory=list)
     include: list[str] = field(default_factory=list)
     needs: dict[str, str] = field(default_factory=dict)
@@ -48,6 +60,18 @@ class Calls:
 
     #: They neither sleep nor call the driver back.
     quick: list[str] = field(default_factory=list)
+    #: They may sleep for a while, whatever the driver does elsewhere.
+    sleeps: list[str] = field(default_factory=list)
+    #: They may wait for input or output with no end, unless given one of `prompt_with`.
+    blocks: list[str] = field(default_factory=list)
+    prompt_with: list[str] = field(default_factory=list)
+    #: Any call that is given one of these may sleep.
+    sleeping_flags: list[str] = field(default_factory=list)
+    #: They sleep unless they are given one of `atomic_flags`.
+    by_flags: list[str] = field(default_factory=list)
+    atomic_flags: list[str] = field(default_factory=list)
+    #: They call back only a driver that provides the service, and so uses one of the given names.
+    services: dict[str, str] = field(default_factory=dict)
     #: They may wait for the driver or call it back, so no lock goes round them.
     never: list[str] = field(default_factory=list)
     #: Whether those that the profile does not know are taken to be harmless under a sleeping lock.
@@ -56,24 +80,43 @@ class Calls:
     atomic: list[str] = field(default_factory=list)
     frees: list[str] = field(default_factory=list)
     allocates: list[str] = field(default_factory=list)
+    #: They allocate a given number of objects.
+    allocates_many: list[str] = field(default_factory=list)
+    #: They set up a member, once for each object.
+    initialises: list[str] = field(default_factory=list)
     #: They start threads, so a lock must be initialised before them.
     starts: list[str] = field(default_factory=list)
     #: What they register is undone by itself if the caller fails later on.
     managed: list[str] = field(default_factory=list)
+    #: They take back a registration.
+    stops: list[str] = field(default_factory=list)
 
 
 def matches(name: str, globs: Iterable[str]) -> bool:
-    return bool(_pattern(tuple(globs)).match(name))
+    exact, wild = _names(tuple(globs))
+    return name in exact or bool(wild.match(name))
 
 
-@functools.cache
 def _pattern(globs: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile("|".join(map(fnmatch.translate, globs)) or "(?!)")
 
 
+@functools.cache
+def _names(globs: tuple[str, ...]) -> tuple[frozenset[str], re.Pattern[str]]:
+    spelt = [name for glob in globs for name in _spelt_out(glob)]
+    wild = tuple(name for name in spelt if not name.isidentifier())
+    return frozenset(spelt), _pattern(wild)
+
+
+def _spelt_out(glob: str) -> list[str]:
+    """`read{b,w}` is `readb` and `readw`, as in a shell."""
+    parts = re.split(r"\{([^{}]*)\}", glob)
+    choices = (part.split(",") if number % 2 else [part] for number, part in enumerate(parts))
+    return list(map("".join, islice(product(*choices), _MOST_SPELLINGS)))
+
+
 class Idiom:
     def __init__(self, profile: Profile) -> None:
-        self._profile = profile
         locks = profile.patch.get("locks", {})
         if not isinstance(locks, dict):
             raise RefusalError("`patch.locks` in the profile is not a mapping")
@@ -89,19 +132,8 @@ class Idiom:
                 raise RefusalError(f"{where} names `{min(wrong)}`, which is not defined")
 
     def kind_of(self, api: str) -> Kind | None:
-        return next((kind for kind in self.kinds.values() if matches(api, kind.taken_by)), None)
-
-    def highest_level(self, name: str) -> int:
-        """The highest level of lock that may be held while `name` is called; -1 for none."""
-        meaning = self._profile.api.meaning(name) if name else None
-        if matches(name, self.calls.quick) or (meaning and "quiet" in verbs(meaning)):
-            return max((kind.level for kind in self.kinds.values()), default=0)
-        if matches(name, self.calls.never):
-            return -1
-        if kind := self.kind_of(name):
-            return kind.level
-        # A macro in capitals may sleep, as one for a register may, but it has no callbacks.
-        return 0 if meaning or name.isupper() or self.calls.trust_unknown else -1
+        kinds = self.kinds.values()
+        return next((k for k in kinds if matches(api, k.taken_by) or api == k.guard != ""), None)
 
 
 _Keys = TypeVar("_Keys", Kind, Calls)

@@ -194,9 +194,9 @@ class Outline:
         return [function for span in stack_of(step) if (function := self.around(span))]
 
     def called_by(self, parts: Iterable[Node]) -> list[Function]:
-        """The driver's functions that these nodes call, and all that those name."""
+        """The driver's functions that these nodes call or pass on, and all that those name."""
         named = self.named
-        first = (named[name] for part in parts if (name := callee(part)) in named)
+        first = (named[p.name] for p in parts if isinstance(p, c_ast.ID) and p.name in named)
         return list(closure(first, lambda f: (named[name] for name in f.names if name in named)))
 
     def precedes(self, name: str, function: Function) -> bool:
@@ -211,9 +211,8 @@ class Outline:
         return not declared
 
     def code(self, source: Source) -> str:
-        """The text with comments and literals blanked out, every offset and line end kept."""
         if source not in self._code:
-            self._code[source] = _NOT_CODE.sub(_blank, source.text)
+            self._code[source] = blanked(source.text)
         return self._code[source]
 
     def unused(self, name: str, taken: set[str]) -> str:
@@ -232,6 +231,11 @@ def declared_names(item: Node) -> set[str]:
 def numbered(name: str, taken: set[str]) -> str:
     candidates = [name, *(f"{name}{number}" for number in range(2, len(taken) + 3))]
     return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def blanked(text: str) -> str:
+    """With comments and literals blanked out, every offset and line end kept."""
+    return _NOT_CODE.sub(_blank, text)
 
 
 def _blank(match: re.Match[str]) -> str:

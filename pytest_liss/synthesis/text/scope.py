@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from pycparser import c_ast
 
 from pytest_liss.frontend import nodes, walk
@@ -12,24 +14,13 @@ from pytest_liss.synthesis.text.functions import (
     assignments,
     callee,
     contains,
+    squeezed,
     substatements,
 )
 
 #: From one offset to another in the function's file.
 Extent = tuple[int, int]
-
-
-def pointee(variable: Node) -> str | None:
-    """What a variable points to, if it is a pointer to a struct or a named type."""
-    pointer = variable.type
-    if isinstance(pointer, c_ast.TypeDecl):  # a typedef may hide the `*`
-        return " ".join(getattr(pointer.type, "names", ())) or None
-    if not isinstance(pointer, c_ast.PtrDecl) or not isinstance(pointer.type, c_ast.TypeDecl):
-        return None
-    base = pointer.type.type
-    if isinstance(base, c_ast.Struct):
-        return f"struct {base.name}"
-    return " ".join(getattr(base, "names", ())) + " *"
+EVERYWHERE = (0, 2**62)
 
 
 def variables_in(expression: Node) -> set[str]:
@@ -62,13 +53,16 @@ def steady(function: Function, variable: Node) -> Extent | None:
     ]
     if len(changes) == 2 and changes[0] is variable and variable.init.coord.text in ("NULL", "0"):
         del changes[0]
-    iterated = any(
-        isinstance(node, nodes.MacroBlock) and any(is_name(a, name) for a in node.args)
+    loops = [
+        node
         for node in function.parents
-    )
-    is_local = contains(body.coord, variable.coord)
-    namesakes = sum(other.name == name for other in function.variables)
-    if iterated or namesakes > 1 or len(changes) != is_local:
+        if isinstance(node, nodes.MacroBlock) and any(is_name(a, name) for a in node.args)
+    ]
+    if sum(other.name == name for other in function.variables) > 1:
+        return None
+    if len(loops) == 1 and not changes:
+        return loops[0].stmt.coord.start, loops[0].stmt.coord.end
+    if loops or len(changes) != contains(body.coord, variable.coord):
         return None
     if changes and changes[0] is not variable:
         setting = next(
@@ -80,17 +74,63 @@ def steady(function: Function, variable: Node) -> Extent | None:
         if not isinstance(block, c_ast.Compound):
             return None
         start, end = setting.coord.end, min(end, block.coord.end - 1)
+    return common([(start, end), _tested(function, name)])
+
+
+def lasting(function: Function, expression: Node) -> Extent | None:
+    """As `steady`, for a variable or for a path of members and elements that starts at one."""
+    names = variables_in(expression)
+    extents = [steady(function, each) for each in function.variables if each.name in names]
+    changed = {
+        squeezed(target.coord.text)
+        for change, target in assignments(function.node.body)
+        if getattr(change, "op", "") != "&"
+    }
+    for part in walk(expression):
+        if isinstance(part, (c_ast.FuncCall, c_ast.Assignment, c_ast.UnaryOp)):
+            return None
+        local = isinstance(part, c_ast.ID) and any(v.name == part.name for v in function.variables)
+        if not local and (not isinstance(part, c_ast.ID) or part.name in names):
+            text = part.name if isinstance(part, c_ast.ID) else squeezed(part.coord.text)
+            extents.append(None if text in changed else _tested(function, text))
+    return common(extents)
+
+
+def common(extents: Iterable[Extent | None]) -> Extent | None:
+    start, end = EVERYWHERE
+    for extent in extents:
+        if extent is None:
+            return None
+        start, end = max(start, extent[0]), min(end, extent[1])
+    return start, end
+
+
+def _tested(function: Function, pointer: str) -> Extent | None:
+    """Where the pointer has passed each test for null that the function makes of it."""
+    extents: list[Extent | None] = []
     for statement in function.parents:
         test = getattr(statement, "cond", None)
-        if test is not None and _tests(test, name):
-            if not (isinstance(statement, c_ast.If) and _bails_out(statement, name)):
-                return None
-            start = max(start, statement.coord.end)
-    return start, end
+        if test is None or not _tests(test, pointer):
+            continue
+        if not isinstance(statement, c_ast.If):
+            return None
+        while isinstance(test, c_ast.BinaryOp) and test.op == "&&":
+            test = test.left
+        if _bails_out(statement, pointer):
+            extents.append((statement.coord.end, EVERYWHERE[1]))
+        else:
+            body = statement.iftrue.coord
+            extents.append((body.start, body.end) if _spells(test, pointer) else None)
+    return common(extents)
 
 
 def is_name(node: Node, name: str) -> bool:
     return isinstance(node, c_ast.ID) and node.name == name
+
+
+def _spells(node: Node, text: str) -> bool:
+    path = isinstance(node, (c_ast.StructRef, c_ast.ArrayRef))
+    return squeezed(node.coord.text) == text if path else is_name(node, text)
 
 
 def _tests(condition: Node, name: str) -> bool:
@@ -98,9 +138,12 @@ def _tests(condition: Node, name: str) -> bool:
     if isinstance(condition, c_ast.FuncCall):
         checks = (callee(condition) or "").startswith(("IS_ERR", "WARN", "likely", "unlikely"))
         return checks and any(_tests(argument, name) for argument in condition.args or ())
+    if isinstance(condition, c_ast.BinaryOp) and condition.op not in ("&&", "||"):
+        null = any(operand.coord.text in ("NULL", "0") for operand in condition)
+        return null and any(_tests(operand, name) for operand in condition)
     if isinstance(condition, (c_ast.UnaryOp, c_ast.BinaryOp)):
         return any(_tests(operand, name) for operand in condition)
-    return is_name(condition, name)
+    return _spells(condition, name)
 
 
 def _bails_out(statement: Node, name: str) -> bool:
@@ -109,7 +152,7 @@ def _bails_out(statement: Node, name: str) -> bool:
     while isinstance(last, c_ast.Compound) and last.block_items:
         last = substatements(last)[-1]
     negative = any(
-        (isinstance(part, c_ast.UnaryOp) and part.op == "!" and is_name(part.expr, name))
+        (isinstance(part, c_ast.UnaryOp) and part.op == "!" and _spells(part.expr, name))
         or (isinstance(part, c_ast.BinaryOp) and part.op == "==" and _tests(part, name))
         or (callee(part) or "").startswith("IS_ERR")
         for part in walk(statement.cond)

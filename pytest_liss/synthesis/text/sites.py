@@ -65,7 +65,7 @@ class Opening:
     scaffolding: int = 0
 
 
-def _literal(condition: Node) -> int | None:
+def literal(condition: Node) -> int | None:
     """The value of `0`, `1`, `false` or `true`. Any other loop is taken to go both ways."""
     word = getattr(condition, "value", None) or getattr(condition, "name", None)
     return {"0": 0, "false": 0, "1": 1, "true": 1}.get(word) if isinstance(word, str) else None
@@ -84,6 +84,8 @@ class Layout:
         self.edges: list[tuple[int, Site | None, int]] = []
         #: The point at which each statement's own expressions are evaluated.
         self.inside: dict[Node, int] = {}
+        #: The point at which each that is no jump ends.
+        self.after: dict[Node, int] = {}
         self._labels: dict[str, int] = {}
         self._anywhere: list[int] = []
         with deep():
@@ -189,6 +191,7 @@ class Layout:
             for name in node.labels if isinstance(node, nodes.Asm) else ():
                 self._join(point, self._label(name))
             end = self._cross(point, Where.ITSELF, node)
+        self.after[node] = end
         return self._cross(end, Where.AFTER, node)
 
     def _jump(self, node: Node, point: int, targets: dict[type, int]) -> None:
@@ -219,7 +222,7 @@ class Layout:
         if condition is None:
             value = 1 if isinstance(node, c_ast.For) else None
         else:
-            value = _literal(condition)
+            value = literal(condition)
         end = next(self._points)
         test = next(self._points) if isinstance(node, c_ast.DoWhile) else head
         inner = {**targets, c_ast.Break: end, c_ast.Continue: test}

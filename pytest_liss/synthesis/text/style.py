@@ -85,14 +85,14 @@ class Style:
         """Put statements before the one that starts at `offset`."""
         if self.starts_line(offset):
             end = self.newline(offset)
-            self.insert(self.above_comments(offset), "".join(margin + x + end for x in lines))
+            self.insert(self.above_comments(offset), "".join(_at(margin, x) + end for x in lines))
         else:
             self.insert(offset, "".join(f"{line.strip()} " for line in lines))
 
     def after(self, offset: int, lines: Sequence[str], margin: str) -> None:
         """Put statements after the one that ends at `offset`."""
         if (end := self.line_end(offset)) is not None:
-            self.insert(end, "".join(self.newline(end) + margin + line for line in lines))
+            self.insert(end, "".join(self.newline(end) + _at(margin, line) for line in lines))
         else:
             self.insert(offset, "".join(f" {line.strip()}" for line in lines))
 
@@ -106,6 +106,11 @@ class Style:
             self._rewrite.remove(span, len(self.text[: span.start].rstrip(" \t")), span.end)
         else:
             self._rewrite.remove(span, span.start, blank.end())
+
+    def substitute(self, span: Span, text: str) -> None:
+        """Put another statement that synchronises in the place of this one."""
+        self.insert(span.start, text)
+        self._rewrite.remove(span, span.start, span.end)
 
     def cut(self, first: int, last: int, start: int, end: int) -> None:
         """Take out the statements from `first` to `last`, with the text from `start` to `end`."""
@@ -124,3 +129,8 @@ class Style:
 
 def _margin(line: str) -> str:
     return line[: len(line) - len(line.lstrip(" \t"))]
+
+
+def _at(margin: str, line: str) -> str:
+    """A label stands in the first column."""
+    return line if re.fullmatch(r"\w+:", line) else margin + line

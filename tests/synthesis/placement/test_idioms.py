@@ -105,7 +105,7 @@ def test_nothing_sleeps_under_a_spinlock(tmp_path):
     result = checked(tmp_path, linux(handler="card->count++;", store=store))
     assert result.patch is None
     assert "regmap_write" in result.no_patch
-    assert "may sleep" in result.no_patch
+    assert "not known never to sleep" in result.no_patch
 
 
 def test_no_lock_goes_round_a_call_that_might_come_back(tmp_path):
@@ -114,19 +114,20 @@ def test_no_lock_goes_round_a_call_that_might_come_back(tmp_path):
     assert "notify_core" in result.no_patch
 
 
-@pytest.mark.parametrize(("form", "reused"), [("_irq", True), ("", False), ("_bh", False)])
-def test_a_handler_takes_only_a_spinlock_whose_holders_mask_it(tmp_path, form, reused):
+@pytest.mark.parametrize(("form", "sections"), [("_irq", 1), ("", 2), ("_bh", 2)])
+def test_a_handler_takes_a_spinlock_only_once_its_holders_mask_it(tmp_path, form, sections):
     store = f"\nspin_lock{form}(&card->lock);\ncard->count++;\nspin_unlock{form}(&card->lock);"
     parts = {"member": "spinlock_t lock;", "setup": "spin_lock_init(&card->lock);", "store": store}
     text = patched(tmp_path, linux(handler="card->count++;", **parts))
-    assert ("spin_lock_irqsave(&card->lock, flags);" in text) == reused
+    assert text.count("spin_lock_irqsave(&card->lock, flags);") == sections
 
 
 def test_a_lock_of_the_frameworks_is_not_reused(tmp_path):
     handler = "spin_lock(&card->port->lock);\ncard->count++;\nspin_unlock(&card->port->lock);"
     parts = {"member": "struct uart_port *port;", "store": "card->count--;"}
-    diff = checked(tmp_path, linux(handler=handler, **parts)).patch.diff
-    assert not [line for line in diff.splitlines() if line[0] == "+" and "port" in line]
+    result = checked(tmp_path, linux(handler=handler, **parts))
+    assert result.patch is None
+    assert "`struct uart_port.lock`" in result.no_patch
 
 
 def test_no_lock_is_held_while_its_struct_is_freed(tmp_path):

@@ -7,6 +7,7 @@ from pytest_liss.budget import Budget
 from pytest_liss.engine import Options, verify
 from pytest_liss.frontend.source import Span
 from pytest_liss.synthesis.proof.checks import check_patch
+from pytest_liss.synthesis.proof.claims import Claim
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.repair import repair
 from pytest_liss.synthesis.survey.driver import Driver
@@ -33,7 +34,8 @@ def attempt(folder, first, second, switch="blocked"):
             rewrite.insert(source, at, piece)
         else:
             rewrite.remove(Span(source, at, at + len(piece)), at, at + len(piece))
-    return check_patch(driver, rewrite, [], Options(switch=switch, deadlocks=False)).outcome
+    options = Options(switch=switch, deadlocks=False)
+    return check_patch(driver, rewrite, [], options, Claim()).outcome
 
 
 GUARDED = "+[lock(n);] x = 0; +[unlock(n);]"
@@ -95,7 +97,8 @@ def test_no_time_gives_a_reason_and_no_patch(tmp_path):
     assert "`timeout`" in done.reason
 
 
-def test_a_patch_that_leaves_no_complete_run_says_so(tmp_path):
+def test_no_patch_proves_itself_by_leaving_no_run(tmp_path):
     text = "void thread_a(void) { assume_not(c); assume(c); }\nvoid thread_b(void) { notify(c); }\n"
     done = repair(*unsafe(tmp_path, text), Budget())
-    assert "No cooperative run of this driver completes" in done.patch.caveat
+    assert done.patch is None
+    assert "thread_a needs `c` to change between lines 3 and 3" in done.reason
