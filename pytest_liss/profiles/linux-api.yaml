@@ -96,6 +96,8 @@ api:
     calls: [wait_for_completion_timeout, wait_for_completion_io_timeout]
   - means: yield wait =positive | yield =0 | yield =negative
     calls: [wait_for_completion_interruptible_timeout, wait_for_completion_killable_timeout]
+  - {means: read($1), calls: [completion_done]}
+  - {means: write($1), calls: [reinit_completion]}
   - {means: abort, calls: [BUG, panic, unreachable]}
 
   # Atomics and bit operations are single steps.
@@ -322,7 +324,7 @@ api:
 
   # Calls that touch none of the driver's own data, or that lock what they touch themselves.
   - means: pure
-    calls: [reinit_completion, "*_is_locked",
+    calls: ["*_is_locked",
             "*_wait_queue", "prepare_to_wait*", finish_wait, poll_wait,
             "*set_current_state", "*signal_pending", "rcu_read_*lock*",
             "local_irq_*", "local_bh_*", "preempt_*", "smp_*mb*", "dma_[rw]mb", mb, rmb, wmb, barrier,

@@ -399,6 +399,10 @@ framework:
     release: ["*_remove_", "*_detach_", "*_shutdown_", "*_release_"]
     sleep: ["*_suspend_", "*_resume_"]
 
+  # Calls that test a completion without waiting, and that clear one (include/linux/completion.h).
+  testers: [completion_done]
+  clearers: [reinit_completion]
+
   # Calls that take a lock which may sleep, and those that take a semaphore.
   sleeping: ["*mutex_*", "down*"]
   semaphores: [down, down_interruptible, down_killable, down_timeout, down_trylock]

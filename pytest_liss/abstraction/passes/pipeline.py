@@ -18,6 +18,7 @@ from pytest_liss.abstraction.passes import (
     loops,
     sections,
     semaphores,
+    tested_flags,
     waiting_loops,
 )
 from pytest_liss.abstraction.passes.draft import Draft
@@ -77,6 +78,7 @@ PASSES = (
     Pass("infer-callers-locks", callers.infer_locks, lambda it: it.plan.framework),
     Pass("order-threads", callers.order),
     Pass("keep-late-constructors", constructors.keep_late, lambda it: it.plan.framework),
+    Pass("expose-tested-flags", tested_flags.expose, lambda it: it.plan.framework),
     Pass("enclose-entries", callers.enclose),
     Pass("release-on-halt", lock_names.release_on_halt),
 )

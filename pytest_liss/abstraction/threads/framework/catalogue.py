@@ -19,7 +19,7 @@ _CHOICES = {
 _CALLS = ("starts", "arms", "stops", "resumes", "dormant")
 _LISTS = (
     *("immediate", "exports", "transparent", "asserts", "constructors", "users"),
-    *("marked", "frees", "statistics", "sleeping", "semaphores"),
+    *("marked", "frees", "statistics", "sleeping", "semaphores", "testers", "clearers"),
     *("unlinks", "removes", "links", "walks", "grace_periods", "rcu_lists", "makers", "handles"),
     *("per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
 )
@@ -58,6 +58,8 @@ class Catalogue:
         self.statistics = lists["statistics"]
         self.sleeping = lists["sleeping"]
         self.semaphores = lists["semaphores"]
+        self.testers = lists["testers"]
+        self.clearers = lists["clearers"]
         self.unlinks = lists["unlinks"]
         self.removes = lists["removes"]
         self.links = lists["links"]
