@@ -1,6 +1,6 @@
 """What the gate costs around the checks: its cache, its growth with drivers, and its start-up.
 
-    python benchmarks/cache.py [--drivers 200] [--repeats 15] [cache] [growth] [start-up]
+    python benchmarks/cache.py [--drivers 200] [--repeats 15] [cache] [change] [growth] [start-up]
 
 Each figure is the CPU time or peak memory of a whole pytest process, its own start-up included,
 on generated drivers in a scratch folder. The status is 1 if a target is missed.
@@ -142,6 +142,21 @@ def cache(scratch: Path, options: argparse.Namespace) -> Iterator[Row]:
     yield Row("Rerun after a header changed", f"{len(afresh)} drivers", target, afresh == including)
 
 
+def change(scratch: Path, options: argparse.Namespace) -> Iterator[Row]:
+    folder = generate(scratch / "all", options.drivers)
+    git = ["git", "-c", "user.name=benchmark", "-c", "user.email=benchmark@example.com"]
+    for arguments in (["init", "-q"], ["add", "-A"], ["commit", "-qm", "Drivers"]):
+        subprocess.run([*git, *arguments], cwd=folder, check=True)
+    edited = folder / "drivers/net00000.c"
+    edited.write_text(edited.read_text().replace("running = 0;", "running = tx.head = 0;"))
+    gate = ["--liss-only", "--liss-no-cache"]
+    commands = (["-p", "no:liss"], [*gate, str(edited)], [*gate, "--liss-since=HEAD"])
+    rounds = [[pytest(folder, *each).seconds for each in commands] for _ in range(options.repeats)]
+    alone, since = (statistics.median(each[n] - each[0] for each in rounds) for n in (1, 2))
+    measured = f"{since:.2f} s to {alone:.2f} s, {since / alone:.1f} times"
+    yield Row(f"A change to one of {options.drivers}", measured, "2.5 times", since <= 2.5 * alone)
+
+
 def growth(scratch: Path, options: argparse.Namespace) -> Iterator[Row]:
     sizes = (options.drivers, 10 * options.drivers)
     few, many = (
@@ -165,11 +180,11 @@ def start_up(scratch: Path, options: argparse.Namespace) -> Iterator[Row]:
 
 
 def main() -> int:
-    parts = {"cache": cache, "growth": growth, "start-up": start_up}
+    parts = {"cache": cache, "change": change, "growth": growth, "start-up": start_up}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--drivers", type=int, default=200)
-    parser.add_argument("--repeats", type=int, default=15, help="rounds of the start-up figures")
+    parser.add_argument("--repeats", type=int, default=15, help="rounds of the short runs")
     options = parser.parse_args()
     if unknown := set(options.parts) - parts.keys():
         parser.error(f"there is no part named {min(unknown)}")

@@ -106,7 +106,8 @@ def test_the_linux_prelude(tmp_path):
     code = "DECLARE_BITMAP(m, 8); list_for_each_entry(p, head, link) BUILD_BUG_ON(g);"
     assert [show(node) for node in body(tmp_path, code, **LINUX)] == [
         "(Decl m (ArrayDecl unsigned-long 8))",
-        "(MacroBlock list_for_each_entry p (& (* head)) (Cast void 0))",
+        "(MacroBlock list_for_each_entry p (& (* (FuncCall list_holding head (& (StructRef p link)))))"
+        " (Cast void 0))",
     ]
 
 
