@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -16,10 +17,16 @@ def blocks(page, language):
 
 def test_the_readmes_sample_is_real_output(pytester, monkeypatch):
     command, _, sample = blocks(ROOT / "README.md", "console")[0].partition("\n")
-    monkeypatch.chdir(ROOT)
+    examples, driver = ROOT / "examples/drivers", pytester.path / "fan.c"
+    driver.write_text((examples / "linux_fan_fixed.c").read_text())
+    pytester.makefile(".yaml", liss="drivers: [fan.c]")
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
+    for arguments in (["init", "-qb", "main"], ["add", "-A"], ["commit", "-qm", "A fan"]):
+        subprocess.run([*git, *arguments], check=True)
+    driver.write_text((examples / "linux_fan.c").read_text())
     monkeypatch.setenv("COLUMNS", "80")
     result = pytester.runpytest(*shlex.split(command)[2:], "-p", "no:cacheprovider")
-    assert result.ret == 0
+    assert result.ret == 1
     rest = result.stdout.str() + "\n"
     for part in sample.split("...\n"):
         assert part in rest

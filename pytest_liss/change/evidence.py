@@ -17,8 +17,8 @@ from pytest_liss.program import ACCESSES, LOCK_OPS
 from pytest_liss.result import Change, ChangedLine
 
 _NUMBER = re.compile(r"\d+")
-_KEPT_APART = "the source before the change kept these steps from this order"
-_SKIPS = "the other accesses take a lock, and the new one does not"
+_KEPT_APART = "the change undid what kept these steps from this order"
+_SKIPS = "the new access skips the lock that the others take"
 
 
 class Evidence(NamedTuple):
