@@ -19,6 +19,7 @@ _COMMANDS = {
     "show": ("commands.show", "print the threads, locations and abstraction of one driver"),
     "merge": ("commands.merge", "join the reports of shards"),
     "suggest": ("github.suggest", "offer a report's patches on a pull request"),
+    "learn": ("commands.learn", "write a profile from a platform's source"),
     "schema": ("commands.schema", "print the JSON Schema of liss.yaml, for editors"),
 }
 BAD_INPUT = 2

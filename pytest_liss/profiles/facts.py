@@ -17,6 +17,7 @@ from typing import Any, ClassVar, TypeVar
 
 from pytest_liss import limits
 from pytest_liss.errors import InputError
+from pytest_liss.files import write_atomically
 
 HEADER = b"# liss facts 1\n"
 _REMEDY = "Write it again with `liss learn`."
@@ -50,9 +51,6 @@ class CallFacts:
     buffers: frozenset[int] = frozenset()
     #: It takes no lock and uses no atomic operation, so its accesses are its caller's to guard.
     plain: bool = False
-    #: The platform's locks that it always returns with, and those that it releases.
-    locks: tuple[str, ...] = ()
-    unlocks: tuple[str, ...] = ()
     #: For a call that registers callbacks, whether it fails with a `number` or a `pointer`.
     fails: str = ""
 
@@ -80,8 +78,10 @@ class LockFacts:
 
     kind: ClassVar[str] = "lock"
     source: str = ""
-    #: The calls that make one, and the structs of callbacks that those calls are given.
+    #: The calls that make one, and those that can make more than one.
     makers: tuple[str, ...] = ()
+    multipliers: tuple[str, ...] = ()
+    #: The structs of callbacks that have one for each time that they are registered or probed.
     tables: tuple[str, ...] = ()
 
 
@@ -114,9 +114,18 @@ class Facts:
         return fact
 
 
-def render(tables: Iterable[Mapping[str, CallFacts | MemberFacts | LockFacts]]) -> bytes:
+def write(path: Path, tables: Iterable[Mapping[str, CallFacts | MemberFacts | LockFacts]]) -> None:
+    """The same facts give the same bytes. Raises InputError."""
     lines = [_line(name, fact) for table in tables for name, fact in table.items()]
-    return HEADER + b"".join(sorted(line.encode(errors="replace") for line in lines))
+    data = HEADER + b"".join(sorted(line.encode(errors="replace") for line in lines))
+    write_atomically(path, gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
+
+
+def check_replaceable(path: Path) -> None:
+    """Raises InputError if the file exists, and holds something else than facts."""
+    if path.exists() and not _read(path, packed=path.suffix == ".gz").startswith(HEADER[:-3]):
+        cause = "it exists, holds no facts, and was left as it is"
+        raise InputError(path, None, cause, "Move it away, or write to another name.")
 
 
 def _line(name: str, fact: CallFacts | MemberFacts | LockFacts) -> str:

@@ -1,6 +1,6 @@
 # Linux drivers as they are written. docs/linux.md says what is modelled and what is not.
 version: 1
-extends: [linux-api.yaml, linux-frameworks.yaml, linux-lifetimes.yaml, linux-patches.yaml]
+extends: [linux-api.yaml, linux-learning.yaml, linux-frameworks.yaml, linux-lifetimes.yaml, linux-patches.yaml]
 prelude: [prelude/linux.h]
 assume_defined: ["CONFIG_*"]
 switch: sections

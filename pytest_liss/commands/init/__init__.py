@@ -6,13 +6,11 @@
 from __future__ import annotations
 
 import argparse
-import sys
-import time
 from pathlib import Path
 
 from pytest_liss import config
 from pytest_liss.budget import seldom_collecting
-from pytest_liss.commands import say
+from pytest_liss.commands import Status, say
 from pytest_liss.commands.init import tree
 from pytest_liss.commands.init.selection import Selection
 from pytest_liss.commands.init.writing import Writer
@@ -20,8 +18,6 @@ from pytest_liss.config import loading
 from pytest_liss.errors import InputError
 from pytest_liss.files import write_atomically
 from pytest_liss.github import workflows
-
-_SECONDS_BETWEEN_LINES = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
 @seldom_collecting()
 def _write(path: Path, given: list[str], project: Path) -> None:
     found = tree.search(given, path.parent)
-    status = _Status()
+    status = Status()
     try:
         selection = Selection(found, path.parent, project, status.show)
     finally:
@@ -68,22 +64,3 @@ def _write(path: Path, given: list[str], project: Path) -> None:
     write_atomically(path, writer.text().encode())
     for line in writer.summary():
         say(line)
-
-
-class _Status:
-    """Progress: one line that changes on a terminal, and a line now and then in a log."""
-
-    def __init__(self) -> None:
-        self._doing, self._due = "", 0.0
-
-    def show(self, doing: str, number: int, total: int) -> None:
-        text = f"{doing} {number:,} of {total:,}"
-        if sys.stderr.isatty():
-            print(f"\r{text:60}\r", end="", file=sys.stderr, flush=True)
-        elif doing != self._doing or time.monotonic() >= self._due:
-            print(text, file=sys.stderr, flush=True)
-            self._doing, self._due = doing, time.monotonic() + _SECONDS_BETWEEN_LINES
-
-    def clear(self) -> None:
-        if sys.stderr.isatty():
-            print(f"\r{'':60}\r", end="", file=sys.stderr, flush=True)
