@@ -28,7 +28,7 @@ def test_the_readmes_sample_is_real_output(pytester, monkeypatch):
     result = pytester.runpytest(*shlex.split(command)[2:], "-p", "no:cacheprovider")
     assert result.ret == 1
     rest = result.stdout.str() + "\n"
-    for part in sample.split("...\n"):
+    for part in filter(None, sample.split("...\n")):
         assert part in rest
         rest = rest.partition(part)[2]
 
