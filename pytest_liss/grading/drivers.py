@@ -14,7 +14,7 @@ from functools import cache
 
 from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.memory.references import Location
-from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, Entry, Role
+from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Entry, Role
 from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
 from pytest_liss.grading.lapses import Lapses, is_data
@@ -74,6 +74,10 @@ class DriverRules:
             callback = self._callbacks[thread.entry]
             if callback.phase not in (*RUNNING, "remove"):
                 return f"{callback.function}() may run only while the rest of the driver is idle"
+        first = self._callbacks[cycle[0][0].entry]
+        twins = {thread.name for thread, _ in cycle if thread.entry == first.function}
+        if first.role.runs == "unknown" and len(twins) > 1:
+            return f"the callers of {first.function}() may serialise it"
         for thread, step in cycle[1::2]:
             held = (one for taker, one in cycle[::2] if taker is thread)
             if step.implicit and not step.api and all(one.implicit for one in held):
@@ -105,6 +109,8 @@ class DriverRules:
             return None  # It comes before the start, so it is in order and rests on no guess.
         entry = callback.thread.entry
         idle = f"the device may stay idle, so that {entry}() cannot run, until it is set up"
+        if self._role(callback) is UNKNOWN:
+            return f"{entry}() may not be called as soon as it is handed over"
         if setup.api in catalogue.constructors:
             return None
         earlier = (use for use in self._habits.of[target] if use.entry == setup.thread.entry)

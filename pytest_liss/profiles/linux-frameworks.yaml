@@ -29,22 +29,27 @@ framework:
            phase: release, runs: unknown, context: task, holds: [device_lock]}
         - {in: ["device.release", "device_type.release", "class.*_release", "kobj_type.release",
                 "configfs_item_operations.release", "video_device.release", "v4l2_device.release",
-                "?.release", "*.destruct", "*.destroy", "*.dtor", "*.fb_destroy", "call_rcu($2)"],
+                "?.release", "*.destruct", "*.destroy", "*.dtor", "*.fb_destroy"],
            phase: release, runs: unknown}
+        - {in: ["call_rcu($2)", "call_srcu($3)"], phase: release, runs: unknown, object: own}
     system sleep:
       source: drivers/base/power/main.c
       callbacks:
         - {in: ["*SIMPLE_DEV_PM_OPS($[23])", "*SYSTEM_SLEEP_PM_OPS($*)", "UNIVERSAL_DEV_PM_OPS($*)",
                 "dev_pm_ops.[!r]*", "dev_pm_ops.res*", "*_driver.suspend", "*_driver.*resume",
                 "*_driver.freeze", "*_driver.restore", "usb_driver.p*_reset"],
-           phase: sleep, runs: unknown, context: task, holds: [device_lock, runtime_pm]}
+           phase: sleep, runs: unknown, context: task, holds: [device_lock, runtime suspension]}
         # With interrupts off (drivers/base/syscore.c).
-        - {in: ["syscore_ops.*"], phase: sleep, runs: unknown, holds: [device_lock, runtime_pm]}
+        - {in: ["syscore_ops.*"], phase: sleep, runs: unknown,
+           holds: [device_lock, runtime_pm, runtime suspension]}
     runtime power management:
       source: Documentation/power/runtime_pm.rst
       callbacks:
-        - {in: ["*RUNTIME_PM_OPS($*)", "*RUNTIME_DEV_PM_OPS($*)", "dev_pm_ops.runtime_*"],
+        # System sleep raises the usage count. That leaves others free to resume the device.
+        - {in: ["*RUNTIME_PM_OPS($2)", "*RUNTIME_DEV_PM_OPS($3)", "dev_pm_ops.runtime_resume"],
            phase: sleep, runs: unknown, holds: [runtime_pm]}
+        - {in: ["*RUNTIME_PM_OPS($*)", "*RUNTIME_DEV_PM_OPS($*)", "dev_pm_ops.runtime_*"],
+           phase: sleep, runs: unknown, holds: [runtime_pm, runtime suspension]}
 
     # What runs of its own accord.
     interrupts:
@@ -55,60 +60,84 @@ framework:
       together: IRQF_ONESHOT
       dormant: [IRQF_NO_AUTOEN, IRQ_NOAUTOEN]
       callbacks:
-        - {in: ["request_threaded_irq($3)"], runs: single, context: task}
-        - {in: ["devm_request_threaded_irq($4)"], handle: 2, runs: single, context: task}
-        - {in: ["devm_request*_irq($3)"], handle: 2, runs: single, context: interrupt}
+        # A handler is kept from itself on one line, and on none that each CPU has for itself.
+        - {in: ["*request_percpu_irq($2)"], runs: single, object: own, context: interrupt}
+        - {in: ["request_threaded_irq($3)"], runs: single, object: -1, context: task}
+        - {in: ["devm_request_threaded_irq($4)"], handle: 2, runs: single, object: -1, context: task}
+        - {in: ["devm_request*_irq($3)"], handle: 2, runs: single, object: -1, context: interrupt}
+        - {in: ["pci_request_irq($3)"], handle: 2, runs: single, object: 5, context: interrupt}
+        - {in: ["pci_request_irq($4)"], handle: 2, runs: single, object: 5, context: task}
         - {in: ["*request*_irq($*)", "irq_set_chained_handler*($2)", "bind_*_to_irqhandler($*)"],
-           runs: single, context: interrupt}
+           runs: single, object: -1, context: interrupt}
     work items:
       source: Documentation/core-api/workqueue.rst
       arms: ["schedule_*work*", "*queue_work*", "*queue_delayed_work*", "*mod_delayed_work*"]
-      stops: ["*cancel_work_sync", "*cancel_delayed_work_sync", flush_work, flush_delayed_work,
-              flush_workqueue, drain_workqueue, destroy_workqueue, flush_scheduled_work]
+      stops: [destroy_workqueue, kthread_destroy_worker, "disable_*work_sync"]
+      resumes: ["enable_*work"]
+      cancels: ["*cancel_work_sync", "*cancel_delayed_work_sync", drain_workqueue]
+      flushes: ["*flush_work", flush_delayed_work, flush_workqueue, flush_scheduled_work,
+                kthread_flush_worker]
       callbacks:
         - {in: ["INIT_*WORK*($2)", "DECLARE_*WORK($2)", "kthread_init*_work($2)"],
-           runs: single, context: task}
-        - {in: ["devm_*work_autocancel($3)"], handle: 2, runs: single, context: task}
+           runs: single, object: container, context: task}
+        - {in: ["devm_*work_autocancel($3)"], handle: 2, runs: single, object: container, context: task}
     timers:
       source: kernel/time/timer.c
       arms: [mod_timer, "add_timer*", timer_reduce]
-      stops: [del_timer_sync, timer_delete_sync, timer_shutdown_sync]
+      stops: [timer_shutdown_sync]
+      cancels: [del_timer_sync, timer_delete_sync]
       callbacks:
         - {in: ["timer_setup*($2)", "setup_timer($2)", "DEFINE_TIMER($2)", "timer_list.function"],
-           runs: single, context: softirq}
+           runs: single, object: container, context: softirq}
     high-resolution timers:
       source: kernel/time/hrtimer.c
       arms: ["hrtimer_start*"]
-      stops: [hrtimer_cancel]
+      cancels: [hrtimer_cancel]
       callbacks:
-        - {in: ["hrtimer.function", "hrtimer_setup($2)"], runs: single, context: interrupt}
+        - {in: ["hrtimer.function", "hrtimer_setup($2)"], runs: single, object: container,
+           context: interrupt}
     tasklets:
       source: include/linux/interrupt.h
       arms: [tasklet_schedule, tasklet_hi_schedule]
-      stops: [tasklet_kill, tasklet_disable]
+      stops: [tasklet_disable]
+      cancels: [tasklet_kill]
       resumes: [tasklet_enable]
       callbacks:
-        - {in: ["tasklet_setup($2)", "tasklet_init($2)", "DECLARE_TASKLET*($2)"],
-           runs: single, context: softirq}
+        - {in: ["tasklet_init($2)"], runs: single, object: 3, context: softirq}
+        - {in: ["tasklet_setup($2)", "DECLARE_TASKLET*($2)"], runs: single, object: container,
+           context: softirq}
     NAPI:
       source: Documentation/networking/netdevices.rst
       arms: ["*napi_schedule", "*napi_schedule_irqoff"]
       stops: [napi_disable]
       resumes: [napi_enable]
       callbacks:
-        - {in: ["netif_*napi_add*($3)"], handle: 2, runs: single, context: softirq}
+        - {in: ["netif_*napi_add*($3)"], handle: 2, runs: single, object: container, context: softirq}
     kernel threads:
       source: kernel/kthread.c
       starts: [kthread_run, "kthread_create*"]
       stops: [kthread_stop]
       callbacks:
-        - {in: ["kthread_run($1)", "kthread_create*($1)"], runs: single, context: task}
+        - {in: ["kthread_run($1)", "kthread_create*($1)"], runs: single, object: 2, context: task}
     USB requests:
       source: drivers/usb/core/hcd.c
       arms: [usb_submit_urb]
-      stops: [usb_kill_urb, usb_poison_urb, usb_kill_anchored_urbs]
+      stops: [usb_poison_urb, usb_poison_anchored_urbs]
+      cancels: [usb_kill_urb, usb_kill_anchored_urbs]
       callbacks:
         - {in: ["usb_fill_*_urb($*)", "urb.complete"], runs: single, context: interrupt}
+
+    notifiers:
+      source: kernel/notifier.c
+      callbacks:
+        # A chain is walked under a lock for reading, or none. Only some callers take their own.
+        - {in: ["*.notifier_call"], via: ["register_netdevice_notifier*", register_inetaddr_notifier],
+           runs: single, context: task, holds: [rtnl]}
+        - {in: ["*.notifier_call"], via: [register_pm_notifier, "*register_reboot_notifier"],
+           phase: sleep, runs: single, context: task, holds: [system_transition_mutex]}
+        - {in: ["*.notifier_call"], via: ["*clk_notifier_register"], runs: single, context: task,
+           holds: [clk_prepare_lock]}
+        - {in: ["*.notifier_call"], runs: unknown}
 
     # Files. Unregistering a device does not wait for those that are open.
     files:
@@ -143,10 +172,14 @@ framework:
       starts: [iio_device_register, devm_iio_device_register]
       stops: [iio_device_unregister]
       callbacks:
-        - {in: ["iio_buffer_setup_ops.*", "iio_info.update_scan_mode", "iio_info.hwfifo_set_watermark",
-                "iio_trigger_ops.set_trigger_state"], runs: unknown, context: task, holds: [iio_mlock]}
-        # The trigger handler runs only in buffer mode, in which direct mode cannot be claimed.
-        - {in: ["*iio_triggered_buffer_setup($*)"], runs: unknown, holds: [iio_mlock]}
+        # The trigger handler holds no lock. It is attached only in buffer mode, in which direct
+        # mode cannot be claimed, and already when postenable runs, and still when predisable does.
+        - {in: ["*iio_triggered_buffer_setup*($*)"], runs: unknown, holds: [the IIO mode]}
+        - {in: ["iio_buffer_setup_ops.preenable", "iio_buffer_setup_ops.postdisable",
+                "iio_info.update_scan_mode", "iio_info.hwfifo_set_watermark"],
+           runs: unknown, context: task, holds: [iio_mlock, the IIO mode]}
+        - {in: ["iio_buffer_setup_ops.*", "iio_trigger_ops.set_trigger_state"],
+           runs: unknown, context: task, holds: [iio_mlock]}
         - {in: ["iio_info.*", "iio_chan_spec_ext_info.*", "iio_enum.*"], runs: twice, context: task}
     counters:
       source: drivers/counter/counter-sysfs.c
@@ -232,18 +265,30 @@ framework:
       starts: [register_netdev, register_netdevice, devm_register_netdev, register_candev]
       stops: [unregister_netdev, unregister_netdevice, unregister_candev]
       callbacks:
-        # The queue is started after the device is opened, and drained before it is stopped.
+        # The queue is started after the device is opened, and drained before it is stopped. The
+        # filter is set while IFF_UP is, which is cleared only after that (net/core/dev.c).
         - {in: ["net_device_ops.ndo_open"], phase: open, runs: single, context: task,
-           holds: [rtnl, the interface's state]}
+           holds: [rtnl, the interface's state, IFF_UP]}
         - {in: ["net_device_ops.ndo_stop"], phase: close, runs: single, context: task,
            holds: [rtnl, the interface's state]}
+        - {in: ["net_device_ops.ndo_start_xmit"], when: [NETIF_F_LLTX, net_device.lltx],
+           runs: twice, context: softirq, shares: [the interface's state]}
+        # Each queue has its own lock.
+        - {in: ["net_device_ops.ndo_start_xmit"], when: ["*alloc_*dev_mq", "*alloc_*dev_mqs"],
+           runs: single, object: own, context: softirq, shares: [netif_tx_lock, the interface's state]}
         - {in: ["net_device_ops.ndo_start_xmit", "net_device_ops.ndo_tx_timeout"],
            runs: single, context: softirq, holds: [netif_tx_lock], shares: [the interface's state]}
         - {in: ["net_device_ops.ndo_set_rx_mode"], runs: single, holds: [netif_addr_lock],
-           shares: [the interface's state]}
+           shares: [IFF_UP]}
+        # These are called on the path of a packet or of a socket, with no RTNL.
+        - {in: ["net_device_ops.ndo_rx_flow_steer"], runs: twice, context: softirq}
         - {in: ["net_device_ops.ndo_get_stats*", "net_device_ops.ndo_select_queue",
-                "net_device_ops.ndo_features_check", "net_device_ops.ndo_xdp_xmit",
-                "net_device_ops.ndo_rx_flow_steer", "net_device_ops.ndo_xsk_wakeup"], runs: unknown}
+                "net_device_ops.ndo_features_check", "net_device_ops.ndo_xdp_*",
+                "net_device_ops.ndo_xsk_wakeup", "net_device_ops.ndo_fill_*",
+                "net_device_ops.ndo_fcoe_*", "net_device_ops.ndo_neigh_*",
+                "net_device_ops.ndo_get_iflink", "net_device_ops.ndo_get_peer_dev",
+                "net_device_ops.ndo_get_tstamp", "net_device_ops.ndo_get_xmit_slave",
+                "net_device_ops.ndo_sk_get_lower_dev", "ethtool_ops.get_ts_info"], runs: unknown}
         - {in: ["net_device_ops.ndo_poll_controller"], phase: release, runs: unknown}
         - {in: ["net_device_ops.*", "ethtool_ops.*", "rtnl_link_ops.*", "dcbnl_rtnl_ops.*"],
            runs: single, context: task, holds: [rtnl]}
@@ -268,8 +313,12 @@ framework:
     clocks:
       source: include/linux/clk-provider.h
       callbacks:
-        - {in: ["clk_ops.enable", "clk_ops.disable", "clk_ops.is_enabled", "clk_ops.disable_unused"],
-           runs: unknown, holds: [clk_enable_lock]}
+        # clk_hw_is_enabled and clk_hw_is_prepared take no lock (drivers/clk/clk.c).
+        - {in: ["clk_ops.is_enabled", "clk_ops.is_prepared"], runs: unknown}
+        - {in: ["clk_ops.*_context"], phase: sleep, runs: unknown}
+        - {in: ["clk_ops.debug_init"], runs: single, context: task}
+        - {in: ["clk_ops.enable", "clk_ops.disable"], runs: unknown, holds: [clk_enable_lock]}
+        - {in: ["clk_ops.disable_unused"], runs: unknown, holds: [clk_prepare_lock, clk_enable_lock]}
         - {in: ["clk_ops.*"], runs: unknown, context: task, holds: [clk_prepare_lock]}
     V4L2 controls:
       source: Documentation/driver-api/media/v4l2-controls.rst
@@ -281,6 +330,8 @@ framework:
       starts: [video_register_device]
       callbacks:
         - {in: ["vb2_ops.wait_*"], runs: unknown, context: task}
+        - {in: ["v4l2_ioctl_ops.*"], when: [video_register_device], unless: ["*dev*.lock", "vf*.lock"],
+           runs: unknown, context: task}
         - {in: ["v4l2_ioctl_ops.*", "vb2_ops.*"], runs: unknown, context: task, holds: [v4l2_lock]}
         - {in: ["v4l2_file_operations.*"], runs: unknown, context: task}
     frame buffers:
@@ -290,9 +341,11 @@ framework:
       callbacks:
         - {in: ["fb_ops.fb_open"], phase: open, runs: single, context: task, holds: [fb_info_lock]}
         - {in: ["fb_ops.fb_release"], phase: close, runs: single, context: task, holds: [fb_info_lock]}
-        - {in: ["fb_ops.fb_ioctl", "fb_ops.fb_check_var",
-                "fb_ops.fb_set_par", "fb_ops.fb_blank", "fb_ops.fb_pan_display", "fb_ops.fb_setcolreg",
-                "fb_ops.fb_setcmap"], runs: single, context: task, holds: [fb_info_lock]}
+        - {in: ["fb_ops.fb_ioctl"], runs: single, context: task, holds: [fb_info_lock]}
+        # The console calls these with its own lock alone (fbcon.c), and an ioctl with both. It
+        # sets colours too, as FBIOPUTCMAP does with the other lock alone.
+        - {in: ["fb_ops.fb_check_var", "fb_ops.fb_set_par", "fb_ops.fb_blank", "fb_ops.fb_pan_display"],
+           runs: unknown, context: task, holds: [console_lock]}
         - {in: ["fb_ops.*"], runs: unknown}
     serial ports:
       source: include/linux/serial_core.h
@@ -310,13 +363,21 @@ framework:
       source: drivers/rtc/interface.c
       starts: [devm_rtc_register_device, devm_rtc_device_register]
       callbacks:
+        - {in: ["rtc_class_ops.proc"], runs: twice, context: task}
         - {in: ["rtc_class_ops.*"], runs: unknown, context: task, holds: [rtc_ops_lock]}
     watchdogs:
       source: drivers/watchdog/watchdog_dev.c
       starts: [watchdog_register_device, devm_watchdog_register_device]
       stops: [watchdog_unregister_device]
       callbacks:
-        - {in: ["watchdog_ops.*"], runs: unknown, holds: [watchdog_lock]}
+        # Opening starts it with no lock, but only one file is ever open. A reboot takes no lock
+        # (watchdog_core.c), and sysfs needs no file.
+        - {in: ["watchdog_ops.restart"], phase: release, runs: unknown}
+        - {in: ["watchdog_ops.stop"], when: [watchdog_stop_on_reboot], runs: single}
+        - {in: ["watchdog_ops.start"], runs: unknown, holds: [the watchdog's file]}
+        - {in: ["watchdog_ops.status", "watchdog_ops.get_timeleft"], runs: unknown,
+           holds: [watchdog_lock]}
+        - {in: ["watchdog_ops.*"], runs: unknown, holds: [watchdog_lock, the watchdog's file]}
     cooling devices:
       source: drivers/thermal/thermal_sysfs.c
       starts: ["*cooling_device_register"]
@@ -327,7 +388,7 @@ framework:
     PHYs:
       source: drivers/phy/phy-core.c
       callbacks:
-        - {in: ["phy_ops.*"], runs: unknown, context: task}
+        - {in: ["phy_ops.*"], runs: unknown, context: task, holds: [phy_mutex]}
     regulators:
       source: drivers/regulator/core.c
       callbacks:
@@ -346,6 +407,10 @@ framework:
       callbacks:
         - {in: ["input_dev.open"], phase: open, runs: unknown, context: task, holds: [input_mutex]}
         - {in: ["input_dev.close"], phase: close, runs: unknown, context: task, holds: [input_mutex]}
+        - {in: ["input_dev.event", "input_dev.?etkeycode", "input_ff_create_memless($3)",
+                "ff_device.playback", "ff_device.set_*"], runs: single, holds: [input_event_lock]}
+        - {in: ["ff_device.upload", "ff_device.erase"], runs: single, context: task, holds: [ff_mutex]}
+        - {in: ["input_setup_polling($2)"], runs: unknown, context: task, holds: [input_poller]}
     serial input ports:
       source: drivers/input/serio/serio.c
       callbacks:
@@ -353,7 +418,8 @@ framework:
     register maps:
       source: drivers/base/regmap/regmap.c
       callbacks:
-        - {in: ["regmap_config.reg_*", "regmap_bus.*"], runs: unknown, holds: [regmap_lock]}
+        - {in: ["regmap_config.reg_*", "regmap_bus.*"], unless: [regmap_config.disable_locking],
+           runs: unknown, holds: [regmap_lock]}
     random number generators:
       source: drivers/char/hw_random/core.c
       starts: [hwrng_register, devm_hwrng_register]
@@ -372,8 +438,16 @@ framework:
   immediate: ["*for_each*", "*_find_*", "*walk*", "*iterate*", "*poll_timeout*", sort, list_sort,
               bsearch, "kref_put*", single_open, uart_console_write, comedi_timeout,
               pcmcia_loop_config, "smp_call_function*", "on_each_cpu*", rhashtable_free_and_destroy,
-              free_irq, "*remove*", "*unregister*", "devres_release", "devm_release_action",
               "*TRACE_EVENT*", "DEFINE_EVENT*", "DECLARE_EVENT*", "*_iter", stop_machine]
+  # Where a family does not say, calls with these names start and stop the callbacks that they are
+  # given. Those that only prepare an object start nothing.
+  registers: ["*register*", "*_add", "*_add_*", "*subscribe*", "*_listen*"]
+  unregisters: ["*unregister*", "*deregister*", "*unsubscribe*", "*remove*", "*_del", "*_del_*",
+                devres_release, devm_release_action, "*free_irq"]
+  prepares: ["*init*", "*INIT*", "*alloc*", "*_set_*", "*_setup*", "*free*", "*_put", "*_get_*",
+             "*cleanup*", "*destroy*", "*release*"]
+  # Calls that give the struct which stands for a whole device.
+  device_data: ["*_priv", "*_get_drvdata", "*_get_clientdata", "*_get_intfdata"]
   # Macros that export a function, and macros that stand for the function they are given.
   exports: ["EXPORT_*SYMBOL*"]
   transparent: [__exit_p, pm_ptr, pm_sleep_ptr]

@@ -46,7 +46,7 @@ def test_correct_locking_is_safe(driver, code):
         ({"clear": WRITER, "go": LOCKED % "" + "; return p->count + p->limit"}, "just released"),
         ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "does not keep to"),
         ({"clear": LOCKED % "p->rx_packets = 0", "go": "p->rx_packets++"}, "a statistic"),
-        ({"go": "p->count++", "clear": LOCKED % "go(p)"}, "all its callers may hold it"),
+        ({"go": "p->count + p->count", "clear": LOCKED % "p->count = go(p)"}, "all its callers"),
         ({"clear": LOCKED % "p->buffer[0]++", "go": "kfree(p->buffer)"}, "a reference count"),
     ],
 )

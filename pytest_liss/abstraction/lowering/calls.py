@@ -75,6 +75,10 @@ class Calls(Arguments):
         if means is None:
             self.emit(ir.Effect("guess", name, node.coord))
             self._callbacks(site)
+        if self.vocabulary.calls_at_once(name) and "call" not in meaning.verbs(means or ()):
+            for value, given in site.values:
+                if given.pointee.kind == "function":
+                    self._call_back(site, value)
         return self.perform(site, means or self.vocabulary.unknown, type)
 
     def _callbacks(self, site: Site) -> None:
@@ -159,7 +163,8 @@ class Calls(Arguments):
         for effect in outcome.effects:
             result = self._effect(site, effect, made) or result
         if success:
-            self.emit(ir.Effect("called", "", site.syntax.coord, api=site.name, syntax=site.syntax))
+            called = ir.Effect("called", "", site.syntax.coord, api=site.name, syntax=site.syntax)
+            self.emit(called).more = tuple(value for value, _ in site.values)
         if outcome.returns:
             return self._returned(site, outcome.returns, type)
         if result is None and type.kind not in ("number", "void"):

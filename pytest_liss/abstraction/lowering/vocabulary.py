@@ -29,6 +29,8 @@ class Vocabulary:
         self._interfaces = Api(
             {glob: name for name, globs in settings.interfaces.items() for glob in globs}
         )
+        calls = profile.framework.get("immediate")  # the framework's catalogue reports a bad one
+        self._immediate = Api({str(one): "call" for one in calls} if type(calls) is list else {})
         self.unknown = meaning.parse(profile.unknown_calls)
 
     def kept(self) -> frozenset[str]:
@@ -36,6 +38,10 @@ class Vocabulary:
         exact = self.profile.api.exact
         texts = {text for text in set(exact.values()) if _is_primitive(meaning.parse(text))}
         return frozenset([*self._own.exact, *(name for name in exact if exact[name] in texts)])
+
+    def calls_at_once(self, name: str) -> bool:
+        """Whether the call runs a function that it is given before it returns."""
+        return self._immediate.get(name) is not None
 
     def has_results(self) -> bool:
         """Whether locals are tracked. In the paper's language every branch goes both ways."""

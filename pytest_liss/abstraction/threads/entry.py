@@ -13,6 +13,8 @@ from pytest_liss.frontend.nodes import Node
 SETUP = ("load", "probe")
 #: Phases in which it is in use.
 RUNNING = ("run", "open", "close")
+#: A callback is run for the struct that holds its work item, or each run has an object of its own.
+CONTAINER, OWN = "container", "own"
 
 
 class Globs:
@@ -45,6 +47,9 @@ class Family:
     #: Calls that wait for a run to end and prevent the next, and calls that undo those.
     stops: Globs = field(default_factory=Globs)
     resumes: Globs = field(default_factory=Globs)
+    #: Those of `stops` that `arms` undoes, whoever calls it. A flush lets a run arm the next too.
+    cancels: Globs = field(default_factory=Globs)
+    flushes: Globs = field(default_factory=Globs)
     #: Flags with which a registration starts nothing yet.
     dormant: Globs = field(default_factory=Globs)
     #: A flag with which the functions of one registration never overlap.
@@ -71,6 +76,14 @@ class Role:
     shares: tuple[str, ...] = ()
     #: The argument of the registration by which other calls name it, from 1.
     handle: int = 1
+    #: What `runs: single` is promised for, if not for the function: the object that is that
+    #: argument of the registration (from 1, or from -1 backwards), `CONTAINER` or `OWN`.
+    object: int | str = 0
+    #: The row is for a driver that names one of `when` and none of `unless`, and for a callback
+    #: that is registered with one of `via`.
+    when: Globs = field(default_factory=Globs)
+    unless: Globs = field(default_factory=Globs)
+    via: Globs = field(default_factory=Globs)
 
 
 #: The role of a function about which the profile knows nothing.
@@ -104,6 +117,11 @@ class Entry:
     #: The calls that hand it over, and the names of the work item, timer or interrupt it serves.
     registrations: list[Node] = field(default_factory=list)
     handles: frozenset[str] = frozenset()
+    #: Those calls, and the members that it is assigned to.
+    handed_at: list[Node] = field(default_factory=list)
+    #: The calls that seem to register and unregister it, where its family does not say.
+    started_at: frozenset[Node] = frozenset()
+    stopped_at: frozenset[Node] = frozenset()
     #: Its registration does not start it.
     dormant: bool = False
     #: It is static, and nothing in the driver's files names it.

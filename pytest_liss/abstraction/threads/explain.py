@@ -21,6 +21,8 @@ def explain(plan: Plan) -> list[str]:
     for name, callback in callbacks.items():
         role, group = callback.role, lifetimes.groups[name]
         facts = [_RUNS[role.runs]]
+        if callback.instances > 1 and role.runs != "twice":
+            facts = [_RUNS["twice"], *facts[: role.runs == "unknown"]]
         if callback.holds:
             facts.append(f"runs under {' and '.join(callback.holds)}")
         if role.shares:

@@ -42,6 +42,11 @@ class Group:
     stoppers: dict[str, str] = field(default_factory=dict)
 
     @property
+    def overlaps(self) -> bool:
+        """Its members may run at once, so they share its lock, and a stopper holds it alone."""
+        return self.tables or any(one.instances > 1 for one in self.members.values())
+
+    @property
     def lock(self) -> str:
         return RUN_OF + self.name
 
@@ -54,13 +59,15 @@ class Lifetimes:
         self._callbacks = callbacks
         self._families: defaultdict[Family, list[Group]] = defaultdict(list)
         self.groups: dict[str, Group] = {}
-        shared: dict[Family, Group] = {}
+        shared: dict[tuple[Family, frozenset[Node]], Group] = {}
         for function, callback in callbacks.items():
             family = callback.role.family
             passed = family.arms or callback.registrations
             alone = passed and callback.role.runs == "single" and callback.role.phase == "run"
             group = Group(function if alone else family.name, family, tables=not alone)
-            group = group if alone else shared.setdefault(family, group)
+            if callback.started_at and not alone:
+                group.name = f"{function} and what is registered with it"
+            group = group if alone else shared.setdefault((family, callback.started_at), group)
             if not group.members:
                 self._families[family].append(group)
             group.members[function] = callback
@@ -71,6 +78,7 @@ class Lifetimes:
             starts = name in family.starts or name in family.arms
             stops = name in family.stops
             if not (starts or stops or name in family.resumes):
+                yield from (step for one in groups for step in _by_call(one, name, call, entry))
                 continue
             named = [group for group in groups if _names(call, group)]
             # A guess at what is stopped errs on the quiet side, and so does no guess at a start.
@@ -100,7 +108,10 @@ class Lifetimes:
         for group in groups:
             flag = group.flag(name)
             for member in group.members.values() if group.stoppers else ():
-                member.stopped_by = {group.lock: group.tables}
+                member.stopped_by = {group.lock: group.overlaps}
+            for action in graph.actions() if group.overlaps else ():
+                if action.target == group.lock:
+                    action.verb = action.verb.removesuffix("_shared")
             if name not in group.starters:
                 continue
             if not setup and (group.family.arms or _restarts(graph, group, flag)):
@@ -130,6 +141,22 @@ class Lifetimes:
             later = phase not in SETUP or (setup.role.phase == "load" and phase != "load")
             if later and setup.function not in self.groups[function].starters:
                 callback.awaits.append(flag)
+
+
+def _by_call(group: Group, name: str, call: Node, entry: str) -> Iterator[Sync]:
+    """The steps of a call that the family does not list, but that is given the callbacks."""
+    first = next(iter(group.members.values()))
+    if entry in group.members:
+        return
+    if call in first.stopped_at:
+        group.stoppers.setdefault(entry, name)
+        yield Sync(Op.YIELD, "")
+        yield Sync(Op.TRYLOCK, group.lock, shared=not group.tables)
+    elif call in first.started_at or (not group.tables and call in first.registrations):
+        yield Sync(Op.UNLOCK, group.lock)
+    if call in first.started_at:
+        group.starters.setdefault(entry, name)
+        yield Sync(Op.NOTIFY, group.flag(entry))
 
 
 def _names(call: Node, group: Group) -> bool:

@@ -68,7 +68,7 @@ class Tasks:
         if self._listed:  # a listed function that another one starts runs only when started
             kept = [task for task in self.all if _root(task).entry.function not in started]
             self.all = kept or self.all
-        self._name()
+        self.name()
 
     def _spawn(self, parent: Task, action: Action) -> None:
         caller = action.frame.context
@@ -128,13 +128,14 @@ class Tasks:
         self.bounded[f"2 of the threads `{first.entry.function}` that a loop starts"] = None
         return 2
 
-    def _name(self) -> None:
+    def name(self) -> None:
+        """Gives each instance its name, afresh."""
         totals: Counter[str] = Counter()
         for task in self.all:
             totals[task.entry.function] += task.entry.instances
         seen: Counter[str] = Counter()
         for task in self.all:
-            function = task.entry.function
+            function, task.names = task.entry.function, []
             for _ in range(task.entry.instances):
                 seen[function] += 1
                 task.names.append(

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from pycparser import c_ast
 
-from pytest_liss.abstraction.threads.entry import UNKNOWN, Entry, Role
-from pytest_liss.abstraction.threads.framework import flags
+from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Entry, Role
+from pytest_liss.abstraction.threads.framework import flags, registrations
 from pytest_liss.abstraction.threads.framework.catalogue import Catalogue
-from pytest_liss.abstraction.threads.framework.handovers import References, Site, arguments, handle
+from pytest_liss.abstraction.threads.framework.handovers import (
+    References,
+    Site,
+    arguments,
+    handle,
+    in_c_file,
+)
 from pytest_liss.frontend import walk
-from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.profiles.meaning import verbs
@@ -17,7 +24,7 @@ from pytest_liss.profiles.meaning import verbs
 
 class Framework:
     def __init__(self, unit: Unit, profile: Profile) -> None:
-        self._is_whole = unit.is_whole
+        self._is_whole, self._api = unit.is_whole, profile.api
         self.catalogue = catalogue = Catalogue(profile)
         self.references = references = References(unit, catalogue.transparent)
         #: Each struct that the driver allocates, with the function that does so.
@@ -61,25 +68,18 @@ class Framework:
         if definition.coord.source.bundled:
             return None
         sites = references.sites(function)
-        exported = any(_callee(site) in catalogue.exports for site in sites)
-        roles = [(catalogue.role(site.name), site) for site in sites if self._leaves(site)]
-        known = [(role, site) for role, site in roles if role is not UNKNOWN]
-        if known:
-            return self._in_role(function, known)
+        exported = any(site.callee in catalogue.exports for site in sites)
+        if leaving := list(filter(self._leaves, sites)):
+            return self._handed_over(function, sites, leaving)
         callback = Entry(function, "", UNKNOWN, hint=catalogue.hint(function))
-        if roles:
-            site = roles[0][1]
-            callback.reason = _reason(site)
-            callback.hint = catalogue.hint(site.member) or callback.hint
-            return callback
         used = bool(sites) or references.calls(function)
         # The rest of a driver that is given as several files is taken to be among them.
         alone = not self._is_whole and (len(self._files) == 1 or not used)
-        if exported or (function not in self._static and alone and _in_c_file(definition)):
+        if exported or (function not in self._static and alone and in_c_file(definition)):
             callback.reason = "exported" if exported else "other files can call it"
             callback.public = True
             return callback
-        if used or not _in_c_file(definition) or "inline" in definition.decl.funcspec:
+        if used or not in_c_file(definition) or "inline" in definition.decl.funcspec:
             return None
         # Most such functions are named by a macro that pastes tokens, as DEVICE_ATTR_RW does.
         callback.role = catalogue.role(f"{function}()")
@@ -93,12 +93,36 @@ class Framework:
             callback.instances += callback.role.runs == "twice"
         return callback
 
+    def device_structs(self, entries: Mapping[str, Entry]) -> set[str]:
+        """The structs that seem to stand for a whole device."""
+        makers = {name for name, entry in entries.items() if entry.role.phase in SETUP}
+        tags = {tag for tag, function in self.allocations if function in makers}
+        for call, results in self.references.results.items():
+            tags.update(tag for tag, _ in results if call in self.catalogue.device_data)
+        return {f"struct {tag}" for tag in tags}
+
+    def _handed_over(self, function: str, sites: list[Site], leaving: list[Site]) -> Entry:
+        references, catalogue = self.references, self.catalogue
+        starts, stops = registrations.find(sites, references, catalogue, self._api)
+        via = [handle(call.name) for call in starts]
+        roles = [(catalogue.role(site.name, references.named, via), site) for site in leaving]
+        if known := [(role, site) for role, site in roles if role is not UNKNOWN]:
+            callback = self._in_role(function, known)
+        else:
+            hint = catalogue.hint(leaving[0].member) or catalogue.hint(function)
+            callback = Entry(function, _reason(leaving[0]), UNKNOWN, hint=hint)
+        family = callback.role.family
+        said = family.arms or (family.starts and any(n in family.starts for n in references.named))
+        if callback.phase in RUNNING and not said:
+            callback.started_at, callback.stopped_at = starts, stops
+        return callback
+
     def _leaves(self, site: Site) -> bool:
         """Whether code outside the driver may later call what is handed over at `site`."""
         catalogue = self.catalogue
         if not site.member:
-            callee = _callee(site)
-            return callee not in catalogue.exports and callee not in catalogue.immediate
+            staying = (catalogue.exports, catalogue.immediate, catalogue.unregisters)
+            return not any(site.callee in calls for calls in staying)
         references = self.references
         return not (site.struct in references.structs and references.calls_member(site.member))
 
@@ -108,10 +132,13 @@ class Framework:
         sites = [site for other, site in known if other.family is role.family]
         holds = [lock for lock in role.holds if all(lock in other.holds for other, _ in known)]
         for call in (site.node for site in sites if site.node and role.family.together):
-            if any(handle(node) == role.family.together for node in walk(call)):
+            names = [handle(node) for node in walk(call)]
+            given = self.references.functions.keys() & map(handle, arguments(call))
+            if role.family.together in names and given != {function}:
                 holds.append(f"the line requested at line {call.coord.line}")
         callback = Entry(function, _reason(site), role, 1 + (role.runs == "twice"), tuple(holds))
         callback.registrations = [site.node for site in sites if not site.member]
+        callback.handed_at = [site.node for site in sites if site.node]
         callback.handles = frozenset(_handle(site, role) for site in sites) - {""}
         if role.family.dormant and site.within:
             calls = (
@@ -125,14 +152,6 @@ class Framework:
         return callback
 
 
-def _in_c_file(definition: Node) -> bool:
-    return bool(definition.coord.source.path.suffix != ".h")
-
-
-def _callee(site: Site) -> str:
-    return site.name.partition("(")[0] if site.node is not None and not site.member else ""
-
-
 def _handle(site: Site, role: Role) -> str:
     if site.node is None:
         return ""
@@ -144,4 +163,4 @@ def _handle(site: Site, role: Role) -> str:
 def _reason(site: Site) -> str:
     if site.member:
         return f"the `{site.member}` of {'a table' if site.struct == '?' else site.struct}"
-    return f"passed to {_callee(site)}" if _callee(site) else site.name
+    return f"passed to {site.callee}" if site.callee else site.name

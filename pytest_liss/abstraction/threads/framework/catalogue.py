@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Family, Globs, Role
+from pytest_liss.abstraction.threads.entry import (
+    CONTAINER,
+    OWN,
+    RUNNING,
+    SETUP,
+    UNKNOWN,
+    Family,
+    Globs,
+    Role,
+)
 from pytest_liss.errors import InputError
 from pytest_liss.phrases import closest
 from pytest_liss.profiles import Profile
@@ -16,9 +25,11 @@ _CHOICES = {
     "runs": ("single", "twice", "unknown"),
     "context": ("task", "softirq", "interrupt", "atomic"),
 }
-_CALLS = ("starts", "arms", "stops", "resumes", "dormant")
+_CALLS = ("starts", "arms", "stops", "resumes", "dormant", "cancels", "flushes")
+_CONDITIONS = ("when", "unless", "via")
 _LISTS = (
     *("immediate", "exports", "transparent", "asserts", "constructors", "users"),
+    *("registers", "unregisters", "prepares", "device_data"),
     *("marked", "frees", "statistics", "sleeping", "semaphores", "testers", "clearers"),
     *("unlinks", "removes", "links", "walks", "grace_periods", "rcu_lists", "makers", "handles"),
     *("per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
@@ -48,6 +59,10 @@ class Catalogue:
             self._add(str(name), family)
         lists = {key: Globs(self._names(key, keys.get(key, []))) for key in _LISTS}
         self.immediate = lists["immediate"]
+        self.registers = lists["registers"]
+        self.unregisters = lists["unregisters"]
+        self.prepares = lists["prepares"]
+        self.device_data = lists["device_data"]
         self.exports = lists["exports"]
         self.transparent = lists["transparent"]
         self.asserts = lists["asserts"]
@@ -81,8 +96,17 @@ class Catalogue:
         self.hint = cache(self._hint)
         self._hints = {key: Globs(self._names(key, globs)) for key, globs in names.items()}
 
-    def role(self, site: str) -> Role:
-        return next((role for role in self.roles if site in role.sites), UNKNOWN)
+    def role(self, site: str, named: Collection[str] = (), via: Collection[str] = ()) -> Role:
+        """`named` is all that the driver names, and `via` the calls that register the callback."""
+        roles = (
+            role
+            for role in self.roles
+            if site in role.sites
+            and (not role.when or any(name in role.when for name in named))
+            and (not role.via or any(name in role.via for name in via))
+            and not (role.unless and any(name in role.unless for name in named))
+        )
+        return next(roles, UNKNOWN)
 
     def _hint(self, function: str) -> str:
         """The phase that a function's name suggests, `locked`, or nothing."""
@@ -98,15 +122,18 @@ class Catalogue:
         keys = self._mapping(name, value, (*_CALLS, "source", "together", "outlives", "callbacks"))
         family = Family(name, str(keys.get("source", "")), together=str(keys.get("together", "")))
         family.outlives = bool(keys.get("outlives"))
-        for key in _CALLS:
-            setattr(family, key, Globs(self._names(key, keys.get(key, []))))
+        calls = {key: self._names(key, keys.get(key, [])) for key in _CALLS}
+        calls["stops"] += calls["cancels"] + calls["flushes"]
+        for key, names in calls.items():
+            setattr(family, key, Globs(names))
         rows = keys.get("callbacks")
         if not isinstance(rows, list):
             raise self._error(f"`{name}` needs a list of `callbacks`")
         self.roles += [self._role(family, row) for row in rows]
 
     def _role(self, family: Family, value: object) -> Role:
-        keys = self._mapping(family.name, value, (*_CHOICES, "in", "holds", "shares", "handle"))
+        known = (*_CHOICES, *_CONDITIONS, "in", "holds", "shares", "handle", "object")
+        keys = self._mapping(family.name, value, known)
         role = Role(family, Globs(self._names("in", keys.get("in"))))
         role.holds = self._names("holds", keys.get("holds", []))
         role.shares = self._names("shares", keys.get("shares", []))
@@ -114,6 +141,12 @@ class Catalogue:
             if keys.get(key, choices[0]) not in choices:
                 raise self._error(f"`{key}` in `{family.name}` must be one of {', '.join(choices)}")
             setattr(role, key, keys.get(key, getattr(role, key)))
+        for key in _CONDITIONS:
+            setattr(role, key, Globs(self._names(key, keys.get(key, []))))
+        role.object = keys.get("object", 0)
+        if type(role.object) is not int and role.object not in (CONTAINER, OWN):
+            wanted = f"an argument's number, `{CONTAINER}` or `{OWN}`"
+            raise self._error(f"`object` in `{family.name}` must be {wanted}")
         role.handle = keys.get("handle", 1)
         if type(role.handle) is not int or role.handle < 1:
             raise self._error(f"`handle` in `{family.name}` must be an argument's number, from 1")

@@ -20,6 +20,7 @@ from pytest_liss.abstraction.threads.entry import Globs
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import MacroDecl, Node
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.graphs import closure
 
 #: What can hold an address: (function, variable), ("", global) or (".", member).
 Holder = tuple[str, str]
@@ -35,6 +36,11 @@ class Site(NamedTuple):
     #: For a member, its struct and its name.
     struct: str = ""
     member: str = ""
+    #: What holds that struct, or a struct that it is part of.
+    tables: tuple[Holder, ...] = ()
+    #: For a call, its name and the argument's place, from 0.
+    callee: str = ""
+    position: int = 0
 
 
 def arguments(call: Node) -> list[Node]:
@@ -52,6 +58,10 @@ def handle(node: Node) -> str:
     return str(node.name) if isinstance(node, c_ast.ID) else ""
 
 
+def in_c_file(definition: Node) -> bool:
+    return bool(definition.coord.source.path.suffix != ".h")
+
+
 class References:
     def __init__(self, unit: Unit, transparent: Globs) -> None:
         self._transparent = transparent
@@ -65,7 +75,12 @@ class References:
         self._types: dict[Holder, Node] = {}
         self._flows: defaultdict[Holder, list[Holder]] = defaultdict(list)
         self._sites: defaultdict[Holder, list[Site]] = defaultdict(list)
-        self._called: set[Holder] = set()
+        #: What is called, with the functions that call it.
+        self._called: defaultdict[Holder, set[str]] = defaultdict(set)
+        #: What each local is a copy of.
+        self._aliases: defaultdict[Holder, list[Holder]] = defaultdict(list)
+        #: Every identifier, and every member that is given a value, as `struct.member`.
+        self.named: set[str] = set()
         #: For each external call, the structs that its result is used as, and in which functions.
         self.results: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
         #: Each call by name, with the function that it stands in.
@@ -79,14 +94,26 @@ class References:
                 self._visit(node)
 
     def calls_member(self, member: str) -> bool:
-        return (".", member) in self._called
+        """Whether the code of a C file calls it, or uses a function of a header that does."""
+        callers = closure(
+            self._called.get((".", member), ()), lambda name: self._called.get(("", name), ())
+        )
+        return any(name in self.functions and in_c_file(self.functions[name]) for name in callers)
 
     def calls(self, function: str) -> bool:
         """The driver calls it, by name or through a pointer."""
-        return any(holder in self._called for holder in self._holders(function))
+        return any(holder in self._called for holder in self._holders(("", function)))
 
     def sites(self, function: str) -> list[Site]:
-        return [site for holder in self._holders(function) for site in self._sites.get(holder, ())]
+        return self._sites_from(("", function))
+
+    def sites_of(self, table: Holder) -> list[Site]:
+        """Where a struct is handed over, under any of its names."""
+        names = (table, *self._aliases.get(table, ()))
+        return [site for name in names for site in self._sites_from(name)]
+
+    def _sites_from(self, first: Holder) -> list[Site]:
+        return [site for holder in self._holders(first) for site in self._sites.get(holder, ())]
 
     def pointers(self) -> set[str]:
         """The globals and the members, as `struct.member`, that are declared as pointers."""
@@ -95,16 +122,19 @@ class References:
             named |= {f"{struct}.{member}": type for member, type in members.items()}
         return {name for name, type in named.items() if isinstance(type, c_ast.PtrDecl)}
 
-    def _holders(self, function: str) -> list[Holder]:
-        found = [("", function)]
+    def _holders(self, first: Holder) -> list[Holder]:
+        found = [first]
         for holder in found:
             found += [to for to in dict.fromkeys(self._flows.get(holder, ())) if to not in found]
         return found
 
     def _visit(self, node: Node) -> None:
         kind = type(node)
-        if kind is c_ast.FuncCall:
-            self._called.update(self._sources(node.name))
+        if kind is c_ast.ID:
+            self.named.add(node.name)
+        elif kind is c_ast.FuncCall:
+            for holder in self._sources(node.name):
+                self._called[holder].add(self._within)
             if isinstance(node.name, c_ast.ID):
                 self.calls_by_name.append((self._within, node))
                 self._pass(node.name.name, node)
@@ -137,7 +167,8 @@ class References:
         definition = self.functions.get(callee)
         if definition is None:
             for number, argument in enumerate(arguments(call), 1):
-                self._hand_over(argument, Site(f"{callee}(${number})", call, self._within))
+                site = Site(f"{callee}(${number})", call, self._within)
+                self._hand_over(argument, site._replace(callee=callee, position=number - 1))
             return
         parameters = getattr(definition.decl.type, "args", None) or ()
         for parameter, argument in zip(parameters, arguments(call), strict=False):
@@ -147,13 +178,19 @@ class References:
         while isinstance(target, c_ast.ArrayRef):
             target = target.name
         if isinstance(target, c_ast.StructRef):
-            self._store(value, self._tag_of(target.name), target.field.name, target)
+            tables, outer = [*self._sources(target.name)], target.name
+            while isinstance(outer, c_ast.StructRef) and outer.type == ".":
+                tables += self._sources(outer := outer.name)
+            self._store(value, self._tag_of(target.name), target.field.name, target, tables)
         elif isinstance(target, c_ast.ID):
             self._flow(value, self._variable(target.name))
 
-    def _store(self, value: Node, struct: str, member: str, node: Node | None) -> None:
+    def _store(
+        self, value: Node, struct: str, member: str, node: Node | None, tables: list[Holder]
+    ) -> None:
         self._flow(value, (".", member))
-        site = Site(f"{struct}.{member}", node, self._within, struct, member)
+        site = Site(f"{struct}.{member}", node, self._within, struct, member, tuple(tables))
+        self.named.add(site.name)
         self._hand_over(value, site)
 
     def _initialise(self, value: Node | None, struct: str, holder: Holder | None) -> None:
@@ -162,7 +199,7 @@ class References:
                 self._flow(value, holder)
             return
         self.tables.append(value)
-        members = list(self.structs.get(struct, ()))
+        members, tables = list(self.structs.get(struct, ())), [holder] if holder else []
         for position, item in enumerate(value.exprs or ()):
             owner, member = struct, ""
             if isinstance(item, c_ast.NamedInitializer):
@@ -174,14 +211,15 @@ class References:
             if isinstance(item, c_ast.InitList):
                 self._initialise(item, self._member_tag(owner, member) if member else owner, holder)
             elif member or position < len(members):
-                self._store(item, owner, member or members[position], None)
+                self._store(item, owner, member or members[position], None, tables)
             elif holder:
-                self._store(item, owner, holder[1], None)
+                self._store(item, owner, holder[1], None, tables)
                 self._flow(item, holder)
 
     def _flow(self, value: Node, holder: Holder) -> None:
         for source in self._sources(value):
             self._flows[source].append(holder)
+            self._aliases[holder] += [source] * (holder[0] == self._within != "")
 
     def _hand_over(self, value: Node, site: Site) -> None:
         for source in self._sources(value):

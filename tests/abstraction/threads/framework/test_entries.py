@@ -34,9 +34,9 @@ PROBE = "int set_up(struct priv *p) { %s; return 0; }"
             1,
         ),
         (PROBE % 'kthread_run(f, p, "")', "kernel threads", 1),
-        ("static struct unheard_of_ops ops = { .go = f };", "", 1),
-        (PROBE % "unheard_of_register(f)", "", 1),
-        ("EXPORT_SYMBOL_GPL(f);", "", 1),
+        ("static struct unheard_of_ops ops = { .go = f };", "", 2),
+        (PROBE % "unheard_of_register(f)", "", 2),
+        ("EXPORT_SYMBOL_GPL(f);", "", 2),
     ],
 )
 def test_a_function_that_is_handed_over_is_a_thread(driver, text, family, instances):
