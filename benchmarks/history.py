@@ -9,20 +9,25 @@ writes there. A fix is also reverted: its parent's files are judged against it.
 from __future__ import annotations
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from kernel import share
+
+from pytest_liss import config
+from pytest_liss.check import check, inputs
+from pytest_liss.gate.earlier import earlier
+from pytest_liss.gate.outcomes import judge
+from pytest_liss.revisions import Base
 
 
 class Scratch:
     def __init__(self, origin: Path, folder: Path, paths: list[str]) -> None:
         self.root = folder / "clone"
         self._paths = paths
-        self._reports = folder / "reports"
         self._layout = ""
         subprocess.run(["git", "clone", "-q", "--shared", origin, self.root], check=True)
 
@@ -37,28 +42,35 @@ class Scratch:
         if reverted:
             self.git("restore", "--staged", "--worktree", f"--source={commit}^", ".")
         self._initialise()
-        since = f"--liss-since={commit}" + "^" * (not reverted)
-        status = self._python("pytest", "--liss-only", since, f"--liss-report={self._reports}")
+        faults = list(self._faults(commit + "^" * (not reverted)))
         subject = self.git("log", "-1", "--format=%h %s").strip()
-        print(f"{'FAILS ' if status else 'passes'} {'revert of ' * reverted}{subject}", flush=True)
-        report = self._reports / "report.json"
-        for driver in json.loads(report.read_text())["drivers"] if report.exists() else ():
-            if driver["outcome"] == "failed":
-                print(f"         {driver['name']}: {driver['message']} {driver['reason']}")
-        report.unlink(missing_ok=True)
-        return not status
+        print(f"{'FAILS ' if faults else 'passes'} {'revert of ' * reverted}{subject}")
+        print("".join(f"         {fault}\n" for fault in faults), end="", flush=True)
+        return not faults
+
+    def _faults(self, ref: str) -> Iterator[str]:
+        """As the gate judges, but with no pytest to start and no patch to look for."""
+        if not (self.root / "liss.yaml").exists():
+            yield "`liss init` wrote no liss.yaml"
+            return
+        base = Base(self.root, ref)
+        for settings in config.load(self.root / "liss.yaml").drivers:
+            if base.touches(settings, inputs):
+                result = check(settings, patch=False, earlier=earlier(base, settings))
+                judgement = judge(result, settings)
+                if judgement.outcome == "failed":
+                    yield f"{settings.name}: {result.verdict}. {judgement.reason}"
+                    new = [f for f in result.findings if f.severity == "error" and not f.known]
+                    yield from [each.message for each in new] or [result.message]
 
     def _initialise(self) -> None:
         """Again whenever a C file comes or goes, or a file that says how they are built changes."""
         layout = self.git("ls-files", "*.c") + self.git("ls-files", "-s", "*Makefile", "*Kbuild")
         if layout != self._layout:
             (self.root / "liss.yaml").unlink(missing_ok=True)
-            self._python("pytest_liss", "init", *self._paths)
+            command = [sys.executable, "-m", "pytest_liss", "init", *self._paths]
+            subprocess.run(command, cwd=self.root, capture_output=True, check=False)
             self._layout = layout
-
-    def _python(self, module: str, *arguments: str) -> int:
-        command = [sys.executable, "-m", module, *arguments]
-        return subprocess.run(command, cwd=self.root, capture_output=True, check=False).returncode
 
 
 def main() -> None:

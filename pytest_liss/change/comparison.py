@@ -148,7 +148,9 @@ class Comparison:
         past, theirs = self.pasts[site], self.conflicts.sites[partner].access
         if past.added:
             lock = self._skipped(site)
-            return Cause(site, "skips", lock) if lock else None
+            # It would keep the two apart only if the other takes it, or is as new and should.
+            helps = lock in theirs.held or not self._settled[partner]
+            return Cause(site, "skips", lock) if lock and helps else None
         if lost := self._lost[site] & (theirs.held | self._lost[partner]):
             return Cause(site, "unlocked", min(lost))
         sites, before = self.record.sites, self.earlier_pairs(site, partner)

@@ -12,7 +12,7 @@ import pytest
 
 from pytest_liss.gate.plan import Driver
 from pytest_liss.gate.runner import Runner
-from pytest_liss.report import Item, first_screen, terminal
+from pytest_liss.report import Item, first_screen, terminal, wording
 from pytest_liss.report.text import inert, visible
 from pytest_liss.result import Result
 
@@ -120,12 +120,13 @@ def account_width(config: pytest.Config) -> int:
 
 
 def _one_line(item: Item) -> str:
-    return inert(visible(f"{item.result.verdict}: {item.result.message}"))
+    return inert(visible(terminal.verdict(item.result)))
 
 
 def _racing_line(result: Result) -> int:
     """The first line of the driver's own file that is on a conflict cycle."""
-    steps = (each.trace[earlier] for each in result.findings for earlier, _ in each.cycle)
+    findings = wording.unknown_first(result.findings)
+    steps = (each.trace[earlier] for each in findings for earlier, _ in each.cycle)
     return next((step.line for step in steps if step.file == result.file), 1)
 
 
