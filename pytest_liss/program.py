@@ -103,6 +103,8 @@ class Step:
     #: Put in by a profile for its framework. It is left out of traces where nothing turns on it,
     #: and the `always` and `sections` rules make no switch point of it.
     implicit: bool = False
+    #: On a lock that stands for a rule of the processor, such as that no task interrupts a handler.
+    hardware: bool = False
     #: An event in the exit test of a polling loop.
     polling: bool = False
     #: For a mark, its statement's syntax tree. For a primitive, its call's.

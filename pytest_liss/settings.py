@@ -25,6 +25,14 @@ class Flags:
         )
 
 
+@dataclass(frozen=True)
+class Handler:
+    """What `handlers` says of one. A larger priority interrupts a smaller one."""
+
+    irq: int | str | None = None
+    priority: int | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The per-driver keys of `liss.yaml`. Paths are absolute. None leaves it to the profile."""
@@ -45,6 +53,7 @@ class Settings:
     #: A bundled profile's name, or the absolute path of the user's own.
     profile: str | None = None
     threads: tuple[str, ...] | None = None
+    handlers: Mapping[str, Handler] | None = None
     include: tuple[Path, ...] = ()
     define: Mapping[str, str] = field(default_factory=dict)
     force_include: tuple[Path, ...] = ()

@@ -73,11 +73,7 @@ def _concurrency(model: Model) -> list[str]:
         lines.append(
             "A thread runs only after the call that starts it, and before one that joins it."
         )
-    if model.contexts:
-        lines.append(
-            "A handler may interrupt a task or another handler, but no task interrupts it."
-        )
-    return lines
+    return lines + (model.machine.explain() if model.machine else [])
 
 
 def _locations(program: Program) -> list[tuple[str, str]]:

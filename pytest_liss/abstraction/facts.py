@@ -15,6 +15,7 @@ class Facts:
     def __init__(self, tasks: list[Task], guessed: Collection[str]) -> None:
         #: The calls that nothing is known of, and the threads that external code may run.
         self.guessed = guessed
+        self.tasks = tasks
         self.callers = {
             one.names[0]: one.origin.api
             for one in tasks

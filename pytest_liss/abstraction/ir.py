@@ -212,6 +212,8 @@ class Invoke(Node):
     #: The external function that makes this call, or starts it as a thread.
     api: str = ""
     ignored: bool = False
+    #: The `priority` and `core` of the thread that it starts.
+    options: dict[str, Value] = field(default_factory=dict)
 
 
 @dataclass(eq=False, slots=True)

@@ -20,6 +20,7 @@ from pytest_liss.abstraction.passes import pipeline
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.remarks import Remarks
 from pytest_liss.abstraction.threads.entry import Entry
+from pytest_liss.abstraction.threads.firmware.machine import Machine
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
 from pytest_liss.budget import Budget
@@ -47,11 +48,14 @@ class Model:
     bounded: list[str] = field(default_factory=list)
     #: The functions that a thread reaches but that could not be parsed, each as a clause.
     unparsed: list[str] = field(default_factory=list)
+    #: For firmware, who can interrupt whom.
+    machine: Machine | None = None
 
     @property
     def contexts(self) -> dict[str, str]:
         """What each entry runs as, where that is not `task`."""
-        roles = ((name, entry.role) for name, entry in self.plan.entries.items())
+        entries = [*self.plan.entries.values(), *(task.entry for task in self.facts.tasks)]
+        roles = ((entry.function, entry.role) for entry in entries)
         return {name: role.context for name, role in roles if role.context != "task"}
 
 
@@ -94,7 +98,7 @@ class _Abstraction:
         self.library = Library(unit, vocabulary, budget, marks)
         self.plan = Plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget)
-        self.effects = Effects(self.pointers, self.plan.lifetimes.effects)
+        self.effects = Effects(self.pointers, self.plan.effects)
         self.inliner = Inliner(self.effects, budget, vocabulary.has_results())
         named = None if settings.threads is None else frozenset(settings.threads)
         self.tasks = Tasks(self.inliner, named)
@@ -106,6 +110,7 @@ class _Abstraction:
         self._require_threads()
         library, reached = self.library, self.inliner.reached
         draft = Draft(
+            unit=self.unit,
             settings=self.settings,
             profile=self.profile,
             library=library,
@@ -139,6 +144,7 @@ class _Abstraction:
             coverage=coverage,
             bounded=self.remarks.bounded,
             unparsed=self.remarks.unparsed,
+            machine=draft.machine if self.plan.firmware else None,
         )
 
     def _starts(self) -> list[tuple[Entry, Context]]:
@@ -154,7 +160,10 @@ class _Abstraction:
 
     def _require_threads(self) -> None:
         settings, tasks, profile = self.settings, self.tasks.all, self.profile
-        alone = len(tasks) == 1 and profile.real_code and not profile.framework
+        alone = sum(len(task.names) for task in tasks) == 1 or (
+            len(tasks) == 1 and not self.plan.firmware
+        )
+        alone = alone and profile.real_code and not profile.framework
         if tasks and not (alone and settings.threads is None):
             return
         for skipped in self.unit.skipped:
@@ -180,6 +189,8 @@ class _Abstraction:
         remarks.on_unparsed(reached | self._handed_out())
         remarks.on_ignoring(library, draft.locations.ignoring)
         remarks.bounded += draft.bounded
+        if self.plan.firmware:
+            remarks.bounded += draft.machine.trusted
         if calls := [f"`{name}`" for name in sorted(self.effects.assumed)]:
             remarks.bounded.append(f"without what {listed(calls, 4)} may do to shared data")
         remarks.bounded += [

@@ -35,11 +35,15 @@ def read(
             keep=vocabulary.kept(),
             headers=profile.headers,
             assume_defined=profile.assume_defined,
+            asked=dict.fromkeys(profile.numbers(), profile.constants.exact),
             budget=budget,
             overlay=overlay,
             inputs=inputs,
         )
         unit.is_whole = settings.module
+        if profile.variants:
+            suited = profile.suited((one.name for one in unit.includes), unit.mentions)
+            vocabulary = Vocabulary(suited, settings)
         return unit, vocabulary
 
     if settings.profile:
@@ -54,5 +58,6 @@ def read(
     if not found:
         text = "\n".join(file.source.text for file in unit.files)
         modelled = settings.threads or settings.api or _LISS_THREAD.search(text)
-        found = profiles.detect_by_calls(text, loosely=not modelled) or "liss"
+        found = profiles.detect_by_calls(text, loosely=not modelled)
+        found = found or ("baremetal" if settings.handlers else "liss")
     return (unit, vocabulary) if found == vocabulary.profile.name else parse(found)

@@ -14,6 +14,7 @@ from pytest_liss.config.document import Node
 from pytest_liss.config.values import quoted
 from pytest_liss.errors import InputError
 from pytest_liss.profiles import BUNDLED, meaning
+from pytest_liss.settings import Handler
 
 CHOICES = {
     "switch": ("blocked", "sections", "always"),
@@ -22,6 +23,7 @@ CHOICES = {
     "expect": ("safe", "unsafe"),
 }
 _MACRO = re.compile(r"[A-Za-z_$][\w$]*(\([\w\s,.]*\))?", re.ASCII)
+_INTEGER = re.compile(r"-?(0|[1-9]\d{0,17}|0[xX][\da-fA-F]{1,16})", re.ASCII)
 _MACRO_TRUTH = {"true": "1", "false": "0"}
 
 
@@ -42,6 +44,8 @@ def read(nodes: dict[str, Node], base: Path) -> Given:
     if "threads" in nodes:
         for thread, node in reversed(values.texts(nodes["threads"], "threads")):
             given.lines[f"threads.{thread}"] = node.line
+    if "handlers" in nodes:
+        given.lines.update({f"handlers.{name}": at.line for name, at in _listed(nodes["handlers"])})
     return given
 
 
@@ -97,6 +101,30 @@ def _threads(node: Node, key: str, _: Path) -> tuple[str, ...]:
     raise node.error("`threads` is empty", remedy)
 
 
+def _listed(node: Node) -> list[tuple[str, Node]]:
+    """The names of a list, or the keys of a mapping."""
+    return [*node.value.items()] if isinstance(node.value, dict) else values.texts(node, "handlers")
+
+
+def _handlers(node: Node, _: str, __: Path) -> dict[str, Handler]:
+    handlers = {}
+    for name, at in _listed(node):
+        described = isinstance(node.value, dict)
+        keys = values.mapping(at, name, "{irq: 3, priority: 2}") if described else {}
+        for key in keys.keys() - {"irq", "priority"}:
+            advice = values.advice(key, ("irq", "priority"))
+            raise keys[key].error(f"unknown key {quoted(key)} of a handler", advice)
+        irq = values.text(keys["irq"], "irq") if "irq" in keys else None
+        given = keys.get("priority")
+        if given and not _INTEGER.fullmatch(given.value if isinstance(given.value, str) else ""):
+            raise values.wrong_type(given, "priority", "a whole number", "`priority: 2`")
+        handlers[name] = Handler(
+            int(irq, 0) if irq and _INTEGER.fullmatch(irq) else irq,
+            int(str(given.value), 0) if given else None,
+        )
+    return handlers
+
+
 def _define(node: Node, key: str, _: Path) -> dict[str, str]:
     macros = {}
     for name, body in values.mapping(node, key, "{CONFIG_PM: 1}").items():
@@ -147,6 +175,7 @@ READERS: dict[str, Callable[[Node, str, Path], object]] = {
     "force_include": _force_include,
     "profile": _profile,
     "threads": _threads,
+    "handlers": _handlers,
     "include": _include,
     "define": _define,
     "switch": _choice,

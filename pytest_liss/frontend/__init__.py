@@ -28,6 +28,7 @@ def parse(
     keep: Container[str] = (),
     headers: Sequence[Path] = (),
     assume_defined: Sequence[str] = (),
+    asked: Mapping[str, Mapping[str, str]] | None = None,
     budget: Budget | None = None,
     overlay: Mapping[Path, str] | None = None,
     inputs: dict[str, str | None] | None = None,
@@ -39,6 +40,8 @@ def parse(
     profile's `headers`. Calls of the macros in `keep` stay calls. In a condition, a name that
     matches a glob of `assume_defined` is set unless `define` makes it 0. `overlay` replaces the
     text of files. `inputs` gets the SHA-256 of each file read, and None for each one missed.
+    `Unit.numbers` gets the value of each expression in `asked`, which maps it to the numbers that
+    stand in for the macros that the files do not define.
     """
     budget = budget or Budget()
     # A driver that is listed from outside the project brings its own folder along.
@@ -57,6 +60,8 @@ def parse(
                 reader = preprocessor.Preprocessor(files, unit, keep, assume_defined, budget)
                 parser = Parser(reader.run(source, prelude, compiled[path]), source, budget)
                 unit.files.append(CFile(source, parser.items(unit.skipped)))
+                for text, defaults in (asked or {}).items():
+                    reader.evaluate(text, defaults)
     finally:
         if collecting:
             gc.enable()

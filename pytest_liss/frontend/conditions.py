@@ -50,11 +50,15 @@ class _Value(NamedTuple):
 
 def holds(tokens: list[Token], at: Token) -> bool:
     """Whether a condition, in which no name is left, is true. Raises InputError."""
+    return value(tokens, at) != 0
+
+
+def value(tokens: list[Token], at: Token) -> int:
     reader = _Reader(tokens, at)
-    value = reader.conditional(0)
+    found = reader.conditional(0)
     if reader.pending:
         raise reader.error()
-    return value.number != 0
+    return found.number
 
 
 class _Reader:

@@ -6,6 +6,7 @@ that leaves unknown is noted in the `Unit`, so that no code drops out of a check
 
 from __future__ import annotations
 
+import contextlib
 import fnmatch
 import itertools
 import re
@@ -15,6 +16,7 @@ from pathlib import Path
 
 from pytest_liss import limits
 from pytest_liss.budget import Budget
+from pytest_liss.errors import InputError
 from pytest_liss.frontend import conditions, lexer
 from pytest_liss.frontend.includes import Files
 from pytest_liss.frontend.lexer import Token
@@ -106,6 +108,22 @@ class Preprocessor:
                 if path.name in _CONFIGURATIONS:
                     self._assumed = ()
         return tokens + self._expander.expand(self._read(source, 0))
+
+    def evaluate(self, text: str, defaults: Mapping[str, str]) -> None:
+        """Notes the value that an expression has after the file, if it is a plain number.
+
+        One that the file's own macros give stands over one that takes the `defaults`.
+        """
+        at, numbers = self._nowhere, self._unit.numbers
+        tokens = self._expander.expand(lexer.words(text, at))
+        given = dict.fromkeys(self._undefined, "0")
+        missing = {one.value for one in tokens if lexer.is_name(one)} - given.keys()
+        words = " ".join(
+            given.get(one.value) or defaults.get(one.value, one.value) for one in tokens
+        )
+        if not missing or text not in numbers:
+            with contextlib.suppress(InputError):
+                numbers[text] = conditions.value(list(lexer.words(words, at)), at)
 
     def _predefine(self, define: Mapping[str, str]) -> None:
         for head, body in define.items():

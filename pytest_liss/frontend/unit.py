@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -85,3 +86,11 @@ class Unit:
     hidden: list[Hidden] = field(default_factory=list)
     #: The `#error` directives that were reached. Reading goes on after one.
     errors: list[Span] = field(default_factory=list)
+    #: The values of the expressions that were asked for, where they have one.
+    numbers: dict[str, int] = field(default_factory=dict)
+
+    def mentions(self, word: str) -> bool:
+        """Whether the text of a C file has that word, or one that it starts if it ends in `*`."""
+        pattern = re.compile(r"\b" + re.escape(word.rstrip("*")) + r"\b" * (word[-1:] != "*"))
+        texts = (file.source.text for file in self.files)
+        return any(word.rstrip("*") in text and pattern.search(text) for text in texts)

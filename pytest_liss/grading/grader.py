@@ -11,6 +11,7 @@ from pytest_liss.engine import Triage, Violation
 from pytest_liss.grading import harms
 from pytest_liss.grading.causes import Cause, Causes, owner
 from pytest_liss.grading.drivers import DriverRules
+from pytest_liss.grading.firmware import FirmwareRules
 from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
 from pytest_liss.program import Access, Op, Step
@@ -30,9 +31,13 @@ class Grader(Triage):
         self.guesses = model.program.modelled
         self._entries = model.plan.entries
         self._framework = framework = model.plan.framework
-        self._rules = (
-            DriverRules(model, framework, self._habits) if framework else ProgramRules(model)
-        )
+        self._rules: DriverRules | ProgramRules
+        if framework:
+            self._rules = DriverRules(model, framework, self._habits)
+        else:
+            self._rules = (
+                FirmwareRules(model, model.machine) if model.machine else ProgramRules(model)
+            )
 
     def grade(self, violation: Violation, evidence: str = "") -> Grade:
         """`evidence` is what a change shows, such as that the earlier source had a lock here."""

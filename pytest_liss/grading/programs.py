@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 
 from pytest_liss.abstraction import Model
-from pytest_liss.abstraction.threads.entry import TIMER
 from pytest_liss.program import Access, Step, Thread
 
 #: Names of functions that are called before, or after, all others.
@@ -17,8 +16,6 @@ _LIFE = re.compile(
 class ProgramRules:
     def __init__(self, model: Model) -> None:
         self._facts, self._locations = model.facts, model.locations
-        self._handlers = set(model.contexts)
-        self._exclusive = model.profile.exclusive
 
     def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
         return None
@@ -34,17 +31,19 @@ class ProgramRules:
             )
         return self._on_threads(one, other) or self._on_location(one, other)
 
-    def _on_threads(self, one: Access, other: Access) -> str | None:
+    def _on_callers(self, one: Access, other: Access) -> str | None:
         for access in one, other:
             if caller := self._facts.callers.get(access.thread.name):
                 return f"{caller}() is given {access.thread.entry}, and may run it at any time"
+        return None
+
+    def _on_threads(self, one: Access, other: Access) -> str | None:
+        if guess := self._on_callers(one, other):
+            return guess
         entries = {one.thread.entry, other.thread.entry}
-        if entries <= self._handlers:
-            return "one of the two handlers may have the priority to interrupt the other"
         if entries & self._facts.exported:
-            outer = sorted(entries & self._facts.outer - self._handlers)
-            locked = (one.held | other.held) - {*TIMER.holds, *self._exclusive}
-            if not (locked or entries & self._handlers) or any(map(_LIFE.search, outer)):
+            outer = sorted(entries & self._facts.outer)
+            if not one.held | other.held or any(map(_LIFE.search, outer)):
                 return f"the callers of {' and '.join(outer)} may keep these accesses apart"
         return None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import yaml
 from pytest_liss import limits
 from pytest_liss.errors import InputError
 from pytest_liss.phrases import closest
-from pytest_liss.profiles import facts, meaning
+from pytest_liss.profiles import facts, firmware, meaning
 from pytest_liss.yaml_loader import LOADER
 
 FOLDER = Path(__file__).resolve().parent
@@ -27,6 +27,13 @@ _KEYS: dict[str, type] = {
     **dict.fromkeys(("switch", "unknown_calls"), str),
     **dict.fromkeys(("real_code", "private_arguments"), bool),
     **dict.fromkeys((*TABLES, "framework", "patch", "learn"), dict),
+    **dict.fromkeys(("cpu", "callbacks", "variants"), dict),
+}
+#: The keys that are read into a shape of their own.
+SHAPES: dict[str, Callable[[Any], object]] = {
+    "cpu": firmware.cpu,
+    "callbacks": firmware.callbacks,
+    "variants": firmware.variants,
 }
 _WANTED = {int: "a number", list: "a list of names", str: "text", bool: "true or false"}
 _SEE = "See the page on profiles in the manual."
@@ -40,16 +47,18 @@ def read(path: Path, inputs: dict[str, str], chain: tuple[Path, ...] = ()) -> di
     for base in own.pop("extends", ()):
         if base in (*chain, path):
             raise file.error(("extends",), f"`{base.name}` extends itself", "Remove the cycle.")
-        merged = _merge(merged, read(base, inputs, (*chain, path)))
-    return _merge(merged, own)
+        merged = merge(merged, read(base, inputs, (*chain, path)))
+    return merge(merged, own)
 
 
-def _merge(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def merge(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in own.items():
         old = base.get(key)
-        if isinstance(old, dict) and isinstance(value, dict):
-            value = _merge(old, value)
+        if key == "cpu" and old:
+            value = old | value
+        elif isinstance(old, dict) and isinstance(value, dict):
+            value = merge(old, value)
         elif isinstance(old, list) and isinstance(value, list):
             value = old + [item for item in value if item not in old]
         merged[key] = value
@@ -139,6 +148,10 @@ class _File:
             value = [value]
         if type(value) is not wanted or (wanted is list and not _are_names(value)):
             raise self.error((key,), f"`{key}` must be {_WANTED.get(wanted, 'a mapping')}", _SEE)
+        try:
+            SHAPES.get(key, bool)(value)
+        except firmware.ShapeError as error:
+            raise self.error(error.where, str(error), _SEE) from None
         if key not in _PATHS:
             return value
         names: Any = value

@@ -59,6 +59,18 @@ SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "as
     "meet",
     "join",
 }
+#: What a call does to the processor's masks and priorities, or asks of them.
+MASKING = frozenset({"mask", "unmask", "masked", "unmasked", "mask_level", "irq_priority"}) | {
+    "in_handler",
+    "in_task",
+    "reprioritise",
+}
+#: What a `spawn` before it gives its thread.
+OPTIONS = ("priority", "core")
+#: An outcome with one of these happens only if the argument is, or is not, other than 0.
+CONDITIONS = ("if", "unless")
+#: The call may sleep, so that a task of lower priority runs, though it is no switch point.
+PAUSE = "pause"
 SIGNS = ("negative", "positive", "nonzero")
 
 _ON_ARGUMENTS = (
@@ -88,6 +100,9 @@ VERBS = {
     **dict.fromkeys((*BARE, *GUESSES), 0),
     **ON_MEMORY,
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
+    **dict.fromkeys((*MASKING, *OPTIONS, *CONDITIONS), 1),
+    **dict.fromkeys((PAUSE, "in_handler", "in_task", "reprioritise"), 0),
+    "irq_priority": 2,
     "semaphore": 3,
     "take": 2,
     "link": 2,
@@ -97,7 +112,9 @@ VERBS = {
     "recall": 1,
     "spawn": 3,
 }
-_NEED_ARGUMENTS = frozenset({*_ON_ARGUMENTS, "link", "defer", "spawn", "timer"})
+_NEED_ARGUMENTS = frozenset(
+    {*_ON_ARGUMENTS, "link", "defer", "spawn", "timer", "mask_level", *CONDITIONS}
+)
 #: The fewest operands, where the first argument does not do for them.
 _FEWEST = {"copy": 2, "remember": 2, "recall": 1, "static": 1, "swap_if": 3, "swapped_if": 3}
 _SYNONYMS = {"signal": "notify", "await": "wait"}

@@ -141,6 +141,9 @@ class Frame:
         spine = list(self.spine(address))
         return spine[-1][0], [_spelling(value) for _, value in spine]
 
+    def symbol(self, value: Value) -> str | None:
+        return _symbol(self.resolve(value)[1])
+
     def is_forever(self, timeout: Value | str) -> bool:
         known = None if isinstance(timeout, str) else self.constant(timeout)
         return known in (-1, 0xFFFF, 0xFFFFFFFF)
@@ -215,6 +218,7 @@ class Action:
     implicit: bool = False
     polling: bool = False
     parts: frozenset[Part] = frozenset()
+    hardware: bool = False
 
     def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
         """Another action at the same place."""
@@ -247,6 +251,7 @@ class Action:
             *place,
             implicit=self.implicit,
             polling=self.polling,
+            hardware=self.hardware,
             node=syntax,
             parts=self.parts,
             **extra,

@@ -9,7 +9,8 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ctype, ir, numbers
 from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Register, Value
-from pytest_liss.abstraction.lowering.arguments import Arguments, Site
+from pytest_liss.abstraction.lowering import processor
+from pytest_liss.abstraction.lowering.arguments import Site
 from pytest_liss.abstraction.lowering.builder import Place, Typed, known, may_point
 from pytest_liss.abstraction.lowering.expressions import is_place
 from pytest_liss.errors import InputError
@@ -25,7 +26,7 @@ _UNEVALUATED = frozenset(
 _ON_OBJECTS = meaning.LOCKING | meaning.UNLOCKING | meaning.SIGNALLING
 
 
-class Calls(Arguments):
+class Calls(processor.Processor):
     def call(self, node: Node) -> Typed:
         callee, arguments = node.name, node.args.exprs if node.args else []
         if isinstance(callee, c_ast.ID):
@@ -198,11 +199,14 @@ class Calls(Arguments):
             return None
         if verb in meaning.ON_MEMORY:
             return self.on_memory(site, verb, operands)
+        if verb in processor.VERBS:
+            self.on_processor(site, verb, operands)
+            return None
         if verb == "recall":
             return ir.Load(self.own_memory(str(first), "local"), UNKNOWN), UNKNOWN
         for callee, argument in reversed(self.deferred) if verb == "exit" else ():
             self.invoke(callee, [argument], site.syntax, UNKNOWN)
-        if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface"):
+        if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface", meaning.PAUSE):
             if verb != "interface" or "write" not in self.muted:
                 target = made if verb == "alloc" else first if isinstance(first, str) else "dev"
                 target = _family(name) if target == "by prefix" else target
@@ -275,7 +279,9 @@ class Calls(Arguments):
             self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
         elif verb in ("io_read", "io_write") and verb[3:] not in self.muted:
             others = [one for at, (one, _) in enumerate(site.values) if at != position]
-            self.emit(ir.Effect(verb, value, span, api=site.name, more=tuple(others[-1:])))
+            done = self.emit(ir.Effect(verb, value, span, api=site.name, more=tuple(others[-1:])))
+            if verb == "io_read" and self.vocabulary.profile.is_firmware:
+                return ir.Load(ANY, ctype.INT, done), ctype.INT
         return None
 
     def _link(self, site: Site, verb: str, given: list[Typed]) -> None:
@@ -305,6 +311,8 @@ class Calls(Arguments):
         callee, argument, handle = [*(self._operand(site, o) for o in operands), ANY, ANY][:3]
         assert isinstance(callee, Value)
         assert isinstance(argument, Value)
+        if operands[0].through:  # the function is in the struct that it points to
+            callee = ir.Callbacks([self.address(self._variable(site, operands[0]))])
         self._start(site, verb, callee, argument, handle)
 
     def _start(

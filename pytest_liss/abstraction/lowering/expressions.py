@@ -136,7 +136,14 @@ class Expressions(Builder):
             return Constant(_STANDARD[node.name]), INT
         if found is None and (text := self.vocabulary.profile.constants.get(node.name)):
             return Constant(numbers.read(text)), INT
+        if self._is_call(node, "{}:"):
+            return self.call(_as_call(node, "{}:", []))
         return None
+
+    def _is_call(self, node: Node, form: str) -> bool:
+        """Whether `api` gives a meaning to reading `NAME:` or to assigning `NAME=`."""
+        api = self.vocabulary.profile.api
+        return isinstance(node, c_ast.ID) and form.format(node.name) in api.exact
 
     def _Constant(self, node: Node) -> Typed:
         if node.type == "string":
@@ -209,6 +216,8 @@ class Expressions(Builder):
         return result, result.type
 
     def _Assignment(self, node: Node) -> Typed:
+        if self._is_call(node.lvalue, form := "{}" + node.op):
+            return self.call(_as_call(node.lvalue, form, [node.rvalue]))
         if node.op != "=":
             return self._update(node.lvalue, node.rvalue, node)
         place = self.place(node.lvalue)
@@ -306,6 +315,11 @@ class Expressions(Builder):
             self.goto(end)
         self.resume(end)
         return result, result.type
+
+
+def _as_call(name: Node, form: str, arguments: list[Node]) -> Node:
+    callee = c_ast.ID(form.format(name.name), name.coord)
+    return c_ast.FuncCall(callee, c_ast.ExprList(arguments), name.coord)
 
 
 def is_place(node: Node) -> bool:

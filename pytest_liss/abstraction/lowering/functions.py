@@ -13,6 +13,7 @@ from pytest_liss.abstraction.lowering.statements import Statements
 from pytest_liss.abstraction.lowering.symbols import Scope, Symbols
 from pytest_liss.abstraction.lowering.vocabulary import Vocabulary
 from pytest_liss.budget import Budget
+from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
 from pytest_liss.frontend.unit import Unit
 
@@ -39,6 +40,21 @@ class Library:
                 builder.initialise_in_file(item)
             self.initialisers.append(builder.function)
         self._own = {file.source for file in unit.files}
+        self._scopes = [builder.scope for builder in builders]
+
+    def value(self, node: Node) -> ir.Value:
+        """An expression that is not run, as it would be read outside any function."""
+        files = zip(self.initialisers, self._scopes, strict=True)
+        scope = next((one for file, one in files if file.span.source is node.coord.source), None)
+        return Statements(self._shared, scope or self._scopes[0], "", node.coord).value(node)[0]
+
+    def enumerators(self) -> dict[str, int]:
+        return {
+            name: symbol.known
+            for scope in self._scopes
+            for name, symbol in scope.names.items()
+            if isinstance(symbol, ir.Constant) and isinstance(symbol.known, int)
+        }
 
     def named(self, name: str) -> list[Object]:
         return [function for function in self.symbols.definitions if function.name == name]

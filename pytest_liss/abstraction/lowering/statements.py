@@ -239,10 +239,24 @@ class Statements(Declarations):
         if isinstance(first, int) and isinstance(last, int):
             loop.trips = max(last - first + int(test.op == "<="), 0)
 
+    def _open(self, node: Node) -> bool:
+        """Enters a block such as `ATOMIC_BLOCK(kind)`, if `guards` has it and its `end`."""
+        guards = self.vocabulary.profile.guards
+        kinds = (f"{node.name}({getattr(first, 'name', '')})" for first in node.args[:1])
+        name = next((one for one in (*kinds, node.name) if f"{one} end" in guards.exact), "")
+        opens, closes = guards.meaning(name), guards.meaning(f"{name} end")
+        if not opens or not closes:
+            return False
+        site = self.arguments(node.name, node, node.args, opens)
+        site.values.append(self.perform(site, opens, UNKNOWN))
+        self._guards.append(lambda: self.perform(site, closes, UNKNOWN))
+        return True
+
     def _lower_MacroBlock(self, node: Node) -> None:
-        if node.name.startswith("scoped_") and node.args:
-            end = _Target(depth=len(self._guards))
+        end = _Target(depth=len(self._guards))
+        if scoped := node.name.startswith("scoped_") and node.args:
             self._guard(node, node.args[0], node.args[2 if "cond" in node.name else 1 :])
+        if scoped or self._open(node):
             self._breaks.append(end)
             self._continues.append(end)
             self.statement(node.stmt)

@@ -11,6 +11,7 @@ _PRIMITIVE = (
     meaning.LOCKING
     | meaning.UNLOCKING
     | meaning.SIGNALLING
+    | meaning.MASKING
     | {"yield", "until", "spawn", "timer", "start", "semaphore"}
 )
 
@@ -37,7 +38,12 @@ class Vocabulary:
         """The names that carry a meaning which expanding them as macros would lose."""
         exact = self.profile.api.exact
         texts = {text for text in set(exact.values()) if _is_primitive(meaning.parse(text))}
-        return frozenset([*self._own.exact, *(name for name in exact if exact[name] in texts)])
+        names = [*self._own.exact, *(name for name in exact if exact[name] in texts)]
+        # A macro that registers a callback, or that opens a block, is known by its name too.
+        sites = [site for row in self.profile.callbacks for site in (*row.sites, *row.starts)]
+        names += [site.partition("(")[0] for site in sites if not site.endswith("()")]
+        names += [name.partition("(")[0] for name in self.profile.guards.exact if name.isupper()]
+        return frozenset(name.rstrip(":=") for name in [*names, *self.profile.handlers])
 
     def calls_at_once(self, name: str) -> bool:
         """Whether the call runs a function that it is given before it returns."""
@@ -53,7 +59,9 @@ class Vocabulary:
             return own
         found = self.profile.api.meaning(name)
         if defined:
-            stands = found and not static and name in self.profile.api.exact
+            # A vendor's header defines its masks as static functions, in assembly.
+            masks = found and not meaning.MASKING.isdisjoint(meaning.verbs(found))
+            stands = found and (masks or not static) and name in self.profile.api.exact
             return found if found and stands and self._overrides_body(found) else None
         if (interface := self._interfaces.get(name)) and not (found and _is_primitive(found)):
             return (meaning.Outcome((meaning.Effect("interface", (interface,)),)),)

@@ -37,6 +37,8 @@ def order(draft: Draft) -> None:
     """Tells each entry what starts and stops it."""
     for task in draft.tasks.all:
         draft.plan.lifetimes.settle(task.entry, task.graph)
+    if draft.plan.firmware:
+        draft.plan.starts.settle(draft.tasks.all, map(draft.library.function, draft.unreached))
     draft.tasks.order()
 
 
@@ -52,8 +54,10 @@ def enclose(draft: Draft) -> None:
             # A path to a panic is no run, and no cause for a warning that it was not checked.
             live = graph.completing()
             graph.edges = [[edge for edge in out if edge[1] in live] for out in graph.edges]
-        elif not (entry.awaits or entry.role.repeats or entry.public):
+        elif not (entry.awaits or entry.role.repeats or entry.may_have_run):
             continue
+        elif entry.public and draft.plan.firmware:
+            kept = _handed_on(task)
         # Whether each is shared. The outermost come first, and the rest in one order for all.
         locks = entry.stopped_by | dict.fromkeys(sorted(entry.role.shares), True)
         locks |= dict.fromkeys(sorted(entry.holds), False)

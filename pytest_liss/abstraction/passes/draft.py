@@ -12,8 +12,11 @@ from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.memory.pointers import Pointers
 from pytest_liss.abstraction.passes.location_names import Locations
+from pytest_liss.abstraction.threads.firmware.given import Given
+from pytest_liss.abstraction.threads.firmware.machine import Machine
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
+from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.program import Part
 from pytest_liss.settings import Settings
@@ -23,6 +26,7 @@ from pytest_liss.settings import Settings
 class Draft:
     """Every thread's graph, with what the earlier parts found out."""
 
+    unit: Unit
     settings: Settings
     profile: Profile
     library: Library
@@ -56,6 +60,12 @@ class Draft:
         for actions, part in (ones, ours), (others, theirs):
             for action in actions:
                 action.parts |= {part}
+
+    @cached_property
+    def machine(self) -> Machine:
+        unreached = [self.library.function(one) for one in self.unreached]
+        given = Given(self.unit, self.library, self.profile, self.settings)
+        return Machine(self.tasks.all, unreached, self.plan.starts, given)
 
     @cached_property
     def locations(self) -> Locations:

@@ -32,6 +32,18 @@ def park_endless(graph: Graph) -> None:
         _park(graph, {last}, completing)
 
 
+def open_endless(draft: Draft) -> None:
+    """In firmware, set-up is over where the main loop is entered, so that is a switch point too."""
+    for task in draft.tasks.all:
+        graph = task.graph
+        for head in {to for state in graph.parked for _, to in graph.edges[state]}:
+            inside, entrance = graph.reachable([head]), graph.state()
+            for source in set(range(entrance)) - inside:
+                out = graph.edges[source]
+                out[:] = [(action, entrance if to == head else to) for action, to in out]
+            graph.connect(entrance, [task.action("yield", "")], head)
+
+
 def _park(graph: Graph, backs: set[Action], completing: Iterable[int] = ()) -> None:
     for source, action, target in graph.labelled() if backs else ():
         if action in backs and target not in completing:

@@ -12,7 +12,6 @@ from pytest_liss.abstraction.passes import (
     callers,
     constructors,
     held_locks,
-    interrupts,
     lists,
     lock_names,
     loops,
@@ -24,6 +23,7 @@ from pytest_liss.abstraction.passes import (
     waiting_loops,
 )
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.firmware import exclusion, masks, registers, rings
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
 from pytest_liss.budget import Budget
 
@@ -56,17 +56,25 @@ def _whole(draft: Draft) -> bool:
     return not draft.profile.framework
 
 
+def _firmware(draft: Draft) -> bool:
+    return bool(draft.plan.firmware)
+
+
 PASSES = (
     Pass("park-endless-loops", _each(loops.park_endless)),
     Pass("find-list-heads", lists.find_heads),
     Pass("rewrite-bit-fields", bit_fields.rewrite_neighbours),
     Pass("double-callbacks", overlaps.double, lambda it: it.plan.framework),
+    Pass("open-endless-loops", loops.open_endless, _firmware),
     Pass("name-accesses", accesses.name_accesses),
     Pass("name-locks", lock_names.name_objects),
     Pass("lower-semaphores", semaphores.lower, semaphores.are_used),
     Pass("drop-unanswered-waits", lock_names.drop_unanswered, _real),
     Pass("mark-polling", loops.mark_polling),
     Pass("order-waiting-loops", waiting_loops.order, lambda it: _real(it) and _whole(it)),
+    Pass("keep-register-updates", registers.keep_updates, _firmware),
+    Pass("recognise-rings", rings.recognise, lambda it: _real(it) and _whole(it)),
+    Pass("track-masks", masks.track, _firmware),
     Pass("count-nested-locks", _each(held_locks.count_nested)),
     Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
     Pass(
@@ -74,10 +82,10 @@ PASSES = (
         sections.separate,
         lambda it: _real(it) and _whole(it) and it.switch != "blocked",
     ),
-    Pass("exclude-interrupts", interrupts.exclude, lambda it: it.profile.exclusive),
     Pass("exclude-callbacks", exclusions.exclude, lambda it: it.plan.framework),
     Pass("start-at-unmasking", masked_lines.start_at_unmasking, lambda it: it.plan.framework),
     Pass("separate-owners", ownership.separate, lambda it: it.plan.framework),
+    Pass("exclude-interrupts", exclusion.exclude, _firmware),
     Pass("infer-callers-locks", callers.infer_locks, lambda it: it.plan.framework),
     Pass("let-others-rearm", rearming.only_wait, lambda it: it.plan.framework),
     Pass("order-threads", callers.order),

@@ -1,8 +1,8 @@
 """Adds the switch points that the `sections` rule implies, but cannot see in locks alone.
 
 That rule lets other threads run between one critical section and the next. An atomic store is a
-section of its own, and starting a thread ends one: whoever then synchronises with other threads,
-by a lock, an atomic operation or a variable that they poll, expects them to have run.
+section of its own, and starting a thread or a handler ends one: whoever then synchronises with
+others, by a lock, an atomic operation or a variable that they poll, expects them to have run.
 """
 
 from __future__ import annotations
@@ -48,13 +48,8 @@ def _separate(graph: Graph, holds: _Facts, polled: set[str]) -> None:
             return facts - {action.target} | {_UNLOCKED}
         if is_atomic(action):
             return held if action.verb == "read" else held | {_STORED}
-        return (
-            held
-            if action.verb == "yield"
-            else facts | {_STARTED}
-            if action.verb == "spawn"
-            else facts
-        )
+        starts = action.verb == "spawn" or (action.verb == "notify" and action.implicit)
+        return held if action.verb == "yield" else facts | {_STARTED} if starts else facts
 
     before = graph.flow(holds, step)
     opening = {

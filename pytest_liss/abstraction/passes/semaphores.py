@@ -46,7 +46,7 @@ def lower(draft: Draft) -> None:
         action.target
         for action in actions
         if action.verb in _TAKES
-        if made.get(action.target) == ("mutex",)
+        if made.get(action.target, ())[:1] == ("mutex",)
         or (action.target not in signals and made.get(action.target, (1,))[0] in (0, 1))
     }
     given = {action.target for action in actions if action.verb == "give"}

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import fnmatch
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.profiles.firmware import Callback
 
 #: Phases that make a device, before any of its callbacks can run.
 SETUP = ("load", "probe")
@@ -15,6 +18,17 @@ SETUP = ("load", "probe")
 RUNNING = ("run", "open", "close")
 #: A callback is run for the struct that holds its work item, or each run has an object of its own.
 CONTAINER, OWN = "container", "own"
+
+#: Words in the names of functions that are called before, or after, all others.
+_LIFE = re.compile(
+    r"init|setup|create|new|install|open|close|free|destroy|delete|(_|\b)del(_|\b)|cleanup|exit"
+    r"|shutdown|begin",
+    re.IGNORECASE,
+)
+
+
+def is_life_cycle(function: str) -> bool:
+    return bool(_LIFE.search(function))
 
 
 class Globs:
@@ -90,7 +104,17 @@ class Role:
 UNKNOWN = Role(Family(""))
 TASK = Role(UNKNOWN.family, runs="single", context="task")
 HANDLER = Role(UNKNOWN.family, runs="single", context="interrupt", repeats=True)
-TIMER = Role(UNKNOWN.family, runs="single", context="task", repeats=True, holds=("the timer task",))
+TIMER = Role(UNKNOWN.family, runs="single", context="hook", repeats=True, holds=("the timer task",))
+
+
+class Priority(NamedTuple):
+    """The range that it lies in. A larger one preempts a smaller one."""
+
+    least: float = -math.inf
+    most: float = math.inf
+
+
+ANY_PRIORITY = Priority()
 
 
 @dataclass(eq=False)
@@ -107,8 +131,13 @@ class Entry:
     sets: list[str] = field(default_factory=list)
     #: The lock that it holds so that a call can stop it, and whether it shares that with others.
     stopped_by: dict[str, bool] = field(default_factory=dict)
-    #: A larger priority preempts a smaller one. For each of these, None is not known.
-    priority: int | None = None
+    #: What a profile of firmware says of it.
+    row: Callback = field(default_factory=lambda: Callback(kind=""))
+    priority: Priority = ANY_PRIORITY
+    #: No other task runs until it pauses. A handler that `nests` unmasks interrupts as it starts.
+    cooperative: bool = False
+    nests: bool = False
+    #: For each of these, None is not known.
     core: int | None = None
     #: What a mask of a single interrupt calls it.
     irq: int | str | None = None
@@ -128,6 +157,16 @@ class Entry:
     unused: bool = False
     #: Where the role is unknown, the phase that its name suggests, or `locked`.
     hint: str = ""
+
+    @property
+    def may_have_run(self) -> bool:
+        """Its one run may be over before any other thread starts."""
+        return self.public or self.row.kind == "setup"
+
+    @property
+    def recurs(self) -> bool:
+        """Other code calls it many times, and one of those calls stands for all."""
+        return self.public and not is_life_cycle(self.function)
 
     @property
     def phase(self) -> str:

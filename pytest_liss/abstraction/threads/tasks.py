@@ -38,6 +38,10 @@ class Task:
     ordinal: int = 0
     names: list[str] = field(default_factory=list)
 
+    @property
+    def is_handler(self) -> bool:
+        return self.entry.role.context == "interrupt"
+
     def action(self, verb: str, target: str, span: Span | None = None) -> Action:
         """An implicit step, which is at the head of its function unless it has a `span`."""
         function = self.frame.context.function

@@ -84,12 +84,20 @@ class Placer(Shared):
             len(set().union(*(hold.protected(solution) for hold in holds))),
         )
 
+    def _needing(self, demand: Demand, lock: Lock) -> list[int]:
+        """A handler that a mask keeps out need not take it, unless its rival can interrupt it."""
+        flow, machine = self.driver.flow, self.driver.model.machine
+        entries = {state: flow.entries[flow.thread_of(state)] for state in demand.states}
+        spared = machine.spared(lock.kind.builtin, set(entries.values())) if machine else ()
+        bare = (state for state in demand.states if lock.name not in flow.must[state])
+        return [state for state in bare if entries[state] not in spared]
+
     def _protect(self, demand: Demand) -> None:
-        problem, must = self.problem, self.driver.flow.must
+        problem = self.problem
         for lock in demand.locks:
             hold = self._holds[lock]
             chosen = self._chosen[demand.fix, lock] = problem.boolean(f"c{len(self._chosen)}")
-            held = (hold.at(state) for state in demand.states if lock.name not in must[state])
+            held = (hold.at(state) for state in self._needing(demand, lock))
             problem.require(implies(chosen, all_of([hold.used, *held])))
             problem.charge(chosen, Cost.SECOND)
         problem.require(any_of(self._chosen[demand.fix, lock] for lock in demand.locks))

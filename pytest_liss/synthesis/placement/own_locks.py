@@ -170,7 +170,7 @@ class Existing(Lock):
         for enter in flow.entering[statement]:
             edges = list(flow.within(enter))
             steps = [edge.step for edge in edges if edge.step and edge.step.op is not Op.READ]
-            acts = [step for step in steps if step.op not in MARKS]
+            acts = [step for step in steps if step.op not in MARKS and not step.hardware]
             if len(acts) != 1 or acts[0].op not in LOCK_OPS - {Op.TRYLOCK}:
                 return False
             wraps = all(_wraps(step.node) for step in steps if step.op in MARKS)

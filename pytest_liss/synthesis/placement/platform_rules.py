@@ -77,6 +77,11 @@ class Safety:
         """Against the lock for the fix, as far as that is plain without placing it."""
         driver = self._driver
         flow, outline = driver.flow, driver.outline
+        if lock.kind.builtin and driver.model.machine:
+            states = (state for region in fix.regions for state in flow.cover(region))
+            entries = {flow.entries[flow.thread_of(state)] for state in states}
+            if free := driver.model.machine.unmasked(lock.kind.builtin, entries):
+                return f"masking `{lock.name}` does not hold off {free}. Use a lock that does."
         for region in fix.regions if driver.real_code else ():
             bare = [state for state in flow.cover(region) if lock.name not in flow.must[state]]
             for step in flow.steps_in(region) if bare else ():

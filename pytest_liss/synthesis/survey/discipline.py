@@ -51,7 +51,7 @@ class Position(NamedTuple):
 
 def is_instant(step: Step) -> bool:
     """A profile's guard on one access, which keeps it out of other threads' critical sections."""
-    return step.op is Op.TRYLOCK and step.implicit and not step.shared
+    return step.hardware or (step.op is Op.TRYLOCK and step.implicit and not step.shared)
 
 
 def edges_of(automaton: Automaton) -> Iterator[tuple[int, Step | None, int]]:

@@ -37,6 +37,7 @@ class Flow:
         self.contexts: list[str] = []
         self._bases: list[int] = []
         entries = {thread.automaton: thread.entry for thread in model.program.threads}
+        self.entries = list(entries.values())
         for automaton, entry in entries.items():
             base, reached = len(self.positions), discipline.positions[automaton]
             edges = [

@@ -1,0 +1,1 @@
+"""The passes for interrupts, priorities and cores. Read `masks`, and then `exclusion`."""
