@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import contextlib
 import dataclasses
 import hashlib
@@ -18,7 +17,9 @@ from pytest_liss.gate.plan import Plan
 from pytest_liss.gate.runner import known_to, since_for
 from pytest_liss.phrases import count
 from pytest_liss.report import Report, write_reports
+from pytest_liss.report.commit import as_mail
 from pytest_liss.result import Result
+from pytest_liss.revisions.repository import Repository
 
 _NOT_IN_FILE_NAMES = '/\\:*?"<>|%'
 _LONGEST_STEM = 200  # bytes; file systems take 255
@@ -72,7 +73,9 @@ class Outputs:
             if not item.result.patch or os.path.islink(path):  # a link could lead anywhere
                 files.remove(path)
             if item.result.patch:
-                contents[path] = base64.b64decode(item.result.patch.data)
+                repository = Repository(str(self._settings[item.result.name].project))
+                subjects = repository.subjects(item.result.patch.files[0].path)
+                contents[path] = as_mail(item.result, subjects)
         files.write_together(contents)
         for item in self.report.items:
             if item.result.patch:

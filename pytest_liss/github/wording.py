@@ -41,6 +41,7 @@ def new_findings(item: Item) -> list[Finding]:
 def suggestion_body(item: Item, suggestion: Suggestion, from_fork: bool) -> str | None:
     """The text of a review comment, or None if the suggestion is too long for one."""
     opening = [f"**Liss:** {_title(item)}", _findings(item), _fix(item), suggestion.block]
+    opening.append(_verified(item))
     closing = _FORK if from_fork else ""
     forms = [_join(*opening, _trace(item), closing), _join(*opening, closing)]
     return _first_within(LIMIT - _RESERVE, forms)
@@ -102,6 +103,7 @@ def _forms(item: Item, from_fork: bool) -> list[str]:
     # Nobody can read a binary patch, as for a UTF-16 file, so a fork's gets no command.
     binary = b"\nGIT binary patch" in data
     diff = markdown.block(patch.diff if binary else data.decode(errors="surrogateescape"), "diff")
+    diff = _join(diff, _verified(item))
     command = _ELSEWHERE if binary and from_fork else _apply_command(data)
     return [
         _join(opening, diff, command, trace),
@@ -157,6 +159,12 @@ def _fix(item: Item) -> str:
     extent = f"It removes {fixed} of the {len(findings)} findings." if fixed < len(findings) else ""
     sentences = ["**Fix:**", _prose(patch.summary), extent, _prose(patch.caveat)]
     return " ".join(filter(None, sentences))
+
+
+def _verified(item: Item) -> str:
+    patch = item.result.patch
+    text = markdown.prose(clip(patch.verified, 1500)) if patch else ""
+    return text and f"**Verified:** {text}"
 
 
 def _trace(item: Item) -> str:

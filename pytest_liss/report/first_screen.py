@@ -39,7 +39,7 @@ def render(
             list(_why(first, result, width)),
             list(_others(others, width)),
             wrap(result.unfinished, width, "There may be more findings. ", ""),
-            terminal.repair(result, width) + diff,
+            terminal.repair(result, width) + diff + terminal.verified(result, width),
             *(wrap(note, width) for note in notes),
             wrap(f"Checked {count(len(result.threads), 'thread')}.{remarks} {_THE_REST}", width),
         ]

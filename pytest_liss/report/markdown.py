@@ -118,6 +118,7 @@ def _details(item: Item) -> str:
     parts = [block(terminal.render(result, notes=item.notes, diff=False), "text")]
     if result.patch:
         parts.append(block(result.patch.diff, "diff"))
+        parts += [f"**Verified:** {prose(result.patch.verified)}"] * bool(result.patch.verified)
     body = "\n\n".join(parts)
     if item.outcome != "failed":
         body = f"<details><summary>Details</summary>\n\n{body}\n\n</details>"

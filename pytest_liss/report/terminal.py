@@ -40,6 +40,7 @@ def render(
             *_findings(result, width),
             repair(result, width),
             diff_lines(result.patch.diff) if diff and result.patch else [],
+            verified(result, width) if diff else [],
             *(wrap(note, width) for note in notes),
             _warnings(result.warnings, width),
             _checked(result, width),
@@ -157,6 +158,10 @@ def repair(result: Result, width: int) -> Paragraph:
     if patch is None:
         return wrap(result.no_patch, width, "No patch: ", "  ")
     return wrap(patch.summary, width, "Verified patch: ", "  ") + wrap(patch.caveat, width, "  ")
+
+
+def verified(result: Result, width: int) -> Paragraph:
+    return wrap(result.patch.verified if result.patch else "", width, "Verified: ", "  ")
 
 
 def diff_lines(text: str) -> Paragraph:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shlex
 import subprocess
@@ -68,6 +69,14 @@ class Repository:
     def ignores(self, path: str) -> bool:
         """Whether `.gitignore` names the file, and git does not track it all the same."""
         return self._run("check-ignore", "-q", "--", f"./{path}").returncode == 0
+
+    def subjects(self, path: str, most: int = 20) -> list[str]:
+        """Of the latest commits that changed the file. Empty where git cannot tell."""
+        asked = ("log", f"-{most}", "--no-merges", "--no-show-signature", "--format=%s")
+        with contextlib.suppress(InputError):
+            if os.path.exists(os.path.join(self.root, ".git")):
+                return self._ask(*asked, "--", f"./{path}").decode(errors="replace").splitlines()
+        return []
 
     def _why_no_base(self, ref: str) -> tuple[str, str]:
         shallow = self._ask("rev-parse", "--is-shallow-repository").strip() == b"true"

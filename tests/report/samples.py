@@ -209,7 +209,7 @@ def hostile(text):
         advice=text,
     )
     fix = patch(text, f" {text}\n{text}\n", text + "\n")
-    fix.summary = fix.caveat = text
+    fix.summary = fix.caveat = fix.verified = text
     everywhere = {
         "file": text,
         "message": text,

@@ -171,6 +171,7 @@ def _patch(patch: Patch, file: str | None) -> Element | None:
         "Verified patch",
         prose("p", f"{patch.summary} {patch.caveat}"),
         element("pre.diff", element("code", *lines)),
+        prose("p", f"Verified: {patch.verified}") if patch.verified else None,
         prose("p.facts", f"{written}`pytest --liss-apply` applies it."),
     )
 
