@@ -30,7 +30,7 @@ class Guards:
         """A site that is not `settled` is the change's own: it counts for a lock, never against."""
         taken = {use.target for use in uses.all if use.op in ACQUIRES and not use.implicit}
         starters = {use.entry for use in uses.all if use.op == Op.NOTIFY and use.implicit}
-        self._conflicts = conflicts
+        self._uses, self._conflicts = uses, conflicts
         #: The driver's own locks that each site holds, and in a way that lets it do what it does.
         self.held = [
             site.access.held & taken
@@ -57,9 +57,12 @@ class Guards:
         """The lock that a site lacks, though at least half of the writes hold it.
 
         Where most reads do without it, so may one more. A line that is reached both with the
-        lock and without counts on both sides.
+        lock and without counts on both sides. An object is not freed under its own lock.
         """
-        access = self._conflicts.sites[number].access
+        site, uses = self._conflicts.sites[number], self._uses
+        access = site.access
+        if all(uses.all[uses.number[access.thread.automaton, step]].frees for step in site.steps):
+            return None
         lines = self._lines[access.target].values()
         writes = [held for line in lines if line.writes for held in line[1:]]
         reading = lines if access.op is Op.READ else ()
@@ -76,4 +79,4 @@ class Guards:
 
 def _needs_no_lock(use: Use, starters: set[str]) -> bool:
     """Set-up before a thread has started any other, and the freeing of a whole object."""
-    return (use.entry in starters and not use.signalled) or "free" in use.api.lower()
+    return (use.entry in starters and not use.signalled) or use.frees

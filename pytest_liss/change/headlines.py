@@ -107,12 +107,13 @@ class Headlines:
         return ChangedLine(file=file, line=place.line, sentence=sentence)
 
     def _deed(self, use: Use) -> str:
-        name = f"`{_short(use.target)}`"
+        holder, unnamed, _ = use.target.partition(".#")
+        name = f"the unnamed union of `{holder}`" if unnamed else f"`{_short(use.target)}`"
         if use.api and (use.implicit or use.target == "dev"):
             return f"calls {use.api}()"
         if use.op not in ACCESSES:
             return f"{_VERBS.get(use.op, 'waits for')} {name}"
-        if use.op == Op.WRITE and use.api.lower().endswith("free"):
+        if use.frees:
             return f"frees the object that holds {name}"
         line = (use.entry, use.target, use.places)
         ops = {each.op for each in self._uses if (each.entry, each.target, each.places) == line}

@@ -36,6 +36,10 @@ class Use(NamedTuple):
     def place(self) -> Place:
         return self.places[-1]
 
+    @property
+    def frees(self) -> bool:
+        return self.op == Op.WRITE and "free" in self.api.lower()
+
 
 class Uses:
     def __init__(self, program: Program) -> None:

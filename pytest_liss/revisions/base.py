@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from pytest_liss.frontend.decoding import decode
-from pytest_liss.revisions.listed import earlier_names
+from pytest_liss.revisions.listed import as_listed_before
 from pytest_liss.revisions.reach import Reach
 from pytest_liss.revisions.renames import origins
 from pytest_liss.revisions.repository import Repository
@@ -59,12 +59,10 @@ class Base:
             include=tuple(dict.fromkeys([*settings.include, *folders])),
         )
         sources = Sources(earlier, snapshot, renamed)
-        if settings.threads:
+        if settings.threads or settings.handlers:
             now = {path: decode(path, read_now(str(path)) or b"").text for path in settings.files}
             then = "\n".join(sources.get(path, now[path]) for path in files)
-            names = earlier_names(settings.threads, then, "\n".join(now.values()))
-            threads = tuple(names[name] for name in settings.threads if name in names)
-            sources.settings = dataclasses.replace(earlier, threads=threads or settings.threads)
+            sources.settings = as_listed_before(earlier, then, "\n".join(now.values()))
         return sources
 
     def _files(self, settings: Settings) -> list[str]:

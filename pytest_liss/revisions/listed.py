@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from pytest_liss.revisions.renames import origins
+from pytest_liss.settings import Settings
 
 _DEFINITION = re.compile(r"\b(\w+)\s*\([^;{}()]*(?:\([^;{}()]*\)[^;{}()]*)*\)\s*\{")
 _BRACE = re.compile(r"[{}]")
 
 
-def earlier_names(names: Iterable[str], earlier: str, now: str) -> dict[str, str]:
+def as_listed_before(settings: Settings, earlier: str, now: str) -> Settings:
+    """`threads` and `handlers`, for the `earlier` text of the sources that now read `now`."""
+    threads, handlers = settings.threads or (), settings.handlers or {}
+    names = _earlier_names([*threads, *handlers], earlier, now)
+    return dataclasses.replace(
+        settings,
+        threads=tuple(names[name] for name in threads if name in names) or settings.threads,
+        handlers=settings.handlers and {names[n]: of for n, of in handlers.items() if n in names},
+    )
+
+
+def _earlier_names(names: Sequence[str], earlier: str, now: str) -> dict[str, str]:
     """Each name, with that of its function in the `earlier` text. New functions are left out."""
     words, today = set(re.findall(r"\w+", earlier)), set(re.findall(r"\w+", now))
     new = {name for name in names if name in today and name not in words}

@@ -181,6 +181,17 @@ def test_files_functions_and_fields_are_renamed(repo, text, status):
     assert [each["locations"] for each in findings if each["known"]] == [["depth"]]
 
 
+def test_a_listed_handler_is_renamed(repo):
+    text = "int ticks;\nvoid tick(void) { ticks++; }\nint main(void) { for (;;) ticks--; }\n"
+    repo.write("app.c", text)
+    repo.configure({"file": "app.c", "profile": "baremetal", "handlers": ["tick"]})
+    commit(repo)
+    repo.write("app.c", text.replace("tick(", "on_timer("))
+    repo.configure({"file": "app.c", "profile": "baremetal", "handlers": ["on_timer"]})
+    assert since(repo, ref="HEAD").ret == 0
+    assert [each["known"] for each in drivers(repo)["app"]["findings"]] == [True]
+
+
 def test_a_new_driver_is_judged_as_a_whole(repo):
     repo.driver("drivers/spi.c", "racy")
     result = since(repo)
