@@ -12,6 +12,7 @@ from pytest_liss.abstraction import parsing
 from pytest_liss.abstraction.facts import Facts
 from pytest_liss.abstraction.inlining.effects import Effects
 from pytest_liss.abstraction.inlining.inliner import Inliner
+from pytest_liss.abstraction.inlining.unrolling import Sizes
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.lowering.vocabulary import Vocabulary
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
@@ -99,13 +100,15 @@ class _Abstraction:
         self.plan = Plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget)
         self.effects = Effects(self.pointers, self.plan.effects)
-        self.inliner = Inliner(self.effects, budget, vocabulary.has_results())
+        sizes = Sizes(self.profile.real_code)
+        self.inliner = Inliner(self.effects, budget, vocabulary.has_results(), sizes)
         named = None if settings.threads is None else frozenset(settings.threads)
         self.tasks = Tasks(self.inliner, named)
         self.remarks = Remarks(unit, settings, self.profile)
 
     def draft(self, last: str = pipeline.STAGES[-1]) -> Draft:
         if starts := self._starts():
+            self.inliner.sizes.divide([context for _, context in starts])
             self.tasks.start(starts)
         self._require_threads()
         library, reached = self.library, self.inliner.reached
@@ -197,6 +200,8 @@ class _Abstraction:
             f"recursion of `{name}` to depth {depth}"
             for name, depth in self.inliner.recursive.items()
         ]
+        if calls := [f"`{name}`" for name in self.inliner.summarised]:
+            remarks.bounded.append(f"repeated calls of {listed(calls, 4)} without their accesses")
         remarks.bounded += self.tasks.bounded
         if threads == 1 and not (self.profile.framework or remarks.unparsed):
             remarks.warnings.append(

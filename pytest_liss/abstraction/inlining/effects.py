@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.memory.contents import NOWHERE, Targets
-from pytest_liss.abstraction.memory.pointers import Pointers
+from pytest_liss.abstraction.memory.pointers import Context, Pointers
 from pytest_liss.abstraction.memory.references import Location, Reference
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.program import Op
@@ -38,6 +38,7 @@ class Effects:
         self.assumed: set[str] = set()
         #: Interfaces and registers.
         self.locations: dict[str, Location] = {}
+        self._given: dict[Context, tuple[Targets, ...]] = {}
         self._pointers = pointers
         self._following = following
 
@@ -112,6 +113,20 @@ class Effects:
                 targets = pointers.targets(one, source.context, sure=True)
             found |= targets
         return frozenset(found - {pointers.memory.null})
+
+    def shared_by(self, context: Context) -> tuple[Targets, ...]:
+        """What its parameters point to, less what no other thread can reach."""
+        if context not in self._given:
+            shared = self._pointers.memory.shared
+            self._given[context] = tuple(
+                frozenset(
+                    one
+                    for one in context.registers.get(parameter, ())
+                    if one.object.kind not in ("local", "constant") or one.object in shared
+                )
+                for parameter in context.function.parameters
+            )
+        return self._given[context]
 
     def _addressed(self, address: ir.Value, frame: Frame) -> Targets:
         pointers = self._pointers

@@ -1,31 +1,75 @@
-"""How large a thread is once inlined, and so how deep its recursion can be unrolled."""
+"""How large a thread is once inlined, and so how far its calls and its recursion are followed."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 from pytest_liss import limits
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.memory.pointers import Context
+from pytest_liss.graphs import closure
+from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
-_UNSEEN = ("enter", "leave", "called", "publish", "guess", "assumed")
+#: Locks do not count, so that a patch leaves each thread's extent as it was.
+_UNSEEN = {"enter", "leave", "called", "publish", "guess", "assumed", *LOCKING, *UNLOCKING}
+
+
+class Sharing(IntEnum):
+    """Which of a thread's calls are taken to repeat an earlier one."""
+
+    NEVER = 0
+    BY_CALL = 1
+    BY_FUNCTION = 2
+
+
+class Extent(NamedTuple):
+    #: How often a function may be unrolled inside itself.
+    depth: int
+    sharing: Sharing
 
 
 class Sizes:
-    def __init__(self) -> None:
+    def __init__(self, shares: bool) -> None:
+        """Unless it `shares`, every call is followed."""
+        self._shares = shares
+        self._room = limits.FOLLOWED_IN_ALL if shares else limits.INLINED_SIZE.most
         self._own: dict[ir.Function, int] = {}
         #: None for a context that leads to recursion.
         self._whole: dict[Context, int | None] = {}
 
-    def depth(self, context: Context) -> int:
-        """How often a function may be unrolled inside itself. Raises InputError."""
-        most = limits.INLINED_SIZE.most
+    def divide(self, entries: Sequence[Context]) -> None:
+        """Gives the threads their room. What the small ones leave goes to the large."""
+        sizes = [self._size(one) or limits.UNROLLED_SIZE for one in entries if self._shares]
+        while (
+            self._room > limits.FOLLOWED_AT_LEAST
+            and sum(min(size, self._room) for size in sizes) > limits.FOLLOWED_IN_ALL
+        ):
+            self._room //= 2
+
+    def extent(self, context: Context) -> Extent:
+        """Raises InputError."""
         for depth in range(limits.RECURSION_DEPTH, -1, -1):
-            room = limits.UNROLLED_SIZE if depth and self._size(context) is None else most
+            room = limits.UNROLLED_SIZE if depth and self._size(context) is None else self._room
             if self._left(context, depth, room, Counter()) >= 0:
-                return depth
-        span = context.function.span
-        raise limits.INLINED_SIZE.error(span.source.path, span.line)
+                return Extent(depth, Sharing.NEVER)
+        if not self._shares:
+            span = context.function.span
+            raise limits.INLINED_SIZE.error(span.source.path, span.line)
+        calls = {
+            (call, callee.function): callee
+            for one in closure([context], _callees)
+            for call, some in one.callees.items()
+            for callee in some
+        }
+        size = sum(self._steps(callee.function) for callee in calls.values())
+        return Extent(0, Sharing.BY_CALL if size <= 2 * self._room else Sharing.BY_FUNCTION)
+
+    def is_small(self, context: Context) -> bool:
+        size = self._size(context)
+        return size is not None and size <= limits.ALWAYS_FOLLOWED
 
     def _left(self, context: Context, depth: int, room: int, stack: Counter[ir.Function]) -> int:
         """What is left of `room`. It stops counting once that is negative."""
