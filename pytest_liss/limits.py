@@ -61,3 +61,5 @@ ALWAYS_FOLLOWED = 24
 STARTED_IN_A_LOOP = 3
 #: The same where each thread picks locks from an array, as a deadlock may then take them all.
 STARTED_WITH_OWN_LOCKS = 8
+#: The most pairs of accesses of which one pass asks Z3 whether they can be to one element.
+ADDRESS_QUESTIONS = 400

@@ -72,12 +72,14 @@ class Part:
     objects, say. The relation is symmetric, and a part may be apart from itself.
     """
 
-    __slots__ = ("apart", "note")
+    __slots__ = ("apart", "note", "unsure")
 
     def __init__(self, note: str = "") -> None:
         #: As a clause, what a reader needs to know to see that a race of theirs can happen.
         self.note = note
         self.apart: set[Part] = set()
+        #: The parts that it may be apart from, each with a clause that says how.
+        self.unsure: dict[Part, str] = {}
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection
 
-from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.passes import sections
-from pytest_liss.abstraction.threads import own_elements
 from pytest_liss.abstraction.threads.tasks import Task
 
 
@@ -24,16 +22,9 @@ class Facts:
         #: The entries that only other files call, and all that no thread starts.
         self.exported = {task.entry.function for task in tasks if task.entry.public}
         self.outer = {task.entry.function for task in tasks if not task.parent}
-        #: Equal for two threads whose arguments are not known to differ.
-        self.given = {name: own_elements.given(one.frame) for one in tasks for name in one.names}
-        #: For each array, the threads that do not keep to the element that their argument selects.
-        self.arrays: defaultdict[str, set[str]] = defaultdict(set)
         #: For each atomic location, who writes it, and whether with a plain store.
         self.atomic: defaultdict[str, set[tuple[str, bool]]] = defaultdict(set)
         for task, action in ((one, each) for one in tasks for each in one.graph.actions()):
-            if action.verb in ACCESSES and own_elements.is_element(action):
-                roams = not own_elements.follows_argument(action)
-                self.arrays[action.target].update(task.names * roams)
             if sections.is_atomic(action):
                 writers = task.names if action.verb != "read" else ()
                 self.atomic[action.target].update((one, action.verb == "write") for one in writers)

@@ -49,16 +49,8 @@ class ProgramRules:
 
     def _on_location(self, one: Access, other: Access) -> str | None:
         name, facts = one.target, self._facts
-        if name in facts.arrays:
-            ours, theirs = (
-                {lock.partition("[")[0] for lock in access.held if "[" in lock}
-                for access in (one, other)
-            )
-            if ours & theirs:
-                return f"each element of {name} may have its own lock in {min(ours & theirs)}"
-            differ = facts.given[one.thread.name] != facts.given[other.thread.name]
-            if differ and facts.arrays[name].isdisjoint((one.thread.name, other.thread.name)):
-                return f"each thread's argument may select an element of {name} of its own"
+        if doubts := [p.unsure[q] for p in one.parts for q in other.parts if q in p.unsure]:
+            return min(doubts)
         if name in facts.atomic:
             writers = facts.atomic[name]
             if len({thread for thread, _ in writers}) < 2 or not any(plain for _, plain in writers):

@@ -14,9 +14,9 @@ api:
   # Threads.
   - {means: "spawn($3, $4, $1) =0 | =positive", calls: [pthread_create]}
   - {means: "spawn($2, $3, $1) =0 | =nonzero", calls: [thrd_create]}
-  - {means: join =0, calls: [pthread_join, thrd_join]}
-  - {means: "join =0 | yield =positive", calls: [pthread_tryjoin_np, pthread_timedjoin_np,
-                                                 pthread_clockjoin_np]}
+  - {means: join write($2) =0, calls: [pthread_join, thrd_join]}
+  - {means: "join write($2) =0 | yield =positive",
+     calls: [pthread_tryjoin_np, pthread_timedjoin_np, pthread_clockjoin_np]}
   - {means: callback($2), calls: [signal, sigaction, bsd_signal, sysv_signal, sigset]}
   - {means: "defer($1, $2)", calls: [pthread_cleanup_push]}
   - {means: undefer($1), calls: [pthread_cleanup_pop]}

@@ -219,6 +219,8 @@ class Action:
     polling: bool = False
     parts: frozenset[Part] = frozenset()
     hardware: bool = False
+    #: It takes one of several locks of its name, and another thread may have taken another.
+    loose: bool = False
 
     def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
         """Another action at the same place."""
@@ -254,7 +256,7 @@ class Action:
             hardware=self.hardware,
             node=syntax,
             parts=self.parts,
-            **extra,
+            **(extra | {"shared": True} if self.loose else extra),
         )
 
 

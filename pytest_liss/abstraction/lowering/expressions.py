@@ -134,6 +134,10 @@ class Expressions(Builder):
             return ANY, INT
         if found is None and node.name in _STANDARD:
             return Constant(_STANDARD[node.name]), INT
+        if found is None and self.vocabulary.is_primitive(node.name):
+            function = self.symbols.linked(node.name)
+            function.kind = "function"
+            return ir.Address(function), ctype.pointer(Type("function"))
         if found is None and (text := self.vocabulary.profile.constants.get(node.name)):
             return Constant(numbers.read(text)), INT
         if self._is_call(node, "{}:"):

@@ -67,6 +67,11 @@ class Vocabulary:
             return (meaning.Outcome((meaning.Effect("interface", (interface,)),)),)
         return found
 
+    def is_primitive(self, name: str) -> bool:
+        """Whether a name that nothing declares is the platform's function, and no variable."""
+        text = self.profile.api.exact.get(name)
+        return bool(text and "_" in name and _is_primitive(meaning.parse(text)))
+
     def _overrides_body(self, found: Meaning) -> bool:
         """A program may well have a `wait` or a `poll` of its own, which is no mere sleep."""
         return _is_primitive(found) and not (

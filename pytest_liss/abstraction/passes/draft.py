@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
+from pytest_liss.abstraction.identity.values import Values
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.ir import Object
@@ -20,6 +22,9 @@ from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.program import Part
 from pytest_liss.settings import Settings
+
+if TYPE_CHECKING:
+    from pytest_liss.abstraction.identity.questions import Questions
 
 
 @dataclass(kw_only=True)
@@ -39,6 +44,8 @@ class Draft:
     bounded: list[str] = field(default_factory=list)
     #: The actions that each access became when it was named, where that is not just itself.
     named: dict[Action, list[Action]] = field(default_factory=dict)
+    #: The names that stand for several locks.
+    several: set[str] = field(default_factory=set)
 
     @property
     def switch(self) -> str:
@@ -66,6 +73,17 @@ class Draft:
         unreached = [self.library.function(one) for one in self.unreached]
         given = Given(self.unit, self.library, self.profile, self.settings)
         return Machine(self.tasks.all, unreached, self.plan.starts, given)
+
+    @cached_property
+    def values(self) -> Values:
+        unreached = [self.library.function(one) for one in self.unreached]
+        return Values(self.pointers, self.tasks.all, self.library.initialisers, unreached)
+
+    @cached_property
+    def questions(self) -> Questions:
+        from pytest_liss.abstraction.identity.questions import Questions
+
+        return Questions(self.values, self.tasks.all)
 
     @cached_property
     def locations(self) -> Locations:

@@ -23,7 +23,7 @@ def count_nested(graph: Graph) -> None:
     retaken = _retaken(graph, counted) if counted else counted
 
     for lock in sorted(retaken):
-        _copy_states(graph, functools.partial(_count, lock))
+        copy_states(graph, functools.partial(_count, lock))
 
 
 def _count(lock: str, action: Action, held: _Held) -> _Outcome:
@@ -69,18 +69,18 @@ def match_conditions(graph: Graph) -> None:
         return action, tuple(sorted((*rest, this)))
 
     if matched:
-        _copy_states(graph, step)
+        copy_states(graph, step)
 
 
-def _copy_states(graph: Graph, step: Callable[[Action, _Held], _Outcome]) -> None:
-    """Leaves the graph as it is, with more runs, if it would grow too much."""
+def copy_states(graph: Graph, step: Callable[[Action, _Held], _Outcome]) -> bool:
+    """If the graph would grow too much, returns False and leaves it as it is, with more runs."""
     copy = Graph(graph.tick)
     states: dict[tuple[int, _Held], int] = {(0, ()): 0}
     work = list(states)
     while work:
         graph.tick()
         if len(states) > len(graph.edges) + _MOST_GROWTH:
-            return
+            return False
         source, held = key = work.pop()
         if source in graph.parked:
             copy.parked.add(states[key])
@@ -92,3 +92,4 @@ def _copy_states(graph: Graph, step: Callable[[Action, _Held], _Outcome]) -> Non
                     work.append(following)
                 copy.edges[states[key]].append((outcome[0], states[following]))
     graph.become(copy)
+    return True

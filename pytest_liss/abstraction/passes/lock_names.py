@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 
+from pytest_liss.abstraction.identity.ties import selectors
 from pytest_liss.abstraction.inlining.frames import Action, subscripts
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.ir import Object
-from pytest_liss.abstraction.memory.contents import Memory
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.held_locks import holding
+from pytest_liss.frontend.nodes import Node
 from pytest_liss.profiles.meaning import LOCKING, SIGNALLING, UNLOCKING
 
 _NAMED = LOCKING | UNLOCKING | SIGNALLING | {"semaphore"}
@@ -24,7 +25,13 @@ def name_objects(draft: Draft) -> None:
     names: dict[Action, list[str]] = {}
     uses: dict[str, set[str | None]] = defaultdict(set)
     arrays: set[str] = set()
-    repeated = _repeated_allocations(graphs, memory)
+    repeated = _repeated_allocations(draft)
+    unsettled = {
+        action
+        for task in draft.tasks.all
+        for action in (() if task.counted else task.graph.actions())
+        if action.verb in LOCKING and selectors(draft.values.operand(action))
+    }
     for action in draft.actions():
         if action.verb in _NAMED and action.verb not in ("join", "wake"):
             names[action] = locations.objects(action)
@@ -34,10 +41,11 @@ def name_objects(draft: Draft) -> None:
             in_array |= any(memory.age(one).object in repeated for one in action.targets)
             for name in names[action]:
                 if action.verb != "semaphore":
-                    uses[name].add(subscripts(action) or None)
+                    uses[name].add(None if action in unsettled else subscripts(action) or None)
                 if in_array and action.verb in (*LOCKING, "take"):
                     arrays.add(name)
     merged = {name for name in arrays if None in uses[name]}
+    draft.several |= merged
 
     def ways(action: Action) -> Ways | None:
         if action not in names:
@@ -71,12 +79,26 @@ def name_objects(draft: Draft) -> None:
         draft.bounded += [f"all the locks `{name}` taken as one" for name in sorted(merged)]
 
 
-def _repeated_allocations(graphs: list[Graph], memory: Memory) -> set[Object]:
+def _repeated_allocations(draft: Draft) -> set[Object]:
+    """Those that are made more than once, or that make an array."""
     made: Counter[Object] = Counter()
-    for action in (one for graph in graphs for one in graph.actions() if one.verb == "alloc"):
-        for target in action.targets:
-            made[memory.age(target).object] += 2 if action.loops() else 1
+    for task in draft.tasks.all:
+        for action in (one for one in task.graph.actions() if one.verb == "alloc"):
+            many = action.loops() or _counts_elements(getattr(action.node, "syntax", None))
+            for target in action.targets:
+                made[draft.pointers.memory.age(target).object] += (
+                    2 if many else task.entry.instances
+                )
     return {object for object, count in made.items() if count > 1}
+
+
+def _counts_elements(call: Node) -> bool:
+    """As `calloc(n, size)` and `malloc(n * size)` do."""
+    sizes = getattr(getattr(call, "args", None), "exprs", [])
+    if any(getattr(one, "op", "") == "*" for one in sizes):
+        return True
+    single = any(getattr(one, "value", "") == "1" for one in sizes)
+    return bool(sizes) and not single and call.name.name.endswith(("calloc", "_array"))
 
 
 def release_on_halt(draft: Draft) -> None:

@@ -25,6 +25,7 @@ from pytest_liss.abstraction.passes import (
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.firmware import exclusion, masks, registers, rings
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
+from pytest_liss.abstraction.passes.objects import choices, elements, joins, several_locks
 from pytest_liss.budget import Budget
 
 #: Stands for the graphs as they are before any pass.
@@ -66,6 +67,7 @@ PASSES = (
     Pass("rewrite-bit-fields", bit_fields.rewrite_neighbours),
     Pass("double-callbacks", overlaps.double, lambda it: it.plan.framework),
     Pass("open-endless-loops", loops.open_endless, _firmware),
+    Pass("choose-objects", choices.choose, lambda it: _real(it) and _whole(it)),
     Pass("name-accesses", accesses.name_accesses),
     Pass("name-locks", lock_names.name_objects),
     Pass("lower-semaphores", semaphores.lower, semaphores.are_used),
@@ -75,6 +77,9 @@ PASSES = (
     Pass("keep-register-updates", registers.keep_updates, _firmware),
     Pass("recognise-rings", rings.recognise, lambda it: _real(it) and _whole(it)),
     Pass("track-masks", masks.track, _firmware),
+    Pass("lower-joins", joins.lower),
+    Pass("tell-locks-apart", several_locks.tell_apart, lambda it: _real(it) and it.several),
+    Pass("tell-elements-apart", elements.tell_apart, lambda it: _real(it) and _whole(it)),
     Pass("count-nested-locks", _each(held_locks.count_nested)),
     Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
     Pass(

@@ -15,7 +15,6 @@ from pytest_liss.abstraction.inlining.frames import Action, Frame, subscripts
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.inlining.inliner import Inliner
 from pytest_liss.abstraction.memory.pointers import Context
-from pytest_liss.abstraction.threads import own_elements
 from pytest_liss.abstraction.threads.entry import TASK, TIMER, Entry
 from pytest_liss.frontend.source import Span
 
@@ -36,11 +35,24 @@ class Task:
     #: How many threads that action starts, and which of them this is.
     siblings: int = 1
     ordinal: int = 0
+    #: They are all that it starts. Otherwise each stands for any of them.
+    counted: bool = True
     names: list[str] = field(default_factory=list)
 
     @property
     def is_handler(self) -> bool:
         return self.entry.role.context == "interrupt"
+
+    @property
+    def started(self) -> str:
+        """The flag that starts it. Threads of one creation share it, under the first one's name."""
+        function, _, number = self.names[0].partition("#")
+        first = f"#{int(number) - self.ordinal}" if number else ""
+        return f"{function}{first} is started"
+
+    @property
+    def ended(self) -> str:
+        return f"{self.names[0]} has ended"
 
     def action(self, verb: str, target: str, span: Span | None = None) -> Action:
         """An implicit step, which is at the head of its function unless it has a `span`."""
@@ -85,13 +97,12 @@ class Tasks:
                 continue
             elif self._listed is None or name in self._listed:
                 first = self._instance(parent, action, context, 0)
-                first.siblings = self._count(first, parent, action)
+                first.siblings, first.counted = self._count(first, parent, action)
                 for ordinal in range(1, first.siblings):
-                    self._instance(parent, action, context, ordinal).siblings = first.siblings
+                    later = self._instance(parent, action, context, ordinal)
+                    later.siblings, later.counted = first.siblings, first.counted
         if not caller.callees[caller.function.spawns[action.node]]:
             action.verb = "nothing"
-        elif action.loops() and own_elements.are_distinct(action, action):
-            own_elements.drop_preparation(parent.graph, action)
 
     def _instance(self, parent: Task, action: Action, context: Context, ordinal: int) -> Task:
         self._check_limit(len(self.all) + 1, action.frame)
@@ -100,9 +111,6 @@ class Tasks:
         role = TIMER if _kind(action) == "timer" else TASK
         entry = Entry(name, reason, role, holds=role.holds)
         graph, frame = self._inliner.thread(context, name, action, ordinal)
-        earlier = [one.origin for one in self.all if one.entry.function == name]
-        if any(other and own_elements.are_distinct(action, other) for other in earlier):
-            own_elements.drop_own(graph, frame)
         self.all.append(task := Task(entry, graph, frame, parent, action, ordinal=ordinal))
         return task
 
@@ -112,8 +120,8 @@ class Tasks:
             span = frame.context.function.span
             raise limits.THREADS.error(span.source.path, span.line)
 
-    def _count(self, first: Task, parent: Task, spawn: Action) -> int:
-        """How many threads of one creation are taken to be alive at once."""
+    def _count(self, first: Task, parent: Task, spawn: Action) -> tuple[int, bool]:
+        """How many threads of one creation are taken to be alive at once, and if that is all."""
         graph = parent.graph
         after = [target for _, action, target in graph.labelled() if action is spawn]
         seen = graph.reachable(
@@ -121,16 +129,16 @@ class Tasks:
         )
         again = any(action is spawn for state in seen for action, _ in graph.edges[state])
         if _kind(spawn) != "spawn" or not (again or parent.entry.instances > 1):
-            return 1
+            return 1, True
         loops = spawn.loops()
         trips = loops[0].trips if len(loops) == 1 and parent.entry.instances == 1 else None
-        picks_locks = any(one.verb in _TAKING and subscripts(one) for one in first.graph.actions())
+        picks_locks = any(one.verb in _TAKING and _is_element(one) for one in first.graph.actions())
         if trips and trips <= (
             limits.STARTED_WITH_OWN_LOCKS if picks_locks else limits.STARTED_IN_A_LOOP
         ):
-            return trips
+            return trips, True
         self.bounded[f"2 of the threads `{first.entry.function}` that a loop starts"] = None
-        return 2
+        return 2, False
 
     def name(self) -> None:
         """Gives each instance its name, afresh."""
@@ -147,50 +155,28 @@ class Tasks:
                 )
 
     def order(self) -> None:
-        """Turns creations, joins and the start of a scheduler into flags."""
+        """Turns creations and the start of a scheduler into flags."""
         children = [task for task in self.all if task.origin]
         scheduled = [
             task for task in self.all if any(a.verb == "start" for a in task.graph.actions())
         ]
-        joined: set[Task] = set()
         for task in self.all:
-            self._link(task, children, joined)
+            self._link(task, children)
         for task in self.all:
-            task.entry.awaits += [_started(task)] if task.origin else []
+            task.entry.awaits += [task.started] if task.origin else []
             task.entry.awaits += [_SCHEDULER] if scheduled and task not in scheduled else []
-            if task in joined:
-                task.graph.wrap([], [task.action("notify", _ended(task))])
 
-    def _link(self, task: Task, children: list[Task], joined: set[Task]) -> None:
-        lost = _overwritten(task.graph)
-
+    def _link(self, task: Task, children: list[Task]) -> None:
         def ways(action: Action) -> Ways | None:
             if action.verb == "start":
                 return [[action.like("halt", ""), action.like("notify", _SCHEDULER, implicit=True)]]
             if action.verb == "spawn":
-                flags = dict.fromkeys(_started(one) for one in children if one.origin is action)
+                flags = dict.fromkeys(one.started for one in children if one.origin is action)
                 steps = [action.like("notify", flag, implicit=True) for flag in flags]
                 return (
                     [[one] for one in steps] if steps and _kind(action) != "callback" else [steps]
                 )
-            if action.verb != "join":
-                return None
-            awaited = [
-                child
-                for child in children
-                if _joins(action, child) and child.origin not in lost[action]
-            ]
-            joined.update(awaited)
-            found: list[list[Action]] = [[action.like("yield", "")]]
-            for flag in dict.fromkeys(map(_started, awaited)):
-                absent = [action.like("assume_not", flag, implicit=True)]
-                ends = [
-                    action.like("wait", _ended(one), implicit=True)
-                    for one in awaited
-                    if _started(one) == flag
-                ]
-                found = [way + more for way in found for more in (ends, absent)][:16]
-            return found
+            return None
 
         task.graph.rewrite(ways)
 
@@ -210,46 +196,11 @@ def _lineage(task: Task) -> list[str]:
     return [task.entry.function, *(_lineage(task.parent) if task.parent else [])]
 
 
-def _started(task: Task) -> str:
-    """Threads of one creation in a loop share the flag, which goes by the first of them."""
-    function, _, number = task.names[0].partition("#")
-    first = f"#{int(number) - task.ordinal}" if number else ""
-    return f"{function}{first} is started"
-
-
-def _ended(task: Task) -> str:
-    return f"{task.names[0]} has ended"
-
-
-def _joins(join: Action, task: Task) -> bool:
-    """Whether the join is sure to wait for the thread, if that was started."""
-    origin = task.origin
-    if not origin or join.targets.isdisjoint(origin.targets):
-        return False
-    ours, theirs, loops = subscripts(join), subscripts(origin), join.loops()
-    if ours is None and loops:  # a loop over the handles, which may stop short of the last
-        return task.ordinal < (loops[0].trips or task.siblings)
-    if theirs is None and ours:
-        return ours == f"[{task.ordinal}]"
-    return ours == theirs and task.ordinal == task.siblings - 1
-
-
-def _overwritten(graph: Graph) -> dict[Action, set[Action]]:
-    """For each join, the creations whose handle a later one may have overwritten."""
-
-    def step(
-        action: Action, made: frozenset[tuple[Action, bool]]
-    ) -> frozenset[tuple[Action, bool]]:
-        if action.verb != "spawn":
-            return made
-        handle = (action.targets, subscripts(action))
-        others = [
-            (one, lost or (handle[1] is not None and (one.targets, subscripts(one)) == handle))
-            for one, lost in made
-            if one is not action
-        ]
-        return frozenset([*others, (action, False)])
-
-    joins = [action for action in graph.actions() if action.verb == "join"]
-    facts = graph.before(step) if joins else {}
-    return {join: {one for one, lost in facts[join] if lost} for join in joins}
+def _is_element(lock: Action) -> bool:
+    """Whether its address has a subscript that is known in this thread."""
+    address = getattr(lock.node, "operand", None)
+    links = lock.frame.spine(address) if isinstance(address, ir.Value) else ()
+    return bool(subscripts(lock)) or any(
+        isinstance(one, ir.Calculation) and frame.constant(one.right) is not None
+        for frame, one in links
+    )

@@ -1,0 +1,113 @@
+"""Keeps apart the accesses that go by one name, but cannot be to one address at one time.
+
+Threads may each have an element, a slice or an allocation of their own, or their arguments may let
+only one of them get to a statement.
+"""
+
+from __future__ import annotations
+
+from pytest_liss import limits
+from pytest_liss.abstraction.identity import terms, ties
+from pytest_liss.abstraction.identity.spots import Spot
+from pytest_liss.abstraction.identity.terms import Fetched, Merged, Opaque, Start, Term
+from pytest_liss.abstraction.identity.values import Values, surely_differ
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
+from pytest_liss.abstraction.threads.tasks import Task
+
+
+def tell_apart(draft: Draft) -> None:
+    values, left = draft.values, limits.ADDRESS_QUESTIONS
+
+    def kind(_: Task, action: Action) -> object:
+        spot = Spot.of(action)
+        joins = [one for one in values.joins(spot.thread) if Spot.of(one).precedes(spot)]
+        return (
+            tuple(values.conditions(spot)),
+            tuple(spot.loops()),
+            action.api,
+            len(joins),
+            _starts_before(draft, spot),
+        )
+
+    pairs = Pairs(draft, kind)
+    settled: dict[Alike, bool] = {}
+    for one, other in pairs:
+        if one.excluding(other):
+            continue
+        for alike in {one, other} - settled.keys():
+            settled[alike] = _is_plain(values, alike)
+        if (
+            _is_joined(values, one, other)
+            or _is_joined(values, other, one)
+            or (_is_constant(one.address) and _is_constant(other.address) and _differ(one, other))
+        ):
+            one.keep_from(other)
+        elif not (settled[one] and settled[other]):
+            left -= 1
+            answer = draft.questions.may_meet(one.use, other.use) if left >= 0 else None
+            if answer is False:
+                one.keep_from(other)
+            elif answer is None and all(_is_picked(values, it) for it in (one, other)):
+                how = f"each thread's argument may select an element of {one.location} of its own"
+                one.doubt(other, how)
+
+
+def _starts_before(draft: Draft, spot: Spot) -> int:
+    origins = (one.origin for one in draft.tasks.all if one.origin)
+    return sum(Spot.of(one).precedes(spot) for one in origins)
+
+
+def _is_constant(address: Term) -> bool:
+    return isinstance(terms.root(address), Start) and not ties.selectors(address)
+
+
+def _differ(one: Alike, other: Alike) -> bool:
+    calls = one.actions[0].api or other.actions[0].api
+    return not calls and surely_differ(one.address, other.address)
+
+
+def _is_plain(values: Values, alike: Alike) -> bool:
+    """Whether it is to a variable, under no test of which the outcome may be known."""
+    start = terms.root(alike.address)
+    if not isinstance(start, Start) or start.spot or ties.selectors(alike.address):
+        return False
+    spot = Spot.of(alike.actions[0])
+    tests = values.conditions(spot)
+    return terms.ZERO not in tests and not any(_is_given(values, one, spot) for one in tests)
+
+
+def _is_given(values: Values, term: Term, spot: Spot) -> bool:
+    """Whether it is computed from the argument that the thread was started with."""
+    return any(
+        one.spot and one.spot.thread is not spot.thread
+        for one in ties.origins(values, term)
+        if isinstance(one, Fetched | Merged | Opaque | Start)
+    )
+
+
+def _is_picked(values: Values, alike: Alike) -> bool:
+    """Whether the thread's argument, or the loop that hands those out, chooses the address."""
+    spot = Spot.of(alike.actions[0])
+    if not alike.task.parent:
+        return bool(spot.loops()) and not _is_constant(alike.address)
+    origin = alike.task.origin
+    assert origin
+    argument = values.given(alike.task.frame)
+    varies = any(terms.varies_in(argument, rounds) for rounds in Spot.of(origin).loops())
+    return varies and _is_given(values, alike.address, spot)
+
+
+def _is_joined(values: Values, joiner: Alike, child: Alike) -> bool:
+    """Whether the first has joined the thread whose handle is beside the data that it uses."""
+    origin, spot = child.task.origin, Spot.of(joiner.actions[0])
+    if not origin or child.task.parent is not joiner.task:
+        return False
+    theirs = ties.ties(child.address, child.struct, values.operand(origin), values.is_fixed)
+    return any(
+        theirs & ties.ties(joiner.address, joiner.struct, values.operand(join), values.is_fixed)
+        for join in values.joins(spot.thread)
+        if values.follows(spot, Spot.of(join))
+        if any(terms.varies_in(values.operand(origin), one) for one in Spot.of(origin).loops())
+    )

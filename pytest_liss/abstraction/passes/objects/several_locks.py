@@ -1,0 +1,121 @@
+"""Where one name stands for several locks, finds the threads that may hold different ones.
+
+The name excludes two accesses only if the same address means the same lock. If not, the steps that
+take those locks are made loose, and stop excluding each other. What they do guard is kept apart.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+from pytest_liss import limits
+from pytest_liss.abstraction.identity import terms, ties
+from pytest_liss.abstraction.identity.terms import Fetched, Start, Term
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.objects import lock_orders
+from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
+from pytest_liss.abstraction.threads.tasks import Task
+from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
+
+_Taken = frozenset[Action]
+
+
+def tell_apart(draft: Draft) -> None:
+    taken = {task: _taken(draft, task) for task in draft.tasks.all}
+    pairs = Pairs(draft, lambda task, action: taken[task][action] or None)
+    judge, sound = _Judge(draft), []
+    for one, other in pairs:
+        names = one.excluding(other)
+        ours, theirs = ([*taken[it.task][it.actions[0]]] for it in (one, other))
+        both = [
+            (mine, yours)
+            for mine, yours in itertools.product(_sorted(ours), _sorted(theirs))
+            if mine.target == yours.target and mine.target in names
+        ]
+        if not both or not names <= draft.several or judge.agree(one, other, both):
+            sound += [(one, other, names)] if names else []
+            continue
+        text = _text(both[0][0])
+        one.part.note = other.part.note = f"{text} need not be the lock that the other thread holds"
+        for lock in itertools.chain(*both):
+            lock.loose = True
+    if not draft.profile.framework:
+        lock_orders.expose(draft, taken, pairs)
+    for one, other, names in sound:
+        loose = [
+            {o.target for o in taken[it.task][it.actions[0]] if o.loose} for it in (one, other)
+        ]
+        if names <= loose[0] & loose[1]:
+            one.keep_from(other)
+
+
+def _sorted(locks: list[Action]) -> list[Action]:
+    return sorted(locks, key=Action.position)
+
+
+def _text(lock: Action) -> str:
+    return f"the `{lock.target}` of line {lock.span.line}"
+
+
+def _taken(draft: Draft, task: Task) -> dict[Action, _Taken]:
+    """Before each action, the steps that may have taken a lock that is one of several."""
+    operand = draft.values.operand
+
+    def step(action: Action, held: _Taken) -> _Taken:
+        if action.target not in draft.several:
+            return held
+        if action.verb in LOCKING:
+            return held | {action}
+        if action.verb not in UNLOCKING:
+            return held
+        named = {one for one in held if one.target == action.target}
+        return held - ({one for one in named if operand(one) == operand(action)} or named)
+
+    return task.graph.before(step)
+
+
+class _Judge:
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._values = draft, draft.values
+        self._left = limits.ADDRESS_QUESTIONS
+
+    def agree(self, one: Alike, other: Alike, locks: list[tuple[Action, Action]]) -> bool:
+        """Whether the two are known, or taken, to hold one lock when they are at one address."""
+        values = self._values
+        addresses = [(values.operand(mine), values.operand(yours)) for mine, yours in locks]
+        if any(self._ties(one, mine) & self._ties(other, yours) for mine, yours in addresses):
+            return True
+        sides = [(one, [mine for mine, _ in addresses]), (other, [yours for _, yours in addresses])]
+        if self._draft.profile.framework:
+            return not all(self._is_beyond(*side) for side in sides)
+        self._left -= 1
+        if self._left < 0:
+            return True
+        answer = self._draft.questions.may_meet(one.use, other.use, addresses)
+        if answer is not None:
+            return not answer
+        hanging = [any(ties.hangs_from(values, it.address, o) for o in own) for it, own in sides]
+        tied = [any(ties.has_hole(t) for o in own for t in self._ties(it, o)) for it, own in sides]
+        if any(hanging) and all(a or b for a, b in zip(hanging, tied, strict=True)):
+            return True
+        if not all(self._is_located(lock) for _, own in sides for lock in own):
+            one.doubt(other, f"both threads may have the same `{locks[0][0].target}`")
+        return False
+
+    def _is_located(self, lock: Term) -> bool:
+        """Whether a subscript picks it, or it is in an object that is known."""
+        values = self._values
+        pointers = map(terms.root, values.sources(terms.root(lock)))
+        return bool(ties.selectors(lock)) or all(
+            isinstance(one, Start | Fetched) and values.is_fixed(one) for one in pointers
+        )
+
+    def _ties(self, alike: Alike, lock: Term) -> set[Term]:
+        return ties.ties(alike.address, alike.struct, lock, self._values.is_fixed)
+
+    def _is_beyond(self, alike: Alike, locks: list[Term]) -> bool:
+        """Whether each lock is picked by a subscript that has no bearing on the data."""
+        used = ties.origins(self._values, alike.address)
+        picks = [[o for i in ties.selectors(lock) for o in ties.unknowns(i)] for lock in locks]
+        return all(one and used.isdisjoint(one) for one in picks)
