@@ -5,12 +5,13 @@ The abstraction builds it and the engine judges it; this is all that the two kno
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from pytest_liss.frontend.source import Span
+from pytest_liss.terms import Read, Term
 
 
 class Op(StrEnum):
@@ -82,6 +83,28 @@ class Part:
         self.unsure: dict[Part, str] = {}
 
 
+#: Stands for every condition: a thread that listens for it is woken by any signal.
+ANY_CONDITION = "any wake-up"
+
+
+class Hazard(NamedTuple):
+    """How a step of real code bears on a thread's waiting for ever. It constrains no run."""
+
+    #: A lock: its owner never gets past taking it again.
+    once: bool = False
+    #: A lock: the contexts of the handlers that can interrupt its owner.
+    exposed: frozenset[str] = frozenset()
+    #: A wait: it has no time limit.
+    endless: bool = False
+    #: A yield in a loop: only a write to one of these locations lets the thread out.
+    watches: frozenset[str] = frozenset()
+    #: A yield: it sleeps until one of these is signalled, and only after each of these tests.
+    conditions: frozenset[str] = frozenset()
+    guards: tuple[Term, ...] = ()
+    #: A signal of a condition, or the reset with which a thread begins to listen for one.
+    brief: bool = False
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
     """One operation at one place in the inlined code.
@@ -112,6 +135,9 @@ class Step:
     #: For a mark, its statement's syntax tree. For a primitive, its call's.
     node: Any = None
     parts: frozenset[Part] = frozenset()
+    hazard: Hazard | None = None
+    #: What the abstraction made it from, for `Values`.
+    origin: Any = None
 
 
 @dataclass(eq=False)
@@ -141,6 +167,8 @@ class Thread:
     automaton: Automaton
     #: It stands for a function that is called many times, of which the automaton is one call.
     repeats: bool = False
+    #: What `Hazard.exposed` calls it, if it is a handler.
+    context: str = "task"
 
 
 class Access(NamedTuple):
@@ -155,6 +183,28 @@ class Access(NamedTuple):
     parts: frozenset[Part] = frozenset()
 
 
+class Cell(NamedTuple):
+    """A location that holds one value, and what that is at first, if it is known."""
+
+    initial: int | None
+
+
+class Values(Protocol):
+    """What is known of the data in real code."""
+
+    def found(self, access: Step) -> Read | None:
+        """What terms call the value that the location has when the step is taken."""
+
+    def test(self, branch: Step) -> Term:
+        """It is not zero whenever this way is taken."""
+
+    def stored(self, write: Step) -> Term: ...
+
+    @property
+    def cell(self) -> Callable[[str], Cell | None]:
+        """For a location's name."""
+
+
 @dataclass(eq=False)
 class Program:
     threads: list[Thread]
@@ -162,3 +212,4 @@ class Program:
     #: then settle for pairs of threads, and a run counts as a finding only if it has a conflict:
     #: an order among the model's own flags and locks says nothing about the driver.
     modelled: bool = False
+    values: Values | None = None

@@ -24,6 +24,7 @@ from pytest_liss.abstraction.threads.entry import Entry
 from pytest_liss.abstraction.threads.firmware.machine import Machine
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
+from pytest_liss.abstraction.values.steps import StepValues
 from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
@@ -131,12 +132,17 @@ class _Abstraction:
         for task in self.tasks.all:
             self.budget.tick()
             automaton = task.graph.automaton()
-            threads += [Thread(name, task.entry.function, automaton) for name in task.names]
+            facts = (draft.repeats(task), task.entry.role.context)
+            threads += [Thread(name, task.entry.function, automaton, *facts) for name in task.names]
         described = {**draft.locations.described, **self.effects.locations}
         starts_its_own = self.profile.real_code and not self.profile.framework
         coverage = self._account(draft, len(threads))
+        program = Program(threads, modelled=starts_its_own or bool(self.plan.framework))
+        if program.modelled:
+            elsewhere = draft.written_elsewhere
+            program.values = StepValues(draft.reader, draft.cells, draft.actions(), elsewhere)
         return Model(
-            program=Program(threads, modelled=starts_its_own or bool(self.plan.framework)),
+            program=program,
             unit=self.unit,
             profile=self.profile,
             switch=draft.switch,

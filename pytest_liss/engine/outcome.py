@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.program import Access, Step, Thread
@@ -90,6 +90,10 @@ class Options:
         return not old and self.triage.fails(violation)
 
 
+#: A deadlock that is not one of threads which wait for each other's locks, or for an ended owner.
+Hang = Literal["", "relock", "interrupt", "wait", "wakeup"]
+
+
 class Move(NamedTuple):
     """Thread number `thread` of the program takes `step`."""
 
@@ -111,6 +115,7 @@ class Violation:
     preemption: int | None
     #: How many steps at the end of `run` wait for ever.
     blocked: int = 0
+    hang: Hang = ""
     #: See `Finding.conflicts`.
     conflicts: dict[str, int]
     #: The conflicting accesses on its cycle.

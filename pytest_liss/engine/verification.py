@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pytest_liss.budget import Budget
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.deadlocks.cycles import Deadlocks
+from pytest_liss.engine.deadlocks.wakeups import Wakeups
 from pytest_liss.engine.outcome import Move, Options, Outcome, Violation
 from pytest_liss.engine.reductions.groups import groups
 from pytest_liss.engine.runs.completion import Completion
@@ -42,9 +43,9 @@ def _violations(prepared: Prepared, outcome: Outcome) -> Iterator[Violation]:
     if options.deadlocks:
         budget.phase = "looking for deadlocks"
         for threads in parts:
-            deadlocks = Deadlocks(prepared, threads)
-            yield from deadlocks.violations()
-            outcome.pairs_only |= deadlocks.partial
+            for search in Deadlocks(prepared, threads), Wakeups(prepared, threads):
+                yield from search.violations()
+                outcome.pairs_only |= search.partial
     budget.phase = "looking for a complete run"
     completions = [Completion(prepared, threads) for threads in parts]
     if not all(completion.exists for completion in completions):

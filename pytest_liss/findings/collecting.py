@@ -14,6 +14,14 @@ from pytest_liss.grading import Cause, Grade, Grader
 from pytest_liss.program import ACCESSES, FLAG_OPS, LOCK_OPS
 from pytest_liss.result import Finding, Harm
 
+_HANGS = {
+    "relock": "This lock is not recursive. Call a variant that expects it to be held.",
+    "interrupt": "Keep the handler out while the lock is held: use its `_irqsave` or `_bh` form.",
+    "wait": "Release the lock before the wait, or let the other thread do without it.",
+    "wakeup": "Write the condition first and signal after. Test it under the lock that the wait "
+    "releases, or after joining the wait queue, and write it under that lock too.",
+}
+
 
 class Found(NamedTuple):
     """One violation, before it is grouped with the others of its cause."""
@@ -42,7 +50,7 @@ def collect(
             kind=violation.kind,
             severity=grade.severity,
             known=evidence.known or violation.held_by(known),
-            message=sentence(violation.kind, trace, grade.damage.harm, grade.damage.order),
+            message=sentence(violation, trace, grade.damage.harm, grade.damage.order),
             locations=locations,
             fingerprint=_fingerprint(violation, trace, locations, taken),
             trace=trace.steps,
@@ -109,6 +117,8 @@ def _advice(violation: Violation, grade: Grade) -> str:
     if grade.severity == "warning":
         return f"This is only a warning, as {grade.reason.rstrip('.')}."
     if violation.kind == "deadlock":
+        if violation.hang:
+            return _HANGS[violation.hang]
         if violation.blocked == 1:
             return "Release the lock on every path."
         for _, step in violation.run[-violation.blocked :]:

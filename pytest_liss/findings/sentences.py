@@ -5,8 +5,9 @@ from __future__ import annotations
 import posixpath
 from itertools import combinations
 
+from pytest_liss.engine import Hang, Violation
 from pytest_liss.findings.tracing import Trace
-from pytest_liss.result import Harm, Kind, TraceStep
+from pytest_liss.result import Harm, TraceStep
 
 _PAST = {
     "read": "read {}",
@@ -37,11 +38,13 @@ _NOUN = {
 _ACCESSES = ("read", "write")
 
 
-def sentence(kind: Kind, trace: Trace, harm: Harm, order: int | None) -> str:
+def sentence(violation: Violation, trace: Trace, harm: Harm, order: int | None) -> str:
     """`order` is the one of the cycle that alone shows the harm, if one does."""
     words = _Words(trace)
-    if kind == "deadlock":
-        return words.deadlock()
+    if violation.hang == "wakeup":
+        return words.lost_wakeup()
+    if violation.kind == "deadlock":
+        return words.deadlock(violation.hang)
     told = _race(words, trace) if order is None else words.misuse(harm, *trace.cycle[order])
     return f"{harm.capitalize()}: {told}" if harm else told
 
@@ -139,11 +142,38 @@ class _Words:
             return f"two {first.op}s{of} {at}"
         return f"{self._deed(first, named)} and its {self._deed(last, named)}"
 
-    def deadlock(self) -> str:
+    def lost_wakeup(self) -> str:
+        *stale, (signal, sleep) = ((self._steps[a], self._steps[b]) for a, b in self._trace.cycle)
+        late = "".join(
+            f", and {self._did(write)} after {sleep.thread} had tested it {self._at(read)}"
+            for read, write in stale
+        )
+        return (
+            f"Lost wake-up: {signal.thread} {self._did(signal)} before {sleep.thread} began to "
+            f"wait{late}. So {sleep.thread} sleeps on in {sleep.call}() {self._at(sleep)}."
+        )
+
+    def deadlock(self, hang: Hang) -> str:
         parts = []
         waiting = {self._steps[waits].thread for _, waits in self._trace.cycle}
         for took, waits in self._trace.cycle:
             owner, waiter = self._steps[took], self._steps[waits]
+            if hang == "relock":
+                first = "its caller holds" if owner.implicit else f"it holds {self._at(owner)}"
+                parts.append(
+                    f"{waiter.thread} takes `{waiter.target}` {self._at(waiter)}, which {first}"
+                )
+                continue
+            if owner.blocked:
+                where = f"in {waiter.call}()" if waiter.call else "in a loop"
+                parts.append(f"{waiter.thread} waits {where} {self._at(waiter)} for {owner.thread}")
+                continue
+            if hang == "interrupt" and owner.thread not in waiting:
+                parts.append(
+                    f"{waiter.thread} waits for `{waiter.target}` {self._at(waiter)}, which "
+                    f"{owner.thread} took {self._at(owner)} before it was interrupted"
+                )
+                continue
             if waiter.implicit and waiter.call and owner.boundary == "starts":
                 where = f"in {waiter.call}() {self._at(waiter)}"
                 parts.append(f"{waiter.thread} waits {where} for {owner.thread} to return")

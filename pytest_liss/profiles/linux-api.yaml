@@ -1,26 +1,36 @@
 # What a call into the kernel means. Part of the `linux` profile.
 version: 1
 api:
-  # Locks. Masking interrupts excludes nothing on another CPU, so all forms of one lock are alike.
+  # Locks. Masking interrupts excludes nothing on another CPU. It only keeps a handler from
+  # stopping the lock's owner (Documentation/locking/spinlocks.rst).
   - means: lock
     calls: [mutex_lock, mutex_lock_nested, mutex_lock_io, rt_mutex_lock, rt_mutex_lock_nested,
-            spin_lock, spin_lock_bh, spin_lock_irq, spin_lock_irqsave, spin_lock_nested,
-            spin_lock_irqsave_nested, raw_spin_lock, raw_spin_lock_bh, raw_spin_lock_irq,
-            raw_spin_lock_irqsave, raw_spin_lock_nested, write_lock, write_lock_bh, write_lock_irq,
-            write_lock_irqsave, down, down_write, down_write_nested, percpu_down_write,
-            write_seqlock, write_seqlock_bh, write_seqlock_irq, write_seqlock_irqsave,
-            xa_lock, xa_lock_bh, xa_lock_irq, xa_lock_irqsave]
-  - means: lock_shared
-    calls: [read_lock, read_lock_bh, read_lock_irq, read_lock_irqsave, down_read, down_read_nested,
-            percpu_down_read, read_seqbegin]
+            spin_lock, spin_lock_nested, raw_spin_lock, raw_spin_lock_nested, write_lock, down,
+            down_write, down_write_nested, percpu_down_write, write_seqlock, xa_lock]
+  - means: keep_out(softirq) lock
+    calls: [spin_lock_bh, raw_spin_lock_bh, write_lock_bh, write_seqlock_bh, xa_lock_bh]
+  - means: keep_out(interrupt) lock
+    calls: [spin_lock_irq, spin_lock_irqsave, spin_lock_irqsave_nested, raw_spin_lock_irq,
+            raw_spin_lock_irqsave, write_lock_irq, write_lock_irqsave, write_seqlock_irq,
+            write_seqlock_irqsave, xa_lock_irq, xa_lock_irqsave]
+  - {means: lock_shared, calls: [read_lock, down_read, down_read_nested, percpu_down_read]}
+  - {means: keep_out(softirq) lock_shared, calls: [read_lock_bh]}
+  - {means: keep_out(interrupt) lock_shared, calls: [read_lock_irq, read_lock_irqsave]}
+  - {means: keep_out(interrupt) lock_shared let_in(interrupt), calls: [read_seqbegin]}
   - means: unlock
-    calls: [mutex_unlock, rt_mutex_unlock, spin_unlock, spin_unlock_bh, spin_unlock_irq,
-            spin_unlock_irqrestore, raw_spin_unlock, raw_spin_unlock_bh, raw_spin_unlock_irq,
-            raw_spin_unlock_irqrestore, read_unlock, read_unlock_bh, read_unlock_irq,
-            read_unlock_irqrestore, write_unlock, write_unlock_bh, write_unlock_irq,
-            write_unlock_irqrestore, up, up_read, up_write, percpu_up_read, percpu_up_write,
-            write_sequnlock, write_sequnlock_bh, write_sequnlock_irq, write_sequnlock_irqrestore,
-            xa_unlock, xa_unlock_bh, xa_unlock_irq, xa_unlock_irqrestore]
+    calls: [mutex_unlock, rt_mutex_unlock, spin_unlock, raw_spin_unlock, read_unlock, write_unlock,
+            up, up_read, up_write, percpu_up_read, percpu_up_write, write_sequnlock, xa_unlock]
+  - means: unlock let_in(softirq)
+    calls: [spin_unlock_bh, raw_spin_unlock_bh, read_unlock_bh, write_unlock_bh, write_sequnlock_bh,
+            xa_unlock_bh]
+  - means: unlock let_in(interrupt)
+    calls: [spin_unlock_irq, spin_unlock_irqrestore, raw_spin_unlock_irq, raw_spin_unlock_irqrestore,
+            read_unlock_irq, read_unlock_irqrestore, write_unlock_irq, write_unlock_irqrestore,
+            write_sequnlock_irq, write_sequnlock_irqrestore, xa_unlock_irq, xa_unlock_irqrestore]
+  - {means: keep_out(softirq), calls: [local_bh_disable]}
+  - {means: let_in(softirq), calls: [local_bh_enable]}
+  - {means: keep_out(interrupt), calls: [local_irq_disable, local_irq_save]}
+  - {means: let_in(interrupt), calls: [local_irq_enable, local_irq_restore]}
   # The step of an assertion only names its lock, and is then dropped. See `asserts` in
   # linux-frameworks.yaml.
   - {means: reset, calls: ["lockdep_assert_held*", assert_spin_locked]}
@@ -32,9 +42,11 @@ api:
             down_write_killable]
   - {means: lock_shared =0 | =negative, calls: [down_read_interruptible, down_read_killable]}
   - means: trylock =1 | =0
-    calls: [mutex_trylock, rt_mutex_trylock, spin_trylock, spin_trylock_bh, spin_trylock_irq,
-            spin_trylock_irqsave, raw_spin_trylock, raw_spin_trylock_irqsave, write_trylock,
+    calls: [mutex_trylock, rt_mutex_trylock, spin_trylock, raw_spin_trylock, write_trylock,
             down_write_trylock]
+  - {means: keep_out(softirq) trylock =1 | =0, calls: [spin_trylock_bh]}
+  - means: keep_out(interrupt) trylock =1 | =0
+    calls: [spin_trylock_irq, spin_trylock_irqsave, raw_spin_trylock_irqsave]
   - {means: trylock_shared =1 | =0, calls: [read_trylock, down_read_trylock]}
   - {means: trylock =0 | =1, calls: [down_trylock]}
   - means: update($1) lock($2) =1 | update($1) =0
@@ -45,10 +57,14 @@ api:
   - {means: lock(rtnl), calls: [rtnl_lock]}
   - {means: trylock(rtnl) =1 | =0, calls: [rtnl_trylock]}
   - {means: unlock(rtnl), calls: [rtnl_unlock]}
-  - {means: lock(netif_tx_lock), calls: [netif_tx_lock, netif_tx_lock_bh, __netif_tx_lock, __netif_tx_lock_bh]}
-  - {means: unlock(netif_tx_lock), calls: [netif_tx_unlock, netif_tx_unlock_bh, __netif_tx_unlock, __netif_tx_unlock_bh]}
-  - {means: lock(netif_addr_lock), calls: [netif_addr_lock, netif_addr_lock_bh]}
-  - {means: unlock(netif_addr_lock), calls: [netif_addr_unlock, netif_addr_unlock_bh]}
+  - {means: lock(netif_tx_lock), calls: [netif_tx_lock, __netif_tx_lock]}
+  - {means: unlock(netif_tx_lock), calls: [netif_tx_unlock, __netif_tx_unlock]}
+  - {means: keep_out(softirq) lock(netif_tx_lock), calls: [netif_tx_lock_bh, __netif_tx_lock_bh]}
+  - {means: unlock(netif_tx_lock) let_in(softirq), calls: [netif_tx_unlock_bh, __netif_tx_unlock_bh]}
+  - {means: lock(netif_addr_lock), calls: [netif_addr_lock]}
+  - {means: unlock(netif_addr_lock), calls: [netif_addr_unlock]}
+  - {means: keep_out(softirq) lock(netif_addr_lock), calls: [netif_addr_lock_bh]}
+  - {means: unlock(netif_addr_lock) let_in(softirq), calls: [netif_addr_unlock_bh]}
   - {means: lock(console_lock), calls: [console_lock]}
   - {means: unlock(console_lock), calls: [console_unlock]}
   - {means: lock(fb_info_lock), calls: [lock_fb_info]}
@@ -59,27 +75,37 @@ api:
   - {means: unlock(i2c_bus_lock), calls: [i2c_unlock_bus]}
   - {means: lock(sdio_host), calls: [sdio_claim_host]}
   - {means: unlock(sdio_host), calls: [sdio_release_host]}
-  - {means: lock(struct uart_port.lock), calls: [uart_port_lock, uart_port_lock_irq, uart_port_lock_irqsave]}
-  - {means: trylock(struct uart_port.lock) =1 | =0, calls: [uart_port_trylock, uart_port_trylock_irqsave]}
-  - {means: unlock(struct uart_port.lock), calls: ["uart_port_unlock*", "uart_unlock_and_check_sysrq*"]}
+  - {means: lock(struct uart_port.lock), calls: [uart_port_lock]}
+  - {means: keep_out(interrupt) lock(struct uart_port.lock), calls: [uart_port_lock_irq, uart_port_lock_irqsave]}
+  - {means: trylock(struct uart_port.lock) =1 | =0, calls: [uart_port_trylock]}
+  - {means: keep_out(interrupt) trylock(struct uart_port.lock) =1 | =0, calls: [uart_port_trylock_irqsave]}
+  - {means: unlock(struct uart_port.lock), calls: [uart_port_unlock, uart_unlock_and_check_sysrq]}
+  - means: unlock(struct uart_port.lock) let_in(interrupt)
+    calls: ["uart_port_unlock_irq*", uart_unlock_and_check_sysrq_irqrestore]
   - {means: lock(v4l2_ctrl_lock), calls: [v4l2_ctrl_lock]}
   - {means: unlock(v4l2_ctrl_lock), calls: [v4l2_ctrl_unlock]}
-  - {means: lock(serio_lock), calls: [serio_pause_rx]}
-  - {means: unlock(serio_lock), calls: [serio_continue_rx]}
+  - {means: keep_out(interrupt) lock(serio_lock), calls: [serio_pause_rx]}
+  - {means: unlock(serio_lock) let_in(interrupt), calls: [serio_continue_rx]}
 
   # Sleeping and waiting let other threads run. Allocating, copying and bus transfers may sleep
   # too, but no author means them as places where the driver's state is consistent.
   - means: yield
-    calls: [schedule, "schedule_timeout*", io_schedule, io_schedule_timeout, cond_resched, yield,
+    calls: ["schedule_timeout*", io_schedule_timeout, cond_resched, yield,
             msleep, msleep_interruptible, ssleep, fsleep, "usleep_range*", "wait_on_bit*",
             wait_woken, synchronize_rcu, synchronize_srcu, synchronize_net, rcu_barrier,
             synchronize_irq, flush_work, flush_delayed_work, flush_workqueue, drain_workqueue,
             flush_scheduled_work, destroy_workqueue, cancel_work_sync, cancel_delayed_work_sync,
             kthread_stop, kthread_flush_work, kthread_cancel_work_sync, tasklet_kill, napi_disable,
             free_irq, devm_free_irq, usb_kill_urb, usb_poison_urb, usb_kill_anchored_urbs]
-  - means: until($2) =0
+  # A wake-up is lost on a task that is not yet on the queue, or has not yet set its state
+  # (include/linux/wait.h, and set_current_state in include/linux/sched.h).
+  - {means: yield endless, calls: [schedule, io_schedule]}
+  - {means: listen, calls: ["prepare_to_wait*"]}
+  - {means: listen(any wake-up), calls: ["*set_current_state"]}
+  - {means: read($1) rouse, calls: ["wake_up*", "swake_up*"]}
+  - means: listen read(&$1) until($2) endless =0
     calls: [wait_event, wait_event_idle, io_wait_event, swait_event_exclusive]
-  - means: until($2) =0 | yield =negative
+  - means: listen read(&$1) until($2) endless =0 | yield =negative
     calls: [wait_event_interruptible, wait_event_interruptible_exclusive, wait_event_killable,
             wait_event_freezable, swait_event_interruptible_exclusive]
   - means: until($2) =positive | yield =0
@@ -90,7 +116,7 @@ api:
   - {means: unlock($3) yield lock($3), calls: ["wait_event*_lock_irq*"]}
   - {means: notify, calls: [complete, complete_all]}
   - {means: yield wait, calls: [wait_for_completion, wait_for_completion_io]}
-  - means: yield wait =0 | yield =negative
+  - means: yield wait endless =0 | yield =negative
     calls: [wait_for_completion_interruptible, wait_for_completion_killable]
   - means: yield wait =positive | yield =0
     calls: [wait_for_completion_timeout, wait_for_completion_io_timeout]
@@ -100,25 +126,43 @@ api:
   - {means: write($1), calls: [reinit_completion]}
   - {means: abort, calls: [BUG, panic, unreachable]}
 
-  # Atomics and bit operations are single steps.
-  - {means: read($1), calls: ["atomic*_read", "atomic*_read_acquire", refcount_read, kref_read]}
-  - {means: write($1), calls: ["atomic*_set", "atomic*_set_release", refcount_set, kref_init,
-                               smp_store_release]}
+  # Atomics and bit operations are single steps (Documentation/atomic_t.txt, atomic_bitops.txt).
+  - {means: load($1), calls: ["atomic*_read", "atomic*_read_acquire", smp_load_acquire]}
+  - {means: read($1), calls: [refcount_read, kref_read]}
+  - {means: "write($1, $2)", calls: ["atomic*_set", "atomic*_set_release", smp_store_release]}
+  - {means: write($1), calls: [refcount_set, kref_init]}
+  - {means: "add_fetch($1, 1)", calls: ["atomic*_inc", "atomic*_inc_return"]}
+  - {means: "sub_fetch($1, 1)", calls: ["atomic*_dec", "atomic*_dec_return"]}
+  - {means: "fetch_add($1, 1)", calls: ["atomic*_fetch_inc"]}
+  - {means: "fetch_sub($1, 1)", calls: ["atomic*_fetch_dec"]}
+  - {means: "add_fetch($2, $1)", calls: ["atomic*_add", "atomic*_add_return"]}
+  - {means: "sub_fetch($2, $1)", calls: ["atomic*_sub", "atomic*_sub_return"]}
+  - {means: "fetch_add($2, $1)", calls: ["atomic*_fetch_add"]}
+  - {means: "fetch_sub($2, $1)", calls: ["atomic*_fetch_sub"]}
+  - {means: "add_fetch($1, 1) =is_zero", calls: ["atomic*_inc_and_test"]}
+  - {means: "sub_fetch($1, 1) =is_zero", calls: ["atomic*_dec_and_test"]}
+  - {means: "sub_fetch($2, $1) =is_zero", calls: ["atomic*_sub_and_test"]}
+  - {means: "swap($1, $2)", calls: ["xchg*", "atomic*_xchg*"]}
+  - {means: "swap_if($1, $2, $3)", calls: [cmpxchg, cmpxchg64, cmpxchg_acquire, cmpxchg_release,
+                                           cmpxchg_relaxed, "atomic*_cmpxchg*"]}
+  - {means: "swapped_if($1, *$2, $3)", calls: ["try_cmpxchg*", "atomic*_try_cmpxchg*"]}
   - {means: update($1), calls: ["atomic_*", "atomic64_*", "refcount_*", kref_get,
-                                kref_get_unless_zero, xchg, "cmpxchg*", "try_cmpxchg*"]}
+                                kref_get_unless_zero, "cmpxchg*"]}
   - means: update($2)
-    calls: ["atomic*_add", "atomic*_sub", "atomic*_or", "atomic*_and", "atomic*_andnot",
-            "atomic*_xor", "atomic*_add_return", "atomic*_sub_return", "atomic*_sub_and_test",
-            "atomic*_fetch_add", "atomic*_fetch_sub", "atomic*_fetch_or", "atomic*_fetch_and",
-            refcount_add, refcount_sub_and_test, set_bit, clear_bit, change_bit, assign_bit,
-            clear_bit_unlock, "test_and_*_bit", test_and_set_bit_lock]
+    calls: ["atomic*_or", "atomic*_and", "atomic*_andnot", "atomic*_xor", "atomic*_fetch_or",
+            "atomic*_fetch_and", refcount_add, refcount_sub_and_test, change_bit, assign_bit,
+            test_and_change_bit]
   - {means: update($1) call($2), calls: [kref_put]}
-  - {means: read($2), calls: [test_bit]}
-  - {means: read($2) write($2), calls: [__set_bit, __clear_bit, __change_bit, __assign_bit,
-                                        "__test_and_*_bit"]}
-  - {means: read($1) =*$1, calls: [smp_load_acquire]}
-  - {means: read(&$1) =&$1, calls: [READ_ONCE, "rcu_dereference*", rcu_access_pointer, srcu_dereference]}
-  - {means: write(&$1), calls: [WRITE_ONCE, rcu_assign_pointer, RCU_INIT_POINTER]}
+  - {means: "load($2, $1)", calls: [test_bit, test_bit_acquire]}
+  - {means: "swap($2, 1, $1)", calls: [set_bit, test_and_set_bit, test_and_set_bit_lock]}
+  - {means: "swap($2, 0, $1)", calls: [clear_bit, clear_bit_unlock, test_and_clear_bit]}
+  - {means: "load($2, $1) write($2, 1, $1)", calls: [__set_bit, __test_and_set_bit]}
+  - {means: "load($2, $1) write($2, 0, $1)", calls: [__clear_bit, __test_and_clear_bit]}
+  - {means: read($2) write($2), calls: [__change_bit, __assign_bit, __test_and_change_bit]}
+  - {means: load(&$1), calls: [READ_ONCE]}
+  - {means: read(&$1) =&$1, calls: ["rcu_dereference*", rcu_access_pointer, srcu_dereference]}
+  - {means: "write(&$1, $2)", calls: [WRITE_ONCE]}
+  - {means: write(&$1), calls: [rcu_assign_pointer, RCU_INIT_POINTER]}
   - {means: intended($1), calls: [data_race]}
 
   # Lists (include/linux/list.h). A list goes by its head, which whoever moves an entry also writes.
@@ -202,7 +246,7 @@ api:
   - {means: write($2), calls: [devm_mutex_init, devm_work_autocancel, devm_delayed_work_autocancel]}
   - means: read($1)
     calls: [schedule_work, schedule_delayed_work, mod_timer, tasklet_schedule, tasklet_hi_schedule,
-            "hrtimer_start*", "wake_up*", skb_queue_tail, skb_dequeue]
+            "hrtimer_start*", skb_queue_tail, skb_dequeue]
   - {means: read($2), calls: [queue_work, queue_delayed_work, mod_delayed_work]}
 
   # Memory.
@@ -324,9 +368,8 @@ api:
 
   # Calls that touch none of the driver's own data, or that lock what they touch themselves.
   - means: pure
-    calls: ["*_is_locked",
-            "*_wait_queue", "prepare_to_wait*", finish_wait, poll_wait,
-            "*set_current_state", "*signal_pending", "rcu_read_*lock*",
+    calls: ["*_is_locked", "*_wait_queue", finish_wait, poll_wait, "*signal_pending",
+            "rcu_read_*lock*",
             "local_irq_*", "local_bh_*", "preempt_*", "smp_*mb*", "dma_[rw]mb", mb, rmb, wmb, barrier,
             cpu_relax, "[num]delay", "*_drvdata", "*_drvdata_*", "*_clientdata", "*_intfdata",
             "*_adapdata", "*_subdevdata", "*_platdata", "*_get_data", "*_priv", "to_*", "from_*",

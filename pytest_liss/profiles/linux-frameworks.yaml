@@ -460,7 +460,7 @@ framework:
                  timer_setup, hrtimer_init, tasklet_setup, tasklet_init, skb_queue_head_init]
   # Calls that need such an object, and lock it themselves.
   users: ["schedule_*work", "queue_*work", mod_delayed_work, mod_timer, "tasklet_*schedule",
-          "hrtimer_start*", "wake_up*", skb_queue_tail, skb_dequeue]
+          "hrtimer_start*", "*wake_up*", "*wait_event*", skb_queue_tail, skb_dequeue]
 
   # What a function's name tells of it, where no table does. The name is matched with `_` added at
   # both ends, so that `*_init_*` finds the word anywhere.

@@ -9,7 +9,9 @@ api:
   - means: lock_shared(runtime PM usage count) =positive | =0 | =negative
     calls: [pm_runtime_get_if_in_use, pm_runtime_get_if_active]
   - {means: unlock(runtime PM usage count), calls: ["pm_runtime_put*", pm_runtime_enable]}
-  - {means: lock_shared(RCU), calls: ["rcu_read_lock", "rcu_read_lock_bh", rcu_read_lock_sched, srcu_read_lock]}
+  - {means: lock_shared(RCU), calls: ["rcu_read_lock", rcu_read_lock_sched, srcu_read_lock]}
+  - {means: keep_out(softirq) lock_shared(RCU), calls: [rcu_read_lock_bh]}
+  - {means: unlock(RCU) let_in(softirq), calls: [rcu_read_unlock_bh]}
   - {means: unlock(RCU), calls: ["rcu_read_unlock*", srcu_read_unlock]}
   - {means: yield, calls: [synchronize_rcu_expedited, synchronize_srcu_expedited]}
   - {means: read(&$1) write(&$1) =&$1, calls: [rcu_replace_pointer]}

@@ -84,21 +84,21 @@ guards:
   mutex_try: lock
   device: lock
   spinlock: lock
-  spinlock_bh: lock
-  spinlock_irq: lock
-  spinlock_irqsave: lock
+  spinlock_bh: keep_out(softirq) lock
+  spinlock_irq: keep_out(interrupt) lock
+  spinlock_irqsave: keep_out(interrupt) lock
   raw_spinlock: lock
-  raw_spinlock_irq: lock
-  raw_spinlock_irqsave: lock
+  raw_spinlock_irq: keep_out(interrupt) lock
+  raw_spinlock_irqsave: keep_out(interrupt) lock
   read_lock: lock_shared
-  read_lock_irq: lock_shared
-  read_lock_irqsave: lock_shared
+  read_lock_irq: keep_out(interrupt) lock_shared
+  read_lock_irqsave: keep_out(interrupt) lock_shared
   write_lock: lock
-  write_lock_irq: lock
-  write_lock_irqsave: lock
+  write_lock_irq: keep_out(interrupt) lock
+  write_lock_irqsave: keep_out(interrupt) lock
   rwsem_read: lock_shared
   rwsem_write: lock
   rcu: lock_shared(RCU)
-  irq: pure
-  irqsave: pure
+  irq: keep_out(interrupt)
+  irqsave: keep_out(interrupt)
   preempt: pure

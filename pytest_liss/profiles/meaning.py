@@ -58,6 +58,9 @@ SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "as
     "wake",
     "meet",
     "join",
+    "listen",
+    "rouse",
+    "attributes",
 }
 #: What a call does to the processor's masks and priorities, or asks of them.
 MASKING = frozenset({"mask", "unmask", "masked", "unmasked", "mask_level", "irq_priority"}) | {
@@ -71,6 +74,8 @@ OPTIONS = ("priority", "core")
 CONDITIONS = ("if", "unless")
 #: The call may sleep, so that a task of lower priority runs, though it is no switch point.
 PAUSE = "pause"
+#: They say something of the other effects of a call.
+REMARKS = ("endless", "once")
 SIGNS = ("negative", "positive", "nonzero")
 
 _ON_ARGUMENTS = (
@@ -92,12 +97,12 @@ GUESSES = ("unknown", "assumed")
 #: Accesses to what the first operand points to, or to the library's own memory of that name.
 ON_MEMORY = {
     **dict.fromkeys(("read", "fill", "update", "static"), 1),
-    **dict.fromkeys(("write", "copy", "fetch_add", "fetch_sub", "add_fetch", "sub_fetch"), 2),
-    **dict.fromkeys(("swap", "swap_if", "swapped_if"), 3),
+    **dict.fromkeys(("load", "copy", "fetch_add", "fetch_sub", "add_fetch", "sub_fetch"), 2),
+    **dict.fromkeys(("write", "swap", "swap_if", "swapped_if"), 3),
 }
 #: The most operands that each verb takes.
 VERBS = {
-    **dict.fromkeys((*BARE, *GUESSES), 0),
+    **dict.fromkeys((*BARE, *GUESSES, *REMARKS), 0),
     **ON_MEMORY,
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
     **dict.fromkeys((*MASKING, *OPTIONS, *CONDITIONS), 1),
@@ -105,6 +110,9 @@ VERBS = {
     "irq_priority": 2,
     "semaphore": 3,
     "take": 2,
+    "attributes": 2,
+    "keep_out": 1,
+    "let_in": 1,
     "link": 2,
     "timer": 2,
     "defer": 2,
@@ -116,7 +124,16 @@ _NEED_ARGUMENTS = frozenset(
     {*_ON_ARGUMENTS, "link", "defer", "spawn", "timer", "mask_level", *CONDITIONS}
 )
 #: The fewest operands, where the first argument does not do for them.
-_FEWEST = {"copy": 2, "remember": 2, "recall": 1, "static": 1, "swap_if": 3, "swapped_if": 3}
+_FEWEST = {
+    "keep_out": 1,
+    "let_in": 1,
+    "copy": 2,
+    "remember": 2,
+    "recall": 1,
+    "static": 1,
+    "swap_if": 3,
+    "swapped_if": 3,
+}
 _SYNONYMS = {"signal": "notify", "await": "wait"}
 _WORD = re.compile(r"\s*(?:=(\S+)|(\w+)(?:\(([^()]*)\))?(?=\s|$))")
 _ARGUMENT = re.compile(r"([&*]?)\$([1-9]\d?)(?:(\.\.\.)|\.(\w+))?")
@@ -186,7 +203,7 @@ def _operand(text: str) -> Operand:
 
 
 def _returned(text: str) -> Returned:
-    if text in SIGNS or re.fullmatch(r"-?\d{1,18}", text):
+    if text in (*SIGNS, "is_zero") or re.fullmatch(r"-?\d{1,18}", text):
         return Returned(text)
     result = _RESULT.fullmatch(text)
     if not result or (result[1] and result[3]):

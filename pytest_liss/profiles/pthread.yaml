@@ -9,6 +9,9 @@ constants:
   thrd_success: 0
   thrd_busy: 16
   thrd_timedout: 110
+  mtx_plain: 0
+  mtx_timed: 0
+  PTHREAD_MUTEX_INITIALIZER: 0
 
 api:
   # Threads.
@@ -24,8 +27,10 @@ api:
   - means: lock assume_not call($2) notify unlock | lock assume unlock
     calls: [pthread_once, call_once]
 
-  # Locks. A mutex may be a recursive one, so each counts how often its owner takes it.
-  - {means: lock_nested =0, calls: [pthread_mutex_lock, mtx_lock]}
+  # Locks. A mutex may be a recursive one, so each counts how often its owner takes it. One
+  # that is made with no attributes is not, and blocks its owner.
+  - {means: lock_nested once =0, calls: [pthread_mutex_lock, mtx_lock]}
+  - {means: "attributes($1, $2)", calls: [pthread_mutex_init, mtx_init]}
   - {means: lock =0, calls: [pthread_spin_lock, pthread_rwlock_wrlock]}
   - {means: lock_shared =0, calls: [pthread_rwlock_rdlock]}
   - {means: trylock_nested =0 | =16, calls: [pthread_mutex_trylock, mtx_trylock]}
@@ -40,7 +45,8 @@ api:
                                pthread_rwlock_unlock]}
 
   # A wait on a condition may end for no reason, so a signal orders nothing: its variable does.
-  - {means: unlock($2) yield lock($2) =0, calls: [pthread_cond_wait, cnd_wait]}
+  - {means: listen($1) unlock($2) yield endless lock($2) =0, calls: [pthread_cond_wait, cnd_wait]}
+  - {means: rouse =0, calls: [pthread_cond_signal, pthread_cond_broadcast, cnd_signal, cnd_broadcast]}
   - {means: unlock($2) yield lock($2), calls: [pthread_cond_timedwait, pthread_cond_clockwait,
                                                cnd_timedwait]}
 

@@ -38,7 +38,8 @@ def action(step: TraceStep, target: str | None = None) -> str:
     """What a step does, to follow its thread's name: `reads users`. `target` is a shorter name."""
     target = target or step.target
     if step.blocked:
-        what = f"in {step.call}()" if step.implicit and step.call else f"for {target}"
+        called = step.call and (step.implicit or not target)
+        what = f"in {step.call}()" if called else f"for {target}" if target else "in this loop"
         return f"waits for ever {what}"
     if step.call and (step.implicit or target == "dev"):  # these targets are the model's own
         return f"calls {step.call}()"
@@ -102,7 +103,7 @@ def places(steps: Sequence[TraceStep]) -> str:
 def orders_heading(finding: Finding) -> str:
     """What the pairs of `Finding.cycle` show."""
     if finding.kind == "deadlock":
-        return "Each lock that a thread waits for is held by another"
+        return "These orders leave a thread waiting for ever"
     if len(finding.cycle) == 1:
         return "No cooperative run (one without preemption) has this order"
     return "No cooperative run (one without preemption) has these orders together"

@@ -25,8 +25,15 @@ class Sync(NamedTuple):
     implicit: bool = True
 
 
-#: The steps that follow a successful call, by its name, its syntax and the entry that makes it.
-Following = Callable[[str, Node, str], Iterable[Sync]]
+#: The steps that follow a successful call, by its name, its syntax, the entry that makes it, and
+#: the variables and members whose addresses it is given, perhaps through a wrapper.
+Following = Callable[[str, Node, str, set[str]], Iterable[Sync]]
+
+
+def _addresses(call: ir.Effect, frame: Frame) -> set[str]:
+    given = [frame.resolve(one)[1] for one in call.more if isinstance(one, ir.Register)]
+    members = {one.field.name for one in given if isinstance(one, ir.Member)}
+    return members | {one.object.name for one in given if isinstance(one, ir.Address)}
 
 
 class Effects:
@@ -48,13 +55,14 @@ class Effects:
         ignored = node.ignored or frame.ignored
         if verb == "called":
             self.called.add(node.api)
+            steps = self._following(node.api, node.syntax, entry, _addresses(node, frame))
             return [
                 action.like(
                     f"{op}_shared" if shared and op in ("lock", "trylock") else op,
                     target,
                     implicit=implicit,
                 )
-                for op, target, shared, implicit in self._following(node.api, node.syntax, entry)
+                for op, target, shared, implicit in steps
             ]
         if verb == "guess":
             self.guessed.add(str(operand))

@@ -13,7 +13,7 @@ from pytest_liss.abstraction.memory.pointers import Context
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.frontend.source import Span
 from pytest_liss.graphs import closure
-from pytest_liss.program import Call, Op, Part, Side, Step
+from pytest_liss.program import Call, Hazard, Op, Part, Side, Step
 
 _FUEL = 200  # values that one question may look at
 _OPS = {op.value: op for op in Op}
@@ -218,6 +218,7 @@ class Action:
     implicit: bool = False
     polling: bool = False
     parts: frozenset[Part] = frozenset()
+    hazard: Hazard | None = None
     hardware: bool = False
     #: It takes one of several locks of its name, and another thread may have taken another.
     loose: bool = False
@@ -225,7 +226,8 @@ class Action:
     def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
         """Another action at the same place."""
         place = (self.span, self.frame, self.node, self.api)
-        return Action(verb, target, *place, self.targets, implicit, self.polling, self.parts)
+        marks = (self.polling, self.parts, self.hazard)
+        return Action(verb, target, *place, self.targets, implicit, *marks)
 
     def position(self) -> list[int]:
         """Sorts the actions of a thread in the order of the inlined text."""
@@ -256,6 +258,8 @@ class Action:
             hardware=self.hardware,
             node=syntax,
             parts=self.parts,
+            hazard=self.hazard,
+            origin=self,
             **(extra | {"shared": True} if self.loose else extra),
         )
 

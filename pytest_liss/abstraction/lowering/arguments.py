@@ -52,6 +52,8 @@ class Arguments(Expressions):
             return Calculation("?", place.address, ANY), ctype.pointer(UNKNOWN)
         elif verb == "read":
             return ir.Load(place.address, place.type, self._access(site, verb, place)), place.type
+        elif verb == "load":
+            return self._load(site, place, rest)
         elif verb in ("write", "fill", "update") and not rest:
             return self._overwrite(site, verb, place, first)
         else:
@@ -111,6 +113,16 @@ class Arguments(Expressions):
         done = self._access(site, verb, place)
         return (ir.Load(place.address, place.type, done), place.type) if verb == "update" else None
 
+    def _load(self, site: Site, place: Place, rest: list[Operand]) -> Typed:
+        """A read whose result is what it finds, or one bit of that."""
+        if place.register:
+            return place.register, place.type
+        done = self._access(site, "read", place)
+        found = ir.Load(place.address, place.type, done)
+        if done:
+            done.swap = ir.Swap(found, bit=self._given(site, rest[0]) if rest else None)
+        return found, place.type
+
     def _exchange(self, site: Site, verb: str, place: Place, rest: list[Operand]) -> Typed | None:
         """An atomic operation whose meaning says what it stores."""
         given = [self._given(site, operand) for operand in rest] or [ANY]
@@ -133,7 +145,7 @@ class Arguments(Expressions):
         if _may_hold_pointer(place) and may_point(swap.new):
             self.flow("store", place.address, swap.new, place.type)
             self.emit(ir.Effect("publish", swap.new, site.syntax.coord, more=(place.address,)))
-        return result
+        return None if verb == "write" else result
 
     def _given(self, site: Site, operand: Operand) -> Value:
         if isinstance(operand, str):

@@ -166,6 +166,8 @@ class Calls(processor.Processor):
         if success:
             called = ir.Effect("called", "", site.syntax.coord, api=site.name, syntax=site.syntax)
             self.emit(called).more = tuple(value for value, _ in site.values)
+        if outcome.returns and outcome.returns.form == "is_zero":
+            return Calculation("==", result[0] if result else ANY, Constant(0)), ctype.BOOL
         if outcome.returns:
             return self._returned(site, outcome.returns, type)
         if result is None and type.kind not in ("number", "void"):
@@ -195,7 +197,10 @@ class Calls(processor.Processor):
         verb, name, span = effect.verb, site.name, site.syntax.coord
         operands = effect.operands or (Argument(0),)
         first = operands[0]
-        if verb in ("pure", "quiet", "inert"):
+        if verb in ("pure", "quiet", "inert", *meaning.REMARKS):
+            return None
+        if verb in ("keep_out", "let_in"):
+            self.emit(ir.Effect(verb, str(first), span, api=name))
             return None
         if verb in meaning.ON_MEMORY:
             return self.on_memory(site, verb, operands)
@@ -294,9 +299,11 @@ class Calls(processor.Processor):
     def _until(self, site: Site, test: Node) -> None:
         again, done = ir.Node(), ir.Node()
         self.emit(again)
-        self.emit(ir.Effect("yield", "", site.syntax.coord, api=site.name, syntax=site.syntax))
+        sleep = ir.Effect("yield", "", site.syntax.coord, api=site.name, syntax=site.syntax)
+        self.emit(sleep)
         self.condition(test, done, again)
         self.resume(done)
+        sleep.more = (str(done.index),)  # where the loop ends
 
     def _call_back(self, site: Site, callee: Value) -> None:
         """Runs a function any number of times, on what the external function has to give it."""

@@ -21,6 +21,7 @@ from pytest_liss.frontend.unit import Unit
 class Library:
     def __init__(self, unit: Unit, vocabulary: Vocabulary, budget: Budget, marks: bool) -> None:
         self.symbols = Symbols()
+        self.vocabulary = vocabulary
         self.comments = Comments(unit.ignores, budget)
         #: For each file, what its initialisers do before any thread runs.
         self.initialisers: list[Function] = []

@@ -106,6 +106,8 @@ class Statements(Declarations):
             if verb in meaning.LOCKING:
                 operand = operands[0] if operands else meaning.Argument(0)
                 self.emit(self.primitive(site, "unlock", operand))
+            elif verb == "keep_out":
+                self.emit(ir.Effect("let_in", str(operands[0]), site.syntax.coord))
 
     def _guard(self, node: Node, kind: Node, arguments: list[Node]) -> None:
         """Takes the lock of `guard(kind)(...)` until the end of the scope."""

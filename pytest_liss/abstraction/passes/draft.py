@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.identity.values import Values
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
@@ -14,12 +15,16 @@ from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.memory.pointers import Pointers
 from pytest_liss.abstraction.passes.location_names import Locations
+from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.abstraction.threads.firmware.given import Given
 from pytest_liss.abstraction.threads.firmware.machine import Machine
 from pytest_liss.abstraction.threads.plan import Plan
-from pytest_liss.abstraction.threads.tasks import Tasks
+from pytest_liss.abstraction.threads.tasks import Task, Tasks
+from pytest_liss.abstraction.values.cells import Cells
+from pytest_liss.abstraction.values.reading import Reader
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
+from pytest_liss.profiles.meaning import Meaning, verbs
 from pytest_liss.program import Part
 from pytest_liss.settings import Settings
 
@@ -67,6 +72,47 @@ class Draft:
         for actions, part in (ones, ours), (others, theirs):
             for action in actions:
                 action.parts |= {part}
+
+    def meaning(self, action: Action) -> Meaning:
+        """Of the call that it is part of."""
+        return (self.library.vocabulary.meaning(action.api) if action.api else None) or ()
+
+    def verbs(self, action: Action) -> set[str]:
+        return verbs(self.meaning(action))
+
+    def repeats(self, task: Task) -> bool:
+        """Whether it stands for more runs of its function than the one that it makes."""
+        if self.plan.framework:
+            return task.entry.role.phase not in SETUP
+        if not task.origin or not task.parent:
+            return task.entry.public
+        rounds = [loop.trips for loop in task.origin.loops()]
+        return rounds not in ([], [task.siblings]) or self.repeats(task.parent)
+
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader()
+
+    @cached_property
+    def cells(self) -> Cells:
+        often = (one for one in self.tasks.all if self.repeats(one) or one.entry.instances > 1)
+        repeated = [action for task in often for action in task.graph.actions()]
+        initialisers, framework = self.library.initialisers, bool(self.plan.framework)
+        return Cells(self.pointers, initialisers, self.actions(), repeated, framework)
+
+    @cached_property
+    def written_elsewhere(self) -> set[Object]:
+        """What external code was handed, and what the functions that no thread calls may write."""
+        return self.pointers.memory.handed | {
+            part.object
+            for function in map(self.library.function, self.unreached)
+            for node in function.nodes
+            if isinstance(node, ir.Effect)
+            and node.verb != "read"
+            and isinstance(node.operand, ir.Value)
+            for part in ir.operands(node.operand)
+            if isinstance(part, ir.Address)
+        }
 
     @cached_property
     def machine(self) -> Machine:

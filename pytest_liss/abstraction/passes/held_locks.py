@@ -28,7 +28,8 @@ def count_nested(graph: Graph) -> None:
 
 def _count(lock: str, action: Action, held: _Held) -> _Outcome:
     if action.target == lock and action.verb in LOCKING:
-        return None if held else action, (lock, *held)[:_DEEPEST]
+        inner = held and not (action.hazard and action.hazard.once)
+        return None if inner else action, (lock, *held)[:_DEEPEST]
     if action.target == lock and action.verb in UNLOCKING:
         return None if held[1:] else action, held[1:]
     return action, held

@@ -24,6 +24,7 @@ from pytest_liss.abstraction.passes import (
 )
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.firmware import exclusion, masks, registers, rings
+from pytest_liss.abstraction.passes.hangs import exposure, relocks, sleeps
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
 from pytest_liss.abstraction.passes.objects import choices, elements, joins, several_locks
 from pytest_liss.budget import Budget
@@ -80,6 +81,9 @@ PASSES = (
     Pass("lower-joins", joins.lower),
     Pass("tell-locks-apart", several_locks.tell_apart, lambda it: _real(it) and it.several),
     Pass("tell-elements-apart", elements.tell_apart, lambda it: _real(it) and _whole(it)),
+    Pass("mark-relocks", relocks.mark, _real),
+    Pass("mark-exposed-locks", exposure.mark, lambda it: it.plan.framework),
+    Pass("mark-sleeps", sleeps.mark, _real),
     Pass("count-nested-locks", _each(held_locks.count_nested)),
     Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
     Pass(

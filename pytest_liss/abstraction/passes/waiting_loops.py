@@ -19,17 +19,7 @@ from pytest_liss.abstraction.passes.draft import Draft
 
 def order(draft: Draft) -> None:
     """What unreached functions write, or external code was handed, may change at any time."""
-    graphs = draft.graphs
-    elsewhere = draft.pointers.memory.handed | {
-        part.object
-        for function in map(draft.library.function, draft.unreached)
-        for node in function.nodes
-        if isinstance(node, ir.Effect)
-        and node.verb != "read"
-        and isinstance(node.operand, ir.Value)
-        for part in ir.operands(node.operand)
-        if isinstance(part, ir.Address)
-    }
+    graphs, elsewhere = draft.graphs, draft.written_elsewhere
     first: dict[str, int] = {}
     for graph in graphs:
         for source, read, branch, target in _exits(graph):

@@ -73,14 +73,14 @@ class Lifetimes:
             group.members[function] = callback
             self.groups[function] = group
 
-    def effects(self, name: str, call: Node, entry: str) -> Iterator[Sync]:
+    def effects(self, name: str, call: Node, entry: str, given: set[str]) -> Iterator[Sync]:
         for family, groups in self._families.items():
             starts = name in family.starts or name in family.arms
             stops = name in family.stops
             if not (starts or stops or name in family.resumes):
                 yield from (step for one in groups for step in _by_call(one, name, call, entry))
                 continue
-            named = [group for group in groups if _names(call, group)]
+            named = [group for group in groups if _names(call, group, given)]
             # A guess at what is stopped errs on the quiet side, and so does no guess at a start.
             for group in named or (groups if len(groups) == 1 or not starts else ()):
                 if entry in group.members:
@@ -159,7 +159,7 @@ def _by_call(group: Group, name: str, call: Node, entry: str) -> Iterator[Sync]:
         yield Sync(Op.NOTIFY, group.flag(entry))
 
 
-def _names(call: Node, group: Group) -> bool:
+def _names(call: Node, group: Group, given: set[str]) -> bool:
     """Whether the call registers the group's one callback, or names what that serves."""
     if group.tables:
         return False
@@ -168,7 +168,7 @@ def _names(call: Node, group: Group) -> bool:
         return True
     if handle(call.name) in group.family.starts:
         return False
-    return any(not callback.handles.isdisjoint(_handles(node)) for node in arguments(call))
+    return not callback.handles.isdisjoint(given.union(*map(_handles, arguments(call))))
 
 
 def _handles(argument: Node) -> set[str]:

@@ -25,6 +25,8 @@ class Sync(NamedTuple):
 YIELD = Sync(Op.YIELD, 0, 0)
 #: The thread ends. Like a yield it lets the others run.
 END = Sync(Op.YIELD, 1, 1)
+#: It takes a lock that it holds. Runs go on, but a real one would stop here.
+RELOCK = Sync(Op.LOCK, 0, 0)
 #: The thread stays in front of a wait for the rest of the run.
 STAY = Sync(Op.YIELD, 2, 2)
 

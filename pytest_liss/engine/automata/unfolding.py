@@ -15,6 +15,7 @@ from pytest_liss.budget import Budget
 from pytest_liss.engine.automata.labelled import Graph, Label, retrace
 from pytest_liss.engine.automata.primitives import (
     END,
+    RELOCK,
     YIELD,
     Effect,
     Primitives,
@@ -70,6 +71,10 @@ class Unfolding:
         """All that it does to flags under the preemptive scheduler."""
         return merged(flag_effect(one.op, one.pre) for one, _ in self.syncs if one.op in FLAG_OPS)
 
+    @cached_property
+    def hazards(self) -> list[Step]:
+        return [step for step in self.automaton.steps() if step.hazard]
+
     def seen_by(self, view: View) -> Graph:
         edges = [[(view(label, step), to) for label, step, to in out] for out in self.edges]
         return Graph(edges, self.final, self.held)
@@ -121,7 +126,7 @@ def unfold(
         elif op is Op.YIELD:
             if step.side is not Side.PREEMPTIVE:
                 label, closed = YIELD, False
-        elif op in FLAG_OPS:
+        elif op in FLAG_OPS and not (step.hazard and step.hazard.brief):
             bit = primitives.bit(step)
             label = Sync(
                 op,
@@ -137,6 +142,8 @@ def unfold(
             coop ^= on_coop
             if (on_pre | on_coop) & common:
                 label = Sync(op, on_pre, on_coop)
+            elif op is Op.LOCK and not on_pre and step.hazard and step.hazard.once:
+                label = RELOCK
             if switch == "sections" and on_coop and not step.implicit:
                 closed = op is Op.UNLOCK
             result.even &= not coop & ~pre & common

@@ -23,7 +23,7 @@ class Starts:
         #: For each callback, the entries that start it, each with the call that does so.
         self.starters: defaultdict[str, dict[str, str]] = defaultdict(dict)
 
-    def effects(self, name: str, call: Node, caller: str) -> Iterator[Sync]:
+    def effects(self, name: str, call: Node, caller: str, given: set[str]) -> Iterator[Sync]:
         for entry in self._started(name, call):
             if entry.function != caller:
                 self.starters[entry.function].setdefault(caller, name)

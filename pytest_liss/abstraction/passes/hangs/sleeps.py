@@ -1,0 +1,171 @@
+"""Marks the waits that have no time limit, with what can end each: a signal, or a write."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+
+from pytest_liss import terms
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.inlining.effects import ACCESSES
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.values.reading import read_of
+from pytest_liss.graphs import closure
+from pytest_liss.profiles.meaning import LOCKING
+from pytest_liss.program import ANY_CONDITION, Hazard
+
+_WAITS = ("wait", "wait_reset", "join")
+
+
+def mark(draft: Draft) -> None:
+    heard: set[str] = set()
+    for graph in draft.graphs:
+        thread = _Thread(draft, graph)
+        for action in graph.actions():
+            if action.verb in _WAITS and _is_endless(draft, action):
+                action.hazard = Hazard(endless=True)
+            elif action.verb == "yield" and (hazard := thread.hazard(action)):
+                action.hazard = hazard
+                heard |= hazard.conditions
+    for action in draft.actions():
+        listens = action.verb == "listen" and action.target in heard
+        if listens or (action.verb == "rouse" and heard & {action.target, ANY_CONDITION}):
+            action.verb = "reset" if listens else "notify"
+            action.implicit, action.hazard = listens, Hazard(brief=True)
+
+
+def _is_endless(draft: Draft, action: Action) -> bool:
+    node = action.node
+    if isinstance(node, ir.Effect) and node.verb in ("take", "try_take"):
+        return node.verb == "take" and all(map(action.frame.is_forever, node.more))
+    return len(draft.meaning(action)) == 1 or "endless" in draft.verbs(action)
+
+
+class _Thread:
+    def __init__(self, draft: Draft, graph: Graph) -> None:
+        self._draft, self._graph = draft, graph
+
+    def hazard(self, sleep: Action) -> Hazard | None:
+        """What ends the loop round a yield, and for a sleep what decides on it."""
+        inside = self._loop(sleep)
+        watches = self._watched(sleep, inside) if inside else frozenset()
+        conditions = self._conditions.get(sleep, frozenset())
+        if not conditions or "endless" not in self._draft.verbs(sleep):
+            return Hazard(watches=watches) if watches else None
+        guards = tuple(map(self._draft.reader.test, self._guards(sleep, inside)))
+        return Hazard(watches=watches, conditions=conditions, guards=guards)
+
+    @cached_property
+    def _conditions(self) -> dict[Action, frozenset[str]]:
+        """For each action, what its thread may be listening for."""
+
+        def step(action: Action, heard: frozenset[str]) -> frozenset[str]:
+            if action.verb == "listen":
+                return frozenset([action.target])
+            return heard if action.verb != "yield" or _until(action) else frozenset()
+
+        listens = any(action.verb == "listen" for action in self._graph.actions())
+        return self._graph.before(step) if listens else {}
+
+    @cached_property
+    def _sources(self) -> dict[Action, list[int]]:
+        found = defaultdict(list)
+        for source, action, _ in self._graph.labelled():
+            found[action].append(source)
+        return found
+
+    @cached_property
+    def _locations(self) -> dict[terms.Read, set[str]]:
+        found = defaultdict(set)
+        for action in self._graph.actions():
+            if action.verb in ACCESSES:
+                found[read_of(action)].add(action.target)
+        return found
+
+    def _loop(self, sleep: Action) -> set[Action]:
+        """The actions of the innermost loop that holds it."""
+        node = sleep.node
+        for frame in sleep.frame.outwards():
+            function = frame.context.function
+            ranges = [_until(sleep)] * (frame is sleep.frame)
+            ranges += [range(one.first, one.last) for one in function.loops.values()]
+            for span in ranges:
+                if node.index in span:
+                    named, own = self._draft.named, frame.inside([function.nodes[n] for n in span])
+                    places = {_place(one) for each in own for one in named.get(each, [each])}
+                    return {one for place in places for one in self._at.get(place, ())}
+            node = frame.call or node
+        return set()
+
+    @cached_property
+    def _at(self) -> dict[Hashable, list[Action]]:
+        found = defaultdict(list)
+        for action in self._graph.actions():
+            found[_place(action)].append(action)
+        return found
+
+    def _read(self, branch: Action) -> set[str]:
+        found = terms.reads(self._draft.reader.test(branch))
+        return {name for read in found for name in self._locations.get(read, ())}
+
+    def _watched(self, sleep: Action, inside: set[Action]) -> frozenset[str]:
+        """The locations that every way out depends on, if only other threads change them."""
+        gives_up = len(self._draft.meaning(sleep)) > 1 and "endless" not in self._draft.verbs(sleep)
+        if gives_up:
+            return frozenset()
+        exits = [one for one in inside if one.verb == "branch" and self._leaves(one, sleep, inside)]
+        tests = [self._read(one) for one in exits]
+        written = {one.target for one in inside if one.verb in ("write", "update")}
+        watched = frozenset(name for names in tests for name in names)
+        return watched if all(tests) and watched.isdisjoint(written) else frozenset()
+
+    def _leaves(self, branch: Action, sleep: Action, inside: set[Action]) -> bool:
+        """Whether it is the way out of a test that has a way to the sleep, too."""
+        ways = (self._leads(one, sleep, inside) for one in self._at[_place(branch)])
+        return not self._leads(branch, sleep, inside) and any(ways)
+
+    def _leads(
+        self, branch: Action, sleep: Action, inside: set[Action], barred: Hashable = None
+    ) -> bool:
+        edges = self._graph.edges
+        starts = [to for at in self._sources[branch] for one, to in edges[at] if one is branch]
+
+        def onward(state: int) -> Iterator[int]:
+            self._graph.tick()
+            for one, to in edges[state]:
+                if not one or ((one in inside or not inside) and _place(one) != barred):
+                    yield to
+
+        return not closure(starts, onward).keys().isdisjoint(self._sources[sleep])
+
+    def _guards(self, sleep: Action, inside: set[Action]) -> Iterator[Action]:
+        """The ways that the thread must take to sleep."""
+        frames, at = set(sleep.frame.outwards()), sleep.position()
+        locks = (one.position() for one in self._graph.actions() if one.verb in LOCKING)
+        locked = max((one for one in locks if one < at), default=[])
+        for branch in self._graph.actions():
+            if branch.verb != "branch" or not (
+                branch in inside if inside else branch.frame in frames
+            ):
+                continue
+            if not (inside or self._read(branch) or branch.position() > locked):
+                continue  # whatever it tests, a signal can still come before the lock is taken
+            place = _place(branch)
+            ways = [self._leads(one, sleep, inside, place) for one in self._at[place]]
+            if not all(ways) and self._leads(branch, sleep, inside, place):
+                yield branch
+
+
+def _place(action: Action) -> Hashable:
+    return action.frame, action.node
+
+
+def _until(sleep: Action) -> range:
+    """The nodes of the loop that a call such as `wait_event` makes round this yield, if any."""
+    node = sleep.node
+    if isinstance(node, ir.Effect) and node.verb == "yield" and node.more:
+        return range(node.index, int(str(node.more[0])))
+    return range(0)
