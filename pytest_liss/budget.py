@@ -37,7 +37,7 @@ def resident_mb() -> float:
 def seldom_collecting() -> Iterator[None]:
     """Imports and checks make many objects and little garbage, so Python's default is wasteful."""
     before = gc.get_threshold()
-    gc.set_threshold(100_000, *before[1:])
+    gc.set_threshold(400_000, *before[1:])
     try:
         yield
     finally:

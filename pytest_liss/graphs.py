@@ -34,16 +34,40 @@ def flow(
     tick: Callable[[], None] = lambda: None,
 ) -> dict[int, Fact]:
     """For each state that 0 leads to, the join over all paths of what `step` makes of `start`."""
-    facts, work = {0: start}, [0]
-    while work:
-        tick()
-        source = work.pop()
-        for label, target in edges[source]:
-            fact = facts[source] if label is None else step(label, facts[source])
-            if target not in facts or (fact := join(facts[target], fact)) != facts[target]:
+    order = postorder(edges)[::-1]
+    facts, stale = {0: start}, {0}
+    while stale:  # In this order a state comes after all that lead to it, apart from loops.
+        for source in order:
+            if source not in stale:
+                continue
+            tick()
+            stale.remove(source)
+            before = facts[source]
+            for label, target in edges[source]:
+                fact = before if label is None else step(label, before)
+                if target in facts:
+                    old = facts[target]
+                    if fact is old or (fact := join(old, fact)) == old:
+                        continue
                 facts[target] = fact
-                work.append(target)
+                stale.add(target)
     return facts
+
+
+def postorder(edges: Sequence[Iterable[tuple[Any, int]]], start: int = 0) -> list[int]:
+    """The states that `start` leads to, each as a depth-first search leaves it."""
+    order = []
+    seen = {start}
+    work = [(start, iter(edges[start]))]
+    while work:
+        for _, target in work[-1][1]:
+            if target not in seen:
+                seen.add(target)
+                work.append((target, iter(edges[target])))
+                break
+        else:
+            order.append(work.pop()[0])
+    return order
 
 
 def bits(mask: int) -> Iterator[int]:
@@ -131,6 +155,17 @@ class Numbering(dict[Hashable, int]):
         self[key] = number = len(self.order)
         self.order.append(key)
         return number
+
+
+class Lazy(dict[T, Fact]):
+    """Makes the value of a key when that is first looked up."""
+
+    def __init__(self, make: Callable[[T], Fact]) -> None:
+        self._make = make
+
+    def __missing__(self, key: T) -> Fact:
+        self[key] = value = self._make(key)
+        return value
 
 
 class Classes(Generic[T]):

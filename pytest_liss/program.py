@@ -105,7 +105,7 @@ class Hazard(NamedTuple):
     brief: bool = False
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)  # not frozen, as that takes four times as long to make
 class Step:
     """One operation at one place in the inlined code.
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from pytest_liss.abstraction.ctype import UNKNOWN, Field, Type
@@ -267,3 +268,11 @@ class Function:
     mentions: dict[Object, None] = field(default_factory=dict)
     #: It stands for an external function that is called through a pointer.
     stub: bool = False
+
+    @cached_property
+    def calls_by_result(self) -> dict[Value, list[Invoke]]:
+        found: dict[Value, list[Invoke]] = {}
+        for node in self.nodes:
+            if isinstance(node, Invoke):
+                found.setdefault(node.result, []).append(node)
+        return found

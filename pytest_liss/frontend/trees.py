@@ -6,10 +6,13 @@ import contextlib
 import sys
 from collections.abc import Iterator
 
+from pycparser import c_ast
+
 from pytest_liss import limits
 from pytest_liss.frontend.nodes import Node
 
 _FRAMES_PER_LEVEL = 12
+_LEAVES = frozenset({c_ast.ID, c_ast.Constant, c_ast.IdentifierType})
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -18,7 +21,8 @@ def walk(node: Node) -> Iterator[Node]:
     while pending:
         node = pending.pop()
         yield node
-        pending += reversed([*node])
+        if type(node) not in _LEAVES:
+            pending += [*node][::-1]
 
 
 @contextlib.contextmanager

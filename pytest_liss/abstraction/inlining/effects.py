@@ -11,6 +11,7 @@ from pytest_liss.abstraction.memory.contents import NOWHERE, Targets
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
 from pytest_liss.abstraction.memory.references import Location, Reference
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.graphs import Lazy
 from pytest_liss.program import Op
 
 ACCESSES = ("read", "write", "update")
@@ -46,13 +47,19 @@ class Effects:
         #: Interfaces and registers.
         self.locations: dict[str, Location] = {}
         self._given: dict[Context, tuple[Targets, ...]] = {}
+        self._visible = Lazy(self._if_visible)
         self._pointers = pointers
         self._following = following
 
     def actions(self, node: ir.Effect, frame: Frame, entry: str) -> list[Action]:
         verb, operand = node.verb, node.operand
-        action = Action(verb, "", node.span, frame, node, node.api)
         ignored = node.ignored or frame.ignored
+        if verb in ACCESSES and not isinstance(operand, str):
+            targets = self._visible[operand, frame.context]
+            if ignored or not targets:
+                return []
+            return [Action(verb, "", node.span, frame, node, node.api, targets)] * (1 + node.torn)
+        action = Action(verb, "", node.span, frame, node, node.api)
         if verb == "called":
             self.called.add(node.api)
             steps = self._following(node.api, node.syntax, entry, _addresses(node, frame))
@@ -87,12 +94,8 @@ class Effects:
             )
         if isinstance(operand, str):
             action.target = "" if verb == "yield" else operand
-        elif verb in ACCESSES:
-            action.targets = self._addressed(operand, frame)
-            if ignored or not any(self._is_visible(target) for target in action.targets):
-                return []
         elif verb in ("link", "relink"):
-            action.targets = self._addressed(operand, frame) if verb == "link" else NOWHERE
+            action.targets = self._addressed(operand, frame.context) if verb == "link" else NOWHERE
             return [action] * (verb == "link" or not ignored)
         elif verb in ("alloc", "publish"):
             action.targets = self._published(node, operand, frame)
@@ -116,7 +119,7 @@ class Effects:
             targets = pointers.targets(one, source.context)
             if isinstance(one, ir.Load) and one.type.kind != "pointer":
                 if all(target.object in pointers.memory.holders for target in targets):
-                    targets = self._addressed(one.address, source)
+                    targets = self._addressed(one.address, source.context)
             elif not targets and isinstance(one, ir.Register | ir.Member):
                 targets = pointers.targets(one, source.context, sure=True)
             found |= targets
@@ -136,12 +139,16 @@ class Effects:
             )
         return self._given[context]
 
-    def _addressed(self, address: ir.Value, frame: Frame) -> Targets:
+    def _if_visible(self, access: tuple[ir.Value, Context]) -> Targets:
+        targets = self._addressed(*access)
+        return targets if any(map(self._is_visible, targets)) else NOWHERE
+
+    def _addressed(self, address: ir.Value, context: Context) -> Targets:
         pointers = self._pointers
-        found = pointers.targets(address, frame.context)
+        found = pointers.targets(address, context)
         if found == {pointers.memory.null}:
             return NOWHERE
-        found = found or pointers.targets(address, frame.context, sure=True)
+        found = found or pointers.targets(address, context, sure=True)
         return found - {pointers.memory.null} or frozenset([pointers.memory.elsewhere])
 
     def _is_visible(self, target: Reference) -> bool:

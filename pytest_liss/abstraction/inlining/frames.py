@@ -105,9 +105,8 @@ class Frame:
             return []
         given = self.argument(value)
         found = [(self, one) for one in value.values] + ([given] if given else [])
-        for call, children in self.children.items():
-            if isinstance(call, ir.Invoke) and call.result is value:
-                found += [(one, one.context.function.result) for one in children if one]
+        for call in self.context.function.calls_by_result.get(value, ()):
+            found += [(it, it.context.function.result) for it in self.children.get(call, ()) if it]
         return found
 
     def constant(self, value: Value, depth: int = 6) -> Known:

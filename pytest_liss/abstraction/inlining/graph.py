@@ -60,29 +60,39 @@ class Graph:
         ways: dict[Action | None, Ways] = {
             one: found for one in self.actions() if (found := ways_of(one)) is not None
         }
-        for source in range(len(self.edges) if ways else 0):
-            out, self.edges[source] = self.edges[source], []
+        for source, out in enumerate(self.edges[:] if ways else ()):
+            for action, _ in out:
+                if action in ways:
+                    break
+            else:
+                continue
+            self.edges[source] = []
             for action, target in out:
                 if action in ways:
                     for way in ways[action]:
                         self.connect(source, way, target)
                 else:
                     self.edges[source].append((action, target))
+        if ways:
+            self._actions = None
 
     def drop(self, unwanted: Callable[[Action, int], bool]) -> None:
         """Leaves each edge that is unwanted, by its action and its end, with no action."""
-        self._actions = None
-        self.edges = [
-            [(None if action and unwanted(action, to) else action, to) for action, to in out]
-            for out in self.edges
-        ]
+        for out in self.edges:
+            for number, (action, to) in enumerate(out):
+                if action and unwanted(action, to):
+                    out[number], self._actions = (None, to), None
 
     def wrap(self, before: Sequence[Action], after: Sequence[Action]) -> tuple[int, int]:
         """Adds actions at both ends, and returns the old ones."""
         start, end = self.state(), self.state()
         moved = {0: start, 1: end}
         self.edges[start], self.edges[0] = self.edges[0], []
-        self.edges = [[(action, moved.get(to, to)) for action, to in out] for out in self.edges]
+        for out in self.edges:
+            for _, to in out:
+                if to < 2:
+                    out[:] = [(action, moved.get(to, to)) for action, to in out]
+                    break
         self.connect(0, before, start)
         self.connect(end, after, 1)
         return start, end
@@ -128,7 +138,8 @@ class Graph:
         facts = self.flow(start, step)
         found: dict[Action, frozenset[T]] = dict.fromkeys(self.actions(), frozenset())
         for source, action, _ in self.labelled():
-            found[action] = found[action].union(facts.get(source, ()))
+            if here := facts.get(source):
+                found[action] = found[action] | here if found[action] else here
         return found
 
     def automaton(self) -> Automaton:

@@ -9,7 +9,7 @@ from pytest_liss.abstraction.threads.entry import UNKNOWN
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
-from pytest_liss.profiles.meaning import UNLOCKING
+from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 
 def infer_locks(draft: Draft) -> None:
@@ -22,6 +22,8 @@ def infer_locks(draft: Draft) -> None:
 
     for task in draft.tasks.all:
         entry, graph = task.entry, task.graph
+        if not any(_releases(one) or is_assertion(one) for one in graph.actions()):
+            continue
         maybe = graph.flow(frozenset(), holding) if entry.role.runs == "unknown" else {}
         expected = [
             action.target
@@ -91,6 +93,8 @@ def _handed_on(task: Task) -> set[str]:
 
     A known callback that releases a lock on some paths only has leaked it on the others.
     """
+    if not any(action.verb in LOCKING for action in task.graph.actions()):
+        return set()
     kept = set(task.graph.flow(frozenset(), holding).get(1, ()))
     if task.entry.role is UNKNOWN:
         return kept

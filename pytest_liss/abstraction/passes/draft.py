@@ -70,8 +70,11 @@ class Draft:
         ours.apart.add(theirs)
         theirs.apart.add(ours)
         for actions, part in (ones, ours), (others, theirs):
+            joined: dict[frozenset[Part], frozenset[Part]] = {}
             for action in actions:
-                action.parts |= {part}
+                if action.parts not in joined:
+                    joined[action.parts] = action.parts | {part}
+                action.parts = joined[action.parts]
 
     def meaning(self, action: Action) -> Meaning:
         """Of the call that it is part of."""

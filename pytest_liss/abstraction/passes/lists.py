@@ -15,7 +15,7 @@ from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.memory.references import Reference
 from pytest_liss.abstraction.passes.draft import Draft
-from pytest_liss.graphs import closure
+from pytest_liss.graphs import Lazy, closure
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 _Source = tuple[Frame, ir.Value]
@@ -50,11 +50,16 @@ class _Lists:
     def resolve(self, graph: Graph) -> None:
         entries = {one: _entry(one) for one in graph.actions() if one.verb in ("link", "relink")}
 
+        unlinked = {it for one in entries if one.verb == "relink" for it in entries[one]}
+        telling = [one for one in entries if one.verb == "link" and entries[one] & unlinked]
+        ousts = Lazy[Action, set[Action]](
+            lambda new: {one for one in telling if not entries[one].isdisjoint(entries[new])}
+        )
+
         def step(action: Action, links: frozenset[Action]) -> frozenset[Action]:
             if action.verb != "link":
                 return links
-            others = (one for one in links if entries[one].isdisjoint(entries[action]))
-            return frozenset([action, *others])
+            return links - ousts[action] | ousts[action] & {action}
 
         unlinks = any(one.verb == "relink" for one in entries)
         before = graph.before(step) if unlinks else {}

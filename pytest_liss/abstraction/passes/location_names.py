@@ -11,6 +11,7 @@ import fnmatch
 import re
 from collections import defaultdict
 from collections.abc import Container, Sequence
+from functools import cache
 
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.ctype import UNKNOWN, Field, Type
@@ -38,16 +39,20 @@ class Locations:
         self._ignore = ignore
         self._taken = {memory.age(part) for part in pointers.taken}
         self._taken_objects = {part.object for part in self._taken}
+        self._is_private_name = cache(self._is_private)
+        self._location = cache(self._location_of)
         self._names: dict[Reference, str] = {}
         #: The structs that each piece of untyped memory is used as, and that have each field.
         self._used_as: dict[Object, set[str]] = defaultdict(set)
         self._owners: dict[str, set[str]] = defaultdict(set)
         self._sites: dict[str, set[str]] = defaultdict(set)
-        accesses = {
-            (memory.age(target), _type(action) if action.verb in ACCESSES else None): None
+        uses = {
+            (action.targets, _type(action) if action.verb in ACCESSES else None): None
             for action in actions
-            if action.verb not in ("alloc", "publish")
-            for target in action.targets
+            if action.targets and action.verb not in ("alloc", "publish")
+        }
+        accesses = {
+            (memory.age(target), type): None for targets, type in uses for target in targets
         }
         for part, type in accesses:
             self._observe(part, type)
@@ -166,7 +171,7 @@ class Locations:
         self.described[name] = Location("memory", struct)
         return "" if self._is_private_name(name) else name
 
-    def _location(self, part: Reference) -> str:
+    def _location_of(self, part: Reference) -> str:
         """Its name, which is empty if it is private."""
         name, object, memory = self._name(part), part.object, self._memory
         if object.kind in ("local", "heap"):
@@ -184,7 +189,7 @@ class Locations:
             return ""
         return name
 
-    def _is_private_name(self, name: str) -> bool:
+    def _is_private(self, name: str) -> bool:
         return any(_matches(name, pattern) for pattern in self._profile.private)
 
     def _is_ignored(self, name: str) -> bool:

@@ -25,6 +25,7 @@ _LIFE = re.compile(
     r"|shutdown|begin",
     re.IGNORECASE,
 )
+_WILD = re.compile(r"\[.*?\]|[*?]")
 
 
 def is_life_cycle(function: str) -> bool:
@@ -35,18 +36,21 @@ class Globs:
     """Names and globs. Few are ever compiled, as compiling all would take longer than a check."""
 
     def __init__(self, globs: Iterable[str] = ()) -> None:
-        self._globs = [(max(re.split(r"\[.*?\]|[*?]", glob), key=len), glob) for glob in globs]
-        self._known: dict[str, bool] = {}
+        self._known = dict.fromkeys(globs, True)
+        self._given = bool(self._known)
+        self._globs = [
+            (max(_WILD.split(glob), key=len), glob) for glob in self._known if _WILD.search(glob)
+        ]
 
     def __bool__(self) -> bool:
-        return bool(self._globs)
+        return self._given
 
     def __contains__(self, name: str) -> bool:
-        if name not in self._known:
-            self._known[name] = any(
-                part in name and fnmatch.fnmatchcase(name, glob) for part, glob in self._globs
+        if (found := self._known.get(name)) is None:
+            found = self._known[name] = bool(self._globs) and any(
+                fnmatch.fnmatchcase(name, glob) for part, glob in self._globs if part in name
             )
-        return self._known[name]
+        return found
 
 
 @dataclass(eq=False)

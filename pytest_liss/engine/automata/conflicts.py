@@ -63,6 +63,7 @@ class Conflicts:
         self._of_part: dict[Part, int] = defaultdict(int)
         self._guarded: dict[int, int] = {}
         self._in: dict[str, int] = defaultdict(int)
+        self._guesses: dict[Pair, bool] = {}
         self._cases: dict[Pair, Case] = {}
         self._named: dict[str, list[Pair]] = defaultdict(list)
         self._all: list[int] = []
@@ -125,11 +126,19 @@ class Conflicts:
     def accesses(self, one: int, other: int) -> tuple[Access, Access]:
         return self.sites[min(one, other)].access, self.sites[max(one, other)].access
 
+    def is_guess(self, one: int, other: int) -> bool:
+        pair = (one, other) if one < other else (other, one)
+        if (guess := self._guesses.get(pair)) is None:
+            first, second = self.sites[pair[0]].access, self.sites[pair[1]].access
+            guess = self._triage.guesses and not self._triage.certain(first, second)
+            self._guesses[pair] = guess
+        return guess
+
     def case(self, one: int, other: int) -> Case:
         pair = (one, other) if one < other else (other, one)
         if pair not in self._cases:
             first, second = self.sites[pair[0]].access, self.sites[pair[1]].access
-            guess = self._triage.guesses and not self._triage.certain(first, second)
+            guess = self.is_guess(one, other)
             functions = " / ".join(sorted((first.function, second.function)))
             notes = " (locked)" * (self.guarded(one) >> other & 1) + " (guess)" * guess
             rank = self._contrast.rank(*pair) if self._contrast else 0
@@ -179,7 +188,5 @@ class Conflicts:
     def waive_guesses(self, sites: int) -> None:
         for number in bits(sites):
             self._budget.tick()
-            guesses = (
-                other for other in bits(self.clash[number]) if self.case(number, other).guess
-            )
+            guesses = (other for other in bits(self.clash[number]) if self.is_guess(number, other))
             self.clash[number] &= ~sum(1 << other for other in guesses)

@@ -44,7 +44,9 @@ def retrace(came: Mapping[Node, tuple[Node, Part] | None], node: Node) -> list[P
     return parts[::-1]
 
 
-def quotient(graph: Graph, leader: Sequence[int], budget: Budget, start: int = 0) -> Graph:
+def quotient(
+    graph: Graph, leader: Sequence[int] | Mapping[int, int], budget: Budget, start: int = 0
+) -> Graph:
     """What `start` leads to, with each state replaced by its leader."""
     states = Numbering(leader[start])
     edges = []

@@ -6,12 +6,13 @@ from collections.abc import Hashable
 
 from pytest_liss.budget import Budget
 from pytest_liss.engine.automata.labelled import Graph, Label, quotient, targets
-from pytest_liss.graphs import Numbering, closure, reverse
+from pytest_liss.graphs import Lazy, Numbering, closure, postorder, reverse
 
 
 def contract(graph: Graph, budget: Budget, start: int = 0) -> Graph:
     """Merge, in linear time, states that an unobserved edge or equal edges show to be alike."""
-    leader = list(range(len(graph.edges)))
+    edges, final, held = graph.edges, graph.final, graph.held
+    leader = list(range(len(edges)))
 
     def find(state: int) -> int:
         while leader[state] != state:
@@ -20,35 +21,22 @@ def contract(graph: Graph, budget: Budget, start: int = 0) -> Graph:
 
     outs: dict[int, frozenset[tuple[Label, int]]] = {}
     twins: dict[Hashable, int] = {}
-    for state in _postorder(graph, start):
+    for state in postorder(edges, start):
+        if len(row := edges[state]) == 1 and row[0][0] is None and find(row[0][1]) != state:
+            leader[state] = find(row[0][1])
+            continue
         budget.tick()
-        out = frozenset((label, find(target)) for label, target in graph.edges[state])
-        outs[state] = out = out - {(None, state)}
-        for label, target in graph.edges[state]:
-            target = find(target)
+        ways = [(label, find(target)) for label, target in row]
+        outs[state] = out = frozenset(ways) - {(None, state)}
+        for label, target in ways:
             if label is None and target != state:
                 rest = out - {(None, target)}
                 if not rest or rest <= outs.get(target, frozenset()):
                     leader[state] = target  # the edge gives up nothing
                     break
         else:
-            leader[state] = twins.setdefault((out, state in graph.final, graph.held[state]), state)
-    return quotient(graph, [find(state) for state in range(len(leader))], budget, start)
-
-
-def _postorder(graph: Graph, start: int) -> list[int]:
-    order = []
-    seen = {start}
-    work = [(start, iter(graph.edges[start]))]
-    while work:
-        for _, target in work[-1][1]:
-            if target not in seen:
-                seen.add(target)
-                work.append((target, iter(graph.edges[target])))
-                break
-        else:
-            order.append(work.pop()[0])
-    return order
+            leader[state] = twins.setdefault((out, state in final, held[state]), state)
+    return quotient(graph, Lazy(find), budget, start)
 
 
 def determinise(graph: Graph, budget: Budget) -> Graph:

@@ -14,6 +14,7 @@ from pytest_liss.engine.automata.primitives import NOTHING, Effect, Primitives, 
 from pytest_liss.engine.automata.stalls import let_stay
 from pytest_liss.engine.automata.unfolding import Edge, Unfolding, View, unfold
 from pytest_liss.engine.outcome import Options, Reduction
+from pytest_liss.graphs import Lazy, closure
 from pytest_liss.program import Automaton, Program, Step
 
 #: Ends the key of a violation that has no conflict, after the name of a lock or flag.
@@ -58,6 +59,7 @@ class Prepared:
         self.unfoldings = [made[thread.automaton] for thread in program.threads]
         self.conflicts.settle()
         self._graphs: dict[tuple[Unfolding, View, int], Graph] = {}
+        self._bystanders = Lazy(self._stands_by)
         self._paths: dict[object, list[Edge]] = {}
         self._effects: dict[object, Effect] = {}
 
@@ -71,6 +73,17 @@ class Prepared:
             if key.endswith(ORDER_OF):
                 names = self.primitives.names.items()
                 self.primitives.waived |= sum(bit for bit, name in names if name + ORDER_OF == key)
+
+    def stands_by(self, thread: int) -> bool:
+        """Whether it need not run, and opens nothing by running. No other thread's run needs it."""
+        return self._bystanders[self.unfoldings[thread]]
+
+    def _stands_by(self, unfolding: Unfolding) -> bool:
+        if not self.program.modelled or unfolding.flags.sets or unfolding.flags.clears:
+            return False
+        edges = unfolding.edges
+        unseen = closure([0], lambda at: [to for _, step, to in edges[at] if not step])
+        return not unfolding.final.isdisjoint(unseen)
 
     def sites(self, threads: Sequence[int]) -> int:
         mask = 0

@@ -12,6 +12,7 @@ from functools import cached_property
 from pytest_liss.engine.automata.labelled import Graph, Label, leading_to
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Effect
+from pytest_liss.graphs import Lazy
 
 
 @dataclass(eq=False, slots=True)
@@ -47,29 +48,28 @@ class Product:
         self.width = shift = prepared.primitives.width + spare
         self.shifts: list[int] = []
         self.masks: list[int] = []
-        self.acts: list[list[list[Act]]] = []
-        for slot, graph in enumerate(graphs):
+        for graph in graphs:
             size = len(graph.edges).bit_length()
-            mask = (1 << size) - 1 << shift
-            table = []
-            for source, out in enumerate(graph.edges):
-                self.budget.tick()
-                row = []
-                for label, target in out:
-                    e = (
-                        effect(slot, source, label)
-                        if effect
-                        else prepared.effect(label, threads[slot])
-                    )
-                    keep, add = ~(mask | e.clears), e.sets | target << shift
-                    row.append(
-                        Act(slot, label, source, target, e, e.need | e.bar, e.need, keep, add)
-                    )
-                table.append(row)
-            self.acts.append(table)
             self.shifts.append(shift)
-            self.masks.append(mask)
+            self.masks.append((1 << size) - 1 << shift)
             shift += size
+        self._effect = effect or (lambda slot, _, label: prepared.effect(label, threads[slot]))
+        #: By slot and place. Of many threads, most never move.
+        self.acts: Lazy[int, list[list[Act]]] = Lazy(self._acts)
+
+    def _acts(self, slot: int) -> list[list[Act]]:
+        shift, elsewhere, effect = self.shifts[slot], ~self.masks[slot], self._effect
+        table = []
+        for source, out in enumerate(self.graphs[slot].edges):
+            self.budget.tick()
+            row = []
+            for label, target in out:
+                e = effect(slot, source, label)
+                keep = elsewhere & ~e.clears if e.clears else elsewhere
+                add = e.sets | target << shift
+                row.append(Act(slot, label, source, target, e, e.need | e.bar, e.need, keep, add))
+            table.append(row)
+        return table
 
     def place(self, state: int, slot: int) -> int:
         return (state & self.masks[slot]) >> self.shifts[slot]
@@ -94,6 +94,7 @@ class Product:
         return [(self.threads[act.slot], act.label) for act in acts if act.label is not None]
 
     @cached_property
-    def to_end(self) -> list[dict[int, int]]:
+    def to_end(self) -> Lazy[int, dict[int, int]]:
         """For each slot, how far each place is from a final one, if it leads to one at all."""
-        return [leading_to(graph.edges, sorted(graph.final)) for graph in self.graphs]
+        graphs = self.graphs
+        return Lazy(lambda slot: leading_to(graphs[slot].edges, sorted(graphs[slot].final)))

@@ -11,14 +11,25 @@ only complete runs count. States from which none completes may be lost, deadlock
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.product import Act, Product
-from pytest_liss.graphs import gather
+from pytest_liss.graphs import Lazy, gather
 
 #: For an access, the mask of its sites and the mask of the sites that it conflicts with.
 Data = Callable[[Label], tuple[int, int]]
+
+
+class _Slot(NamedTuple):
+    needs: int
+    bars: int
+    ever: int
+    #: The places at which it has just yielded, or has not begun.
+    resting: set[int]
+    tables: dict[tuple[int, int], list[int]]
 
 
 class Persistent:
@@ -29,30 +40,37 @@ class Persistent:
         self.product = product
         self.width = width = product.width
         self.low = (1 << width) - 1
+        self._data = data
         self._does: dict[Act, int] = {}
         self._fears: dict[Act, int] = {}
-        self._needs = [0] * len(product.slots)
-        self._bars = [0] * len(product.slots)
-        self._resting = [{0} for _ in product.slots]
-        self._tables: list[dict[tuple[int, int], list[int]]] = [{} for _ in product.slots]
-        ever = [0] * len(product.slots)
-        for slot, table in enumerate(product.acts):
-            for act in (act for row in table for act in row):
-                need, bar, sets, clears, _, yields = act.effect
-                sites, clash = data(act.label) if data else (0, 0)
-                self._does[act] = self._pack(sets, clears, need, bar, sites)
-                self._fears[act] = self._pack(clears, sets, clears, sets, clash)
-                ever[slot] |= self._does[act]
-                self._needs[slot] |= need
-                self._bars[slot] |= bar
-                if yields:
-                    self._resting[slot].add(act.target)
-        self._others_ever = [0] * len(ever)
-        for order in (product.slots, reversed(product.slots)):
+        self._slots = Lazy(self._study)
+
+    def _study(self, slot: int) -> _Slot:
+        needs = bars = ever = 0
+        resting = {0}
+        for act in (act for row in self.product.acts[slot] for act in row):
+            need, bar, sets, clears, _, yields = act.effect
+            sites, clash = self._data(act.label) if self._data else (0, 0)
+            does = fears = 0
+            if need or bar or sets or clears or sites or clash:
+                does = self._pack(sets, clears, need, bar, sites)
+                fears = self._pack(clears, sets, clears, sets, clash)
+                ever, needs, bars = ever | does, needs | need, bars | bar
+            self._does[act], self._fears[act] = does, fears
+            if yields:
+                resting.add(act.target)
+        return _Slot(needs, bars, ever, resting, {})
+
+    @cached_property
+    def _others_ever(self) -> list[int]:
+        slots = self.product.slots
+        found = [0] * len(slots)
+        for order in (slots, reversed(slots)):
             so_far = 0
             for slot in order:
-                self._others_ever[slot] |= so_far
-                so_far |= ever[slot]
+                found[slot] |= so_far
+                so_far |= self._slots[slot].ever
+        return found
 
     def _pack(self, *fields: int) -> int:
         return sum(field << self.width * index for index, field in enumerate(fields))
@@ -67,21 +85,24 @@ class Persistent:
             for act in open_:
                 mask |= self._does[act]
             own.append(mask)
-        self._tables[slot][ones, zeros] = table = gather(links, own)
+        self._slots[slot].tables[ones, zeros] = table = gather(links, own)
         return table
 
-    def futures(self, state: int, places: list[int], slots: Iterable[int]) -> dict[int, int]:
+    def futures(
+        self, state: int, places: Sequence[int] | Mapping[int, int], slots: Iterable[int]
+    ) -> dict[int, int]:
         """All that each of `slots` may still do while the other threads stand still."""
-        low, width, needs, bars = self.low, self.width, self._needs, self._bars
+        low, width, studied = self.low, self.width, self._slots
         ones, zeros = state & low, ~state & low
         found = dict.fromkeys(slots, 0)
         new_ones = new_zeros = -1
         while True:
             was_ones, was_zeros = ones, zeros
             for slot in found:
-                if new_ones == -1 or needs[slot] & new_ones or bars[slot] & new_zeros:
-                    key = (ones & needs[slot], zeros & bars[slot])
-                    table = self._tables[slot].get(key) or self._table(slot, *key)
+                needs, bars, _, _, tables = studied[slot]
+                if new_ones == -1 or needs & new_ones or bars & new_zeros:
+                    key = (ones & needs, zeros & bars)
+                    table = tables.get(key) or self._table(slot, *key)
                     found[slot] = future = table[places[slot]]
                     ones |= future & low
                     zeros |= future >> width & low
@@ -94,12 +115,12 @@ class Persistent:
         return act.need & ~state | (act.effect.bar & state) << self.width
 
     def passes(self, act: Act, other: Act) -> bool:
-        """Whether `act`, if it can be taken before `other`, may as well be."""
+        """Whether `act`, if it can be taken before `other`, may as well be. Both are `steps`."""
         return act.slot != other.slot and not self._fears[act] & self._does[other]
 
     def steps(self, state: int) -> list[Act]:
         """The steps of a small persistent set. Those of threads in mid-block come first."""
-        product = self.product
+        product, others_ever = self.product, self._others_ever
         places = product.places(state)
         ready: dict[int, list[Act]] = {}
         fears: dict[int, int] = {}
@@ -119,9 +140,9 @@ class Persistent:
             fears[slot] = fear
             if ready[slot]:
                 # Going on with a thread in mid-block keeps runs close to cooperative ones.
-                if place in self._resting[slot]:
+                if place in self._slots[slot].resting:
                     resting.append(slot)
-                elif not shut[slot] and not fear & self._others_ever[slot]:
+                elif not shut[slot] and not fear & others_ever[slot]:
                     return ready[slot]
                 else:
                     busy.append(slot)

@@ -36,15 +36,3 @@ def ordered_product(prepared: Prepared, threads: Sequence[int], graphs: Sequence
         return plain._replace(need=plain.need | need, sets=plain.sets | started.get(slot, 0))
 
     return Product(prepared, threads, graphs, effect, len(started))
-
-
-def representatives(prepared: Prepared, threads: Sequence[int]) -> list[tuple[int, int]]:
-    """The ordered pairs of slots, one for all that differ only by a renaming of instances."""
-    pairs: dict[object, tuple[int, int]] = {}
-    symmetric = prepared.uses(Reduction.SYMMETRY)
-    kinds = [prepared.unfoldings[thread] if symmetric else thread for thread in threads]
-    for one, kind in enumerate(kinds):
-        for other, other_kind in enumerate(kinds):
-            if one != other:
-                pairs.setdefault((kind, other_kind), (one, other))
-    return list(pairs.values())

@@ -89,6 +89,7 @@ class Completion:
         """Or the rest of one, from the threads' `starts` and that `state` of locks and flags."""
         self._prepared = prepared
         self._starts = starts = starts or {}
+        threads = [one for one in threads if one in starts or not prepared.stands_by(one)]
         graphs = [prepared.graph(thread, sync_view, starts.get(thread, 0)) for thread in threads]
         self._product = Product(prepared, threads, graphs)
         self._acts = complete(Routes(self._product), state, most)

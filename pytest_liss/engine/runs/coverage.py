@@ -43,20 +43,17 @@ def unchecked(prepared: Prepared, threads: Sequence[int]) -> list[Move]:
 
 
 def _roughly(prepared: Prepared, threads: Sequence[int]) -> _Covered:
-    product = Product(prepared, threads, [prepared.graph(thread, sync_view) for thread in threads])
+    cast = [thread for thread in threads if not prepared.stands_by(thread)]
+    product = Product(prepared, cast, [prepared.graph(thread, sync_view) for thread in cast])
     possible = 0
     for future in Persistent(product).futures(0, product.places(0), product.slots).values():
         possible |= future
 
-    def opens(label: Label, thread: int) -> bool:
-        return not prepared.effect(label, thread).need & ~possible
-
     covered: _Covered = {}
-    for thread in threads:
-        unfolding = prepared.unfoldings[thread]
+    for unfolding, thread in {prepared.unfoldings[thread]: thread for thread in threads}.items():
+        shut = {one for one, _ in unfolding.syncs if prepared.effect(one, thread).need & ~possible}
         edges = [
-            [(step, to) for label, step, to in out if opens(label, thread)]
-            for out in unfolding.edges
+            [(step, to) for label, step, to in out if label not in shut] for out in unfolding.edges
         ]
         covered[unfolding] = _on_the_way(edges, unfolding.final)
     return covered

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from pytest_liss.engine.automata.labelled import retrace
 from pytest_liss.engine.automata.primitives import STAY
 from pytest_liss.engine.automata.product import Act, Product
 from pytest_liss.engine.reductions.persistent import Persistent
+from pytest_liss.graphs import bits
 
 #: Steps to take, and the state that they lead to.
 Route = tuple[list[Act], int]
@@ -22,13 +23,15 @@ _MOST_AT_A_PLACE = 16
 class Routes:
     """`still` is always a mask of the slots that may not be run to help."""
 
-    def __init__(self, product: Product) -> None:
+    def __init__(self, product: Product, opens: Sequence[bool] = ()) -> None:
         self.product = product
         self.persistent = Persistent(product)
         self._helps: dict[tuple[int, int, int, int], Route | None] = {}
         self._trees: dict[tuple[int, int, int], tuple[_Tree, set[int]]] = {}
         self._places: dict[int, int] = {}
-        self._passed = 1 << product.masks[-1].bit_length()  # a bit that no state uses
+        self._passed = 1 << max([0, *product.masks[-1:]]).bit_length()  # a bit that no state uses
+        #: Any other thread has nothing to give until it has taken a lock.
+        self._opens = opens or [True] * len(product.slots)
 
     def go(
         self,
@@ -103,7 +106,7 @@ class Routes:
 
     def _places_of(self, still: int) -> int:
         if still not in self._places:
-            self._places[still] = sum(m for s, m in enumerate(self.product.masks) if still >> s & 1)
+            self._places[still] = sum(self.product.masks[slot] for slot in bits(still))
         return self._places[still]
 
     def _help(self, state: int, act: Act, still: int) -> Route | None:
@@ -119,10 +122,14 @@ class Routes:
         product = self.product
         if still.bit_count() > _DEPTH:
             return None
-        free = (slot for slot in product.slots if not still >> slot & 1)
+        free = {
+            slot: product.place(state, slot)
+            for slot, mask in enumerate(product.masks)
+            if (self._opens[slot] or state & mask) and not still >> slot & 1
+        }
         missing = self.persistent.missing(state, act)
         flags, low = product.prepared.primitives.flags, self.persistent.low
-        for slot, future in self.persistent.futures(state, product.places(state), free).items():
+        for slot, future in self.persistent.futures(state, free, free).items():
             if future & missing:
                 tree, resting = self._tree(slot, state, still)
                 # Best is a helper at rest that holds no lock, and has started all that it can.

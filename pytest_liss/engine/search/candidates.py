@@ -41,6 +41,20 @@ class Candidate(NamedTuple):
         return [pair for pair in (self.opening, self.closing) if isinstance(pair[0], int)]
 
 
+def any_wanted(
+    other: Shape,
+    then: Mapping[int, int],
+    settled: Mapping[int, int],
+    ask: Callable[[Pair], Interest],
+) -> bool:
+    """Whether `Orders` with these arguments may have a wanted conflict. It costs far less."""
+    for site, later in then.items():
+        for touch in bits(other.own(later & ~settled.get(site, 0))):
+            if ask((site, other.first_site + touch)) is Interest.WANTED:
+                return True
+    return False
+
+
 class Orders:
     """For each touch of one thread, those of the other that it may be ordered before."""
 
@@ -75,6 +89,13 @@ class Orders:
             )
             if opens:
                 self.possible[touch] = opens
+
+    def refresh(self) -> bool:
+        """Drops the conflicts that are wanted no more, and says whether any is left."""
+        for touch in bits(self.opening):
+            for then in bits(self.open[touch]):
+                self.interest(touch, then)
+        return bool(self.opening)
 
     def interest(self, touch: int, then: int) -> Interest:
         if not self.open.get(touch, 0) >> then & 1:

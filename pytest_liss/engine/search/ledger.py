@@ -1,8 +1,9 @@
 """Which conflicts are in a violation so far, and which of the others need a run of their own.
 
-None is dropped. One joins a violation if runs of the same sort have shown both its sides. Once the
-runs are so many that more would only be slow to make and to read, it is enough that it lies on a
-cycle of the two threads' graphs, and that a run has shown a race which it would be reported with.
+One joins a violation if runs of the same sort have shown both its sides. Once the runs are so many
+that more would only be slow to make and to read, it is enough that it lies on a cycle of the two
+threads' graphs, and that a run has shown a race which it would be reported with. None is dropped,
+except that past this point a plain check names each doubtful location only once.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from pytest_liss.engine.automata.conflicts import Case, Pair
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.outcome import Move, Violation
+from pytest_liss.graphs import bits
 
 #: How many steps the runs with one function as their victim may have in all.
 _STEPS_A_FUNCTION = 20_000
@@ -76,6 +78,7 @@ class Ledger:
                 self._named |= sides
                 home.joined.append((self._move(new[case][0]), self._move(new[case][1])))
         self._settle(new)
+        self._close(sort, new.values())
         return True
 
     def _settle(self, cases: Iterable[Case]) -> None:
@@ -86,6 +89,21 @@ class Ledger:
                     self.settled[one] |= 1 << other
                     self.settled[other] |= 1 << one
             self.found.add(case)
+
+    def _close(self, sort: Hashable, pairs: Iterable[Pair]) -> None:
+        """Among very many guesses, one for each location will do, if no other check needs them."""
+        options = self._prepared.options
+        if (
+            self._steps[sort] <= _STEPS_A_SORT
+            or options.exhaustive
+            or options.known
+            or options.contrast
+        ):
+            return
+        for pair in pairs:
+            beside = self._conflicts.beside(pair[0])
+            if self._conflicts.is_guess(*pair) and self.settled[pair[0]] != beside:
+                self.settled.update(dict.fromkeys(bits(beside), beside))
 
     def _move(self, number: int) -> Move:
         site = self._conflicts.sites[number]

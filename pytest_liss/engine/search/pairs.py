@@ -18,10 +18,10 @@ from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.engine.automata.product import Product
 from pytest_liss.engine.automata.unfolding import BRANCH
 from pytest_liss.engine.counterexamples.exact import Exact, Order
+from pytest_liss.engine.outcome import Reduction
 from pytest_liss.engine.reductions.phases import Phases
-from pytest_liss.engine.reductions.symmetry import representatives
 from pytest_liss.engine.runs.routes import Routes
-from pytest_liss.engine.search.candidates import Candidate, Duel, Interest, Orders
+from pytest_liss.engine.search.candidates import Candidate, Duel, Interest, Orders, any_wanted
 from pytest_liss.engine.search.windows import Places, Shape
 from pytest_liss.engine.search.witness import Meeting, Play
 from pytest_liss.graphs import bits
@@ -41,8 +41,24 @@ class Pairs:
         self._phases = phases
         self._clash = clash = prepared.conflicts.clash
         self._live = {site for site in bits(prepared.sites(threads)) if clash[site]}
+        racing = {prepared.conflicts.sites[site].access.thread.automaton for site in self._live}
+        threads = [
+            thread
+            for thread in threads
+            if prepared.program.threads[thread].automaton in racing
+            or not prepared.stands_by(thread)
+        ]
         self.product = Product(prepared, threads, [prepared.graph(t, self._view) for t in threads])
-        self._routes = Routes(self.product)
+        needed = [not prepared.stands_by(thread) for thread in threads]
+        self._routes = Routes(self.product, needed)
+        #: The places of the threads that a run leaves out, unless they are the two that race.
+        self._absent = sum(
+            min(graph.final) << shift
+            for graph, shift, runs in zip(
+                self.product.graphs, self.product.shifts, needed, strict=True
+            )
+            if not runs
+        )
         threads_of = dict(zip(self.product.graphs, threads, strict=True))
         shapes = {graph: Shape(graph, prepared.sites([t])) for graph, t in threads_of.items()}
         self.shapes = [shapes[graph] for graph in self.product.graphs]
@@ -76,24 +92,42 @@ class Pairs:
     def duels(
         self, interest: Callable[[Pair], Interest], settled: Mapping[int, int]
     ) -> Iterator[tuple[int, int, Duel]]:
-        """Each victim and intruder, as slots, that have a conflict which is not `settled`."""
+        """Each victim and intruder, as slots, that have a wanted conflict. None is `settled`."""
         prepared, rivals = self._prepared, self._rivals
-        made: dict[tuple[Shape, Shape], tuple[Orders, Orders]] = {}
-        for victim, intruder in representatives(prepared, self.product.threads):
+        made: dict[tuple[Shape, Shape], tuple[Orders, Orders] | None] = {}
+        for victim, intruder in self._opponents:
             prepared.budget.tick()
             one, other = self.shapes[victim], self.shapes[intruder]
-            if other not in rivals[one] and one not in rivals[other]:
-                continue
-            forth, back = made.get((one, other)) or (
-                Orders(one, other, rivals[one].get(other, {}), settled, interest),
-                Orders(other, one, rivals[other].get(one, {}), settled, interest),
-            )
             if (one, other) in made:
-                del made[one, other]
-            elif one is not other:
-                made[other, one] = back, forth
-            if forth.opening or back.opening:
-                yield victim, intruder, Duel(prepared, one, other, forth, back)
+                orders = made.pop((one, other))
+            else:
+                ours, theirs = rivals[one].get(other, {}), rivals[other].get(one, {})
+                orders = None
+                if any_wanted(other, ours, settled, interest) or any_wanted(
+                    one, theirs, settled, interest
+                ):
+                    orders = (
+                        Orders(one, other, ours, settled, interest),
+                        Orders(other, one, theirs, settled, interest),
+                    )
+                if one is not other:
+                    made[other, one] = orders and orders[::-1]
+            if orders and orders[0].refresh() | orders[1].refresh():
+                yield victim, intruder, Duel(prepared, one, other, *orders)
+
+    @cached_property
+    def _opponents(self) -> list[tuple[int, int]]:
+        """The ordered pairs of slots that conflict, one for all that differ only in instances."""
+        slots: dict[Shape, list[int]] = {}
+        for slot, shape in enumerate(self.shapes):
+            slots.setdefault(shape, []).append(slot)
+        most = 1 if self._prepared.uses(Reduction.SYMMETRY) else None
+        found: set[tuple[int, int]] = set()
+        for one, others in self._rivals.items():
+            for other in others:
+                pairs = [(a, b) for a in slots[one][:most] for b in slots[other] if a != b][:most]
+                found.update(pairs, [] if one is other else (pair[::-1] for pair in pairs))
+        return sorted(found)
 
     def candidates(
         self, victim: int, intruder: int, duel: Duel
@@ -159,10 +193,9 @@ class Pairs:
         for first, early in ((meeting.leader, False), (follower, False), (meeting.intruder, True)):
             play = Play(self._routes, meeting, self.shapes[meeting.intruder], candidate)
             with suppress(OutOfReachError):
-                if at := play.run(first, stops, early):
-                    run, index = prepared.lift(
-                        product.threads, product.moves(play.acts), self._view
-                    )
+                if at := play.run(first, stops, early, self._absent):
+                    moves = product.moves(play.acts)
+                    run, index = prepared.lift(sorted(dict(moves)), moves, self._view)
                     orders = conflicts_among(run, [index[number] for number in at])
                     if not Exact(prepared, run).cooperative(orders):
                         self._failures = 0

@@ -116,14 +116,17 @@ class Search:
                     yield from self._settle(pairs, victim, intruder, duel)
 
     def _interest(self, guesses: bool, rank: int, pair: Pair) -> Interest:
-        case = self._prepared.conflicts.case(*pair)
-        if case.guess and not guesses:
+        conflicts = self._prepared.conflicts
+        if not guesses and conflicts.is_guess(*pair):
             return Interest.NONE
+        if self._ledger.settled[pair[0]] >> pair[1] & 1:
+            return Interest.PARTNER
+        case = conflicts.case(*pair)
         wanted = (case.guess, case.rank) == (guesses, rank) and case not in self._ledger.found
         return Interest.WANTED if wanted and pair not in self._undecided else Interest.PARTNER
 
     def _settle(self, pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Violation]:
-        threads = self._threads[victim], self._threads[intruder]
+        threads = pairs.product.threads[victim], pairs.product.threads[intruder]
         shapes = pairs.shapes[victim], pairs.shapes[intruder]
         for candidate in _all(pairs, victim, intruder, duel):
             try:

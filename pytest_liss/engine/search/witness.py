@@ -45,10 +45,13 @@ class Play:
         self._candidate = c
         self._state = 0
 
-    def run(self, first: int, stops: set[int], early: bool) -> tuple[int, int, int, int] | None:
+    def run(
+        self, first: int, stops: set[int], early: bool, absent: int
+    ) -> tuple[int, int, int, int] | None:
         """Thread `first` sets out first, and the victim pauses at one of `stops`.
 
         An intruder that is first goes up to its touch, or if `early`, only past the victim's locks.
+        `absent` has the places of the threads that need not run.
         Returns the numbers in `acts` of the opening's two steps and the closing's.
         """
         c = self._candidate
@@ -99,7 +102,9 @@ class Play:
             self._leg(intruder, -1, lambda a, _: a.effect.yields)
         closes = self._is(a2)
         _, at_a2 = self._leg(victim, 0, lambda a, _: closes(a), inside=True)
-        rest = complete(self._routes, self._state, _MOST_STATES)
+        masks = self._routes.product.masks
+        absent &= ~(masks[victim] | masks[intruder])
+        rest = complete(self._routes, self._state | absent, _MOST_STATES)
         if rest is None:
             return None
         self.acts += [act for act in rest if act.label is not None]

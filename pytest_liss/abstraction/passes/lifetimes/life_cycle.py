@@ -37,7 +37,7 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
     assume(accesses.separate(made, accesses.to), "nobody uses an object while {} makes its lock")
     # These go on by themselves, so whoever takes the device down must stop them, or wait for them.
     unruly = [task for task in tasks if _outlives_removal(task, draft)]
-    governed = accesses.of(*(task for task in tasks if task not in unruly))
+    governed = set(accesses.of(*(task for task in tasks if task not in unruly)))
     freed = []
     for task in tasks:
         others = accesses.to if task.entry.phase in RUNNING else governed
@@ -51,13 +51,11 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
         for task in tasks
         if task.entry.role.runs == "unknown" and task.entry.phase != "open" and task not in unruly
     ]
-    alone = []
+    alone, called = [], set(accesses.of(*unknown))
     for task in edges:
         own = [one for one in accesses.of(task) if one.target not in guarded]
         started = set(_after(task.graph, _starts(task)))
-        alone += accesses.separate(
-            [one for one in own if one not in started], accesses.of(*unknown)
-        )
+        alone += accesses.separate([one for one in own if one not in started], called)
         if task.entry.hint == "probe":
             alone += accesses.separate([one for one in own if one not in started], accesses.to)
     assume(alone, "callers in other files leave data that has no lock to {} while that runs")
@@ -73,7 +71,8 @@ def _starts(task: Task) -> list[Action]:
 
 
 def _after(graph: Graph, actions: Iterable[Action]) -> list[Action]:
-    wanted = set(actions)
+    if not (wanted := set(actions)):
+        return []
     states = graph.reachable(to for _, action, to in graph.labelled() if action in wanted)
     return [action for state, action, _ in graph.labelled() if state in states]
 
@@ -82,6 +81,8 @@ def _guarded(tasks: list[Task]) -> set[str]:
     """The locations that some code writes under a lock of the driver's."""
     found = set()
     for task in tasks:
+        if not any(one.verb in LOCKING and not one.implicit for one in task.graph.actions()):
+            continue
         held = origins.surely(
             task.graph,
             frozenset(),

@@ -13,7 +13,7 @@ from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
-from pytest_liss.graphs import closure, flow
+from pytest_liss.graphs import Lazy, closure, flow
 
 T = TypeVar("T")
 #: A load, an allocation, a parameter or a loop's cursor, in one frame.
@@ -80,27 +80,37 @@ class Accesses:
         self._draft = draft
         self.task: dict[Action, Task] = {}
         self.to: dict[Action, Origins] = {}
-        known: dict[tuple[Frame, ir.Value], Origins] = {}
+        self._at: defaultdict[str, list[Action]] = defaultdict(list)
+        known = Lazy[Origin, Origins](lambda place: of_value(*place))
         for task in draft.tasks.all:
             for action in task.graph.actions():
-                address = getattr(action.node, "operand", None)
                 if action.verb in ACCESSES:
+                    address = getattr(action.node, "operand", None)
+                    while isinstance(address, ir.Member):
+                        address = address.base
                     self.task[action] = task
+                    self._at[action.target].append(action)
                     self.to[action] = frozenset()
-                if action.verb in ACCESSES and isinstance(address, ir.Value) and action.targets:
-                    if (action.frame, address) not in known:
-                        known[action.frame, address] = of_value(action.frame, address)
-                    self.to[action] = known[action.frame, address]
+                    if isinstance(address, ir.Value) and action.targets:
+                        self.to[action] = known[action.frame, address]
 
     def of(self, *tasks: Task) -> list[Action]:
         return [one for task in tasks for one in task.graph.actions() if one in self.to]
 
     def separate(self, ones: Iterable[Action], others: Iterable[Action]) -> list[Action]:
         """Keeps them apart, and returns those of `ones` that would otherwise race."""
-        at: defaultdict[str, list[Action]] = defaultdict(list)
-        for other in others:
-            at[other.target].append(other)
-        racing = [one for one in ones if any(self._may_race(one, o) for o in at[one.target])]
+        among = others if isinstance(others, set | dict) else set(others)
+        at = Lazy[str, list[Action]](lambda name: [one for one in self._at[name] if one in among])
+        writes = Lazy[str, list[Action]](lambda name: [it for it in at[name] if it.verb != "read"])
+        racing = []
+        verdicts: dict[object, bool] = {}
+        for one in ones:
+            sort = (one.target, one.verb, self.task[one], one.parts)
+            if sort not in verdicts:
+                rivals = (writes if one.verb == "read" else at)[one.target]
+                verdicts[sort] = any(self._may_race(one, other) for other in rivals)
+            if verdicts[sort]:
+                racing.append(one)
         if racing:
             targets = dict.fromkeys(one.target for one in racing)
             self._draft.keep_apart(racing, (other for name in targets for other in at[name]))
@@ -108,10 +118,8 @@ class Accesses:
 
     def _may_race(self, one: Action, other: Action) -> bool:
         task = self.task[one]
-        return (
-            (one.verb != "read" or other.verb != "read")
-            and (task is not self.task[other] or task.entry.instances > 1)
-            and not any(part.apart & other.parts for part in one.parts)
+        return (task is not self.task[other] or task.entry.instances > 1) and not any(
+            part.apart & other.parts for part in one.parts
         )
 
 
@@ -121,7 +129,9 @@ def surely(
     """What holds before each action on every path to it."""
     facts = flow(graph.edges, start, step, operator.and_, graph.tick)
     before: dict[Action, frozenset[T]] = {}
-    for state, action, _ in graph.labelled():
-        if state in facts:
-            before[action] = before.get(action, facts[state]) & facts[state]
+    for state, out in enumerate(graph.edges):
+        if (here := facts.get(state)) is not None:
+            for action, _ in out:
+                if action:
+                    before[action] = before[action] & here if action in before else here
     return before

@@ -22,6 +22,7 @@ from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 #: The lock that stands for a read-side section, and the container that stands for any list.
 RCU, _LIST = "RCU", "a list"
+_CLAIMING = frozenset({*LOCKING, "update"})
 
 
 class _Fact(NamedTuple):
@@ -40,16 +41,23 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
     classes: defaultdict[_Fact, list[Action]] = defaultdict(list)
     expecting = []
     for task in draft.tasks.all:
+        if not task.entry.holds and not any(
+            one.verb in _CLAIMING
+            or (one.api and (one.api in catalogue.unlinks or one.api in catalogue.links))
+            for one in task.graph.actions()
+        ):
+            continue
         thread = _Thread(task, accesses, catalogue)
         held = frozenset(_Fact("held", lock) for lock in task.entry.holds)
         before = origins.surely(task.graph, held, thread.step)
         for action in accesses.of(task):
             facts = before.get(action, frozenset())
-            for fact in _of_all(facts, accesses.to[action]):
+            for fact in _of_all(facts, accesses.to[action]) if facts else ():
                 classes[fact].append(action)
             if action.api in catalogue.rcu_lists and _Fact("held", RCU) in facts:
                 expecting += [action] * (action.verb == "read")
-        task.graph.drop(lambda action, _: action.target == RCU)
+    for graph in draft.graphs:
+        graph.drop(lambda action, _: action.target == RCU)
     accesses.separate(expecting, (one for one in accesses.to if one.api in catalogue.rcu_lists))
     racing = []
     for fact, actions in classes.items():
@@ -86,6 +94,8 @@ class _Thread:
                     self._moved.add(origin)
 
     def step(self, action: Action, facts: _Facts) -> _Facts:
+        if action.verb == "branch":
+            return facts
         catalogue = self._catalogue
         if action.implicit:
             starts = action.verb == "notify"
@@ -98,6 +108,8 @@ class _Thread:
         if action.api in catalogue.grace_periods:
             return facts | {f._replace(lock=RCU) for f in facts if f.what == "gone"}
         if action not in self._accesses.to:
+            return facts
+        if action.verb == "read" and (action.frame, action.node) not in self._fetched:
             return facts
         locks = [fact.lock for fact in facts if fact.what == "held"]
         facts = self._fetch(action, facts, locks)

@@ -22,6 +22,11 @@ _Taken = frozenset[Action]
 
 
 def tell_apart(draft: Draft) -> None:
+    locks = (one for one in draft.actions() if one.verb in LOCKING and one.target in draft.several)
+    if draft.profile.framework and not any(
+        ties.selectors(draft.values.operand(one)) for one in locks
+    ):
+        return  # only a subscript tells a framework's locks apart
     taken = {task: _taken(draft, task) for task in draft.tasks.all}
     pairs = Pairs(draft, lambda task, action: taken[task][action] or None)
     judge, sound = _Judge(draft), []
@@ -84,11 +89,14 @@ class _Judge:
         """Whether the two are known, or taken, to hold one lock when they are at one address."""
         values = self._values
         addresses = [(values.operand(mine), values.operand(yours)) for mine, yours in locks]
+        sides = [(one, [mine for mine, _ in addresses]), (other, [yours for _, yours in addresses])]
+        framework = self._draft.profile.framework
+        if framework and not all(self._is_beyond(*side) for side in sides):
+            return True
         if any(self._ties(one, mine) & self._ties(other, yours) for mine, yours in addresses):
             return True
-        sides = [(one, [mine for mine, _ in addresses]), (other, [yours for _, yours in addresses])]
-        if self._draft.profile.framework:
-            return not all(self._is_beyond(*side) for side in sides)
+        if framework:
+            return False
         self._left -= 1
         if self._left < 0:
             return True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cache
 
 from pycparser import c_ast
 
@@ -29,9 +30,10 @@ class _Search:
         self._references = references
         self._flags = flags
         self._surely = surely
+        self.has = cache(self._has)
         self._each: Callable[[Iterable[bool]], bool] = all if surely else any
 
-    def has(self, within: str, node: Node | None, depth: int) -> bool:
+    def _has(self, within: str, node: Node | None, depth: int) -> bool:
         if isinstance(node, c_ast.Cast):
             return self.has(within, node.expr, depth)
         if isinstance(node, c_ast.BinaryOp) and node.op == "|":
@@ -60,18 +62,18 @@ class _Search:
         """A member may be set in any function. An `|=` is sure only if it is in no branch."""
         functions, name = self._references.functions, handle(node)
         values = self._arguments(within, name) if isinstance(node, c_ast.ID) else []
-        for function in [within] if isinstance(node, c_ast.ID) else functions:
-            body = functions[function].body
-            outermost = [getattr(item, "expr", item) for item in body.block_items or ()]
-            for one in walk(body):
-                if isinstance(one, c_ast.Decl) and one.name == name and one.init:
-                    values.append((function, one.init))
-                elif isinstance(one, c_ast.Assignment) and handle(one.lvalue) == name:
-                    counts = not self._surely or any(one is other for other in outermost)
-                    if one.op != "|=":
-                        values.append((function, one.rvalue))
-                    elif counts and self.has(function, one.rvalue, depth - 1):
-                        return True
+        for function, one in self._references.settings.get(name, ()):
+            if not function or (isinstance(node, c_ast.ID) and function != within):
+                continue
+            if isinstance(one, c_ast.Decl):
+                values.append((function, one.init))
+            elif one.op != "|=":
+                values.append((function, one.rvalue))
+            else:
+                outermost = functions[function].body.block_items or ()
+                counts = not self._surely or any(one is getattr(it, "expr", it) for it in outermost)
+                if counts and self.has(function, one.rvalue, depth - 1):
+                    return True
         return self._all_have(values, depth)
 
     def _arguments(self, function: str, name: str) -> list[tuple[str, Node]]:

@@ -87,6 +87,8 @@ class References:
         self.calls_by_name: list[tuple[str, Node]] = []
         #: The initialisers of structs, and of arrays.
         self.tables: list[Node] = []
+        #: The assignments and initialised declarations in functions, by the last name of each.
+        self.settings: defaultdict[str, list[tuple[str, Node]]] = defaultdict(list)
         self._within = ""
         for item in items:
             self._within = item.decl.name if isinstance(item, c_ast.FuncDef) else ""
@@ -123,9 +125,11 @@ class References:
         return {name for name, type in named.items() if isinstance(type, c_ast.PtrDecl)}
 
     def _holders(self, first: Holder) -> list[Holder]:
-        found = [first]
+        found, seen = [first], {first}
         for holder in found:
-            found += [to for to in dict.fromkeys(self._flows.get(holder, ())) if to not in found]
+            new = [to for to in dict.fromkeys(self._flows.get(holder, ())) if to not in seen]
+            seen.update(new)
+            found += new
         return found
 
     def _visit(self, node: Node) -> None:
@@ -143,11 +147,14 @@ class References:
             self._initialise(node.init, "?", None)
         elif kind is c_ast.Assignment:
             self._assign(node.lvalue, node.rvalue)
+            self.settings[handle(node.lvalue)].append((self._within, node))
             if isinstance(node.rvalue, c_ast.FuncCall):
                 self._result(node.rvalue, self._tag_of(node.lvalue))
         elif kind is c_ast.Decl and node.name and node.name not in self.functions:
             holder = (self._within, node.name)
             self._types.setdefault(holder, node.type)
+            if node.init and self._within:
+                self.settings[node.name].append((self._within, node))
             self._initialise(node.init, self._tag(node.type), holder)
             if isinstance(node.init, c_ast.FuncCall):
                 self._result(node.init, self._tag(node.type))
