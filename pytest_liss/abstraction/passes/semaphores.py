@@ -107,6 +107,9 @@ def _declared(action: Action) -> Known:
 def _signals(graph: Graph) -> set[str]:
     """Those that the thread gives without having taken them, or takes and never gives."""
 
+    if not any(action.verb in (*_TAKES, "give") for action in graph.actions()):
+        return set()
+
     def step(action: Action, held: frozenset[str]) -> frozenset[str]:
         if action.verb in _TAKES:
             return held | {action.target}

@@ -3,7 +3,7 @@
 One joins a violation if runs of the same sort have shown both its sides. Once the runs are so many
 that more would only be slow to make and to read, it is enough that it lies on a cycle of the two
 threads' graphs, and that a run has shown a race which it would be reported with. None is dropped,
-except that past this point a plain check names each doubtful location only once.
+except that among very many a plain check names each doubtful location only once.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from pytest_liss.graphs import bits
 _STEPS_A_FUNCTION = 20_000
 #: The same for the runs of one sort, in a model of real code.
 _STEPS_A_SORT = 4_000
+_MANY = 200  # keys
 
 
 class Ledger:
@@ -27,6 +28,8 @@ class Ledger:
         self.found: set[Case] = set()
         #: The pairs of sites of those cases, as a mask for each site.
         self.settled: defaultdict[int, int] = defaultdict(int)
+        #: The sites of the locations whose further guesses are not looked for.
+        self.closed = 0
         self._prepared = prepared
         self._conflicts = prepared.conflicts
         #: The violation that first showed each thing, such as one side of a race.
@@ -40,6 +43,7 @@ class Ledger:
         pairs = violation.sites
         self._settle(self._conflicts.case(*pair) for pair in pairs)
         if victim is not None:
+            self._close(pairs)
             sort = self._sort(pairs)
             self._steps[self._function(victim)] += len(violation.run)
             if self._prepared.program.modelled and not violation.rank:
@@ -78,7 +82,7 @@ class Ledger:
                 self._named |= sides
                 home.joined.append((self._move(new[case][0]), self._move(new[case][1])))
         self._settle(new)
-        self._close(sort, new.values())
+        self._close(new.values())
         return True
 
     def _settle(self, cases: Iterable[Case]) -> None:
@@ -90,19 +94,15 @@ class Ledger:
                     self.settled[other] |= 1 << one
             self.found.add(case)
 
-    def _close(self, sort: Hashable, pairs: Iterable[Pair]) -> None:
+    def _close(self, pairs: Iterable[Pair]) -> None:
         """Among very many guesses, one for each location will do, if no other check needs them."""
         options = self._prepared.options
-        if (
-            self._steps[sort] <= _STEPS_A_SORT
-            or options.exhaustive
-            or options.known
-            or options.contrast
-        ):
+        if len(self.found) <= _MANY or options.exhaustive or options.known or options.contrast:
             return
         for pair in pairs:
             beside = self._conflicts.beside(pair[0])
-            if self._conflicts.is_guess(*pair) and self.settled[pair[0]] != beside:
+            if self._conflicts.is_guess(*pair) and not self.closed & beside:
+                self.closed |= beside
                 self.settled.update(dict.fromkeys(bits(beside), beside))
 
     def _move(self, number: int) -> Move:

@@ -74,6 +74,7 @@ class Search:
             if self._proved:
                 return
             prepared.waive(sorted(self._keys))
+            conflicts.waive_guesses(self._ledger.closed)
             for key, _, rank in self._ledger.found:
                 conflicts.waive(key, rank)
                 self._keys.add(key)

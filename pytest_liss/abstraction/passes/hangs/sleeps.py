@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 
 from pytest_liss import terms
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.effects import ACCESSES
-from pytest_liss.abstraction.inlining.frames import Action
-from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.inlining.frames import Action, Frame
+from pytest_liss.abstraction.inlining.graph import Edge, Graph
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.values.reading import read_of
 from pytest_liss.graphs import closure
@@ -47,6 +47,7 @@ def _is_endless(draft: Draft, action: Action) -> bool:
 class _Thread:
     def __init__(self, draft: Draft, graph: Graph) -> None:
         self._draft, self._graph = draft, graph
+        self._within = cache(self._actions_within)
 
     def hazard(self, sleep: Action) -> Hazard | None:
         """What ends the loop round a yield, and for a sleep what decides on it."""
@@ -94,11 +95,17 @@ class _Thread:
             ranges += [range(one.first, one.last) for one in function.loops.values()]
             for span in ranges:
                 if node.index in span:
-                    named, own = self._draft.named, frame.inside([function.nodes[n] for n in span])
-                    places = {_place(one) for each in own for one in named.get(each, [each])}
-                    return {one for place in places for one in self._at.get(place, ())}
+                    return self._within(frame, span)
             node = frame.call or node
         return set()
+
+    def _actions_within(self, frame: Frame, span: range) -> set[Action]:
+        named, own = (
+            self._draft.named,
+            frame.inside([frame.context.function.nodes[n] for n in span]),
+        )
+        places = {_place(one) for each in own for one in named.get(each, [each])}
+        return {one for place in places for one in self._at.get(place, ())}
 
     @cached_property
     def _at(self) -> dict[Hashable, list[Action]]:
@@ -116,46 +123,56 @@ class _Thread:
         gives_up = len(self._draft.meaning(sleep)) > 1 and "endless" not in self._draft.verbs(sleep)
         if gives_up:
             return frozenset()
-        exits = [one for one in inside if one.verb == "branch" and self._leaves(one, sleep, inside)]
+        leading = self._leading(sleep, inside)
+        exits = [
+            branch
+            for branch in inside
+            if branch.verb == "branch" and branch not in leading
+            if not leading.isdisjoint(self._at[_place(branch)])
+        ]
         tests = [self._read(one) for one in exits]
         written = {one.target for one in inside if one.verb in ("write", "update")}
         watched = frozenset(name for names in tests for name in names)
         return watched if all(tests) and watched.isdisjoint(written) else frozenset()
 
-    def _leaves(self, branch: Action, sleep: Action, inside: set[Action]) -> bool:
-        """Whether it is the way out of a test that has a way to the sleep, too."""
-        ways = (self._leads(one, sleep, inside) for one in self._at[_place(branch)])
-        return not self._leads(branch, sleep, inside) and any(ways)
+    @cached_property
+    def _arriving(self) -> list[list[Edge]]:
+        found: list[list[Edge]] = [[] for _ in self._graph.edges]
+        for source, out in enumerate(self._graph.edges):
+            for action, to in out:
+                found[to].append((action, source))
+        return found
 
-    def _leads(
-        self, branch: Action, sleep: Action, inside: set[Action], barred: Hashable = None
-    ) -> bool:
-        edges = self._graph.edges
-        starts = [to for at in self._sources[branch] for one, to in edges[at] if one is branch]
+    def _leading(self, sleep: Action, inside: set[Action], barred: Hashable = None) -> set[Action]:
+        """The actions from which the sleep is reached within the loop, without passing `barred`."""
+        arriving = self._arriving
 
-        def onward(state: int) -> Iterator[int]:
-            self._graph.tick()
-            for one, to in edges[state]:
+        def back(state: int) -> Iterator[int]:
+            for one, source in arriving[state]:
                 if not one or ((one in inside or not inside) and _place(one) != barred):
-                    yield to
+                    yield source
 
-        return not closure(starts, onward).keys().isdisjoint(self._sources[sleep])
+        self._graph.tick()
+        states = closure(self._sources[sleep], back)
+        return {action for state in states for action, _ in arriving[state] if action}
 
     def _guards(self, sleep: Action, inside: set[Action]) -> Iterator[Action]:
         """The ways that the thread must take to sleep."""
         frames, at = set(sleep.frame.outwards()), sleep.position()
         locks = (one.position() for one in self._graph.actions() if one.verb in LOCKING)
         locked = max((one for one in locks if one < at), default=[])
+        leading = self._leading(sleep, inside)
         for branch in self._graph.actions():
-            if branch.verb != "branch" or not (
-                branch in inside if inside else branch.frame in frames
+            if (
+                branch.verb != "branch"
+                or branch not in leading
+                or not (branch in inside if inside else branch.frame in frames)
             ):
                 continue
             if not (inside or self._read(branch) or branch.position() > locked):
                 continue  # whatever it tests, a signal can still come before the lock is taken
-            place = _place(branch)
-            ways = [self._leads(one, sleep, inside, place) for one in self._at[place]]
-            if not all(ways) and self._leads(branch, sleep, inside, place):
+            direct = self._leading(sleep, inside, _place(branch))
+            if branch in direct and not direct.issuperset(self._at[_place(branch)]):
                 yield branch
 
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from pycparser import c_ast
@@ -65,6 +66,7 @@ def in_c_file(definition: Node) -> bool:
 class References:
     def __init__(self, unit: Unit, transparent: Globs) -> None:
         self._transparent = transparent
+        self._sites_from = cache(self._find_sites)
         items = [item for file in unit.files for item in file.items]
         self.functions: dict[str, Node] = {
             item.decl.name: item for item in items if isinstance(item, c_ast.FuncDef)
@@ -111,10 +113,10 @@ class References:
 
     def sites_of(self, table: Holder) -> list[Site]:
         """Where a struct is handed over, under any of its names."""
-        names = (table, *self._aliases.get(table, ()))
+        names = dict.fromkeys((table, *self._aliases.get(table, ())))
         return [site for name in names for site in self._sites_from(name)]
 
-    def _sites_from(self, first: Holder) -> list[Site]:
+    def _find_sites(self, first: Holder) -> list[Site]:
         return [site for holder in self._holders(first) for site in self._sites.get(holder, ())]
 
     def pointers(self) -> set[str]:
