@@ -1,11 +1,12 @@
 """Which races the profile stands behind. The rest make warnings, with the guess that they rest on.
 
-A race is an error in four cases:
+A race is an error if something shows that its two sides can overlap:
 
 - probe starts a callback before it has set up something that the callback uses;
 - remove frees such a thing before it stops the callback;
-- a function skips a lock that the rest of the driver keeps to (see `lapses`);
-- the framework is known to run both sides at once, and no lock guards the data at all.
+- a function skips a lock that the rest of the driver takes for the data (see `lapses`);
+- the framework is known to run both sides at once, and no lock guards the data at all;
+- exported functions change a global list that no lock guards.
 """
 
 from __future__ import annotations
@@ -14,10 +15,18 @@ from functools import cache
 
 from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.memory.references import Location
-from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, UNKNOWN, Entry, Role
+from pytest_liss.abstraction.threads.entry import (
+    RUNNING,
+    SETUP,
+    UNKNOWN,
+    Entry,
+    Role,
+    is_life_cycle,
+)
 from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
 from pytest_liss.grading.lapses import Lapses, is_data
+from pytest_liss.grading.reasons import Reason, best, guessed, shown
 from pytest_liss.program import Access, Op, Step, Thread
 
 
@@ -38,35 +47,45 @@ class DriverRules:
         self._skips = cache(self._skips_lock)
 
     def race(self, one: Access, other: Access) -> str | None:
+        reason = self._reason(one, other)
+        return None if reason.sure else reason.text
+
+    def overlap(self, one: Access, other: Access) -> str:
+        return self._reason(one, other).text
+
+    def _reason(self, one: Access, other: Access) -> Reason:
         catalogue, target = self._catalogue, one.target
         reading = self._habits.reading
         shared = self._shared | reading[one.thread.entry] & reading[other.thread.entry]
         if (one.held & other.held) - shared:
-            return self._locked(one, other)
+            return _unless(self._locked(one, other))
         for setup, callback in (one, other), (other, one):
             if self._role(setup).phase in SETUP:
-                return self._too_early(setup, callback)
+                return _unless(self._too_early(setup, callback))
+        if target.startswith("register "):
+            return guessed(f"the device may not mind in which order {target} is used")
         if not is_data(target, self._locations):
-            return f"the two accesses to {target} may not touch the same memory"
-        if target in catalogue.statistics:
-            return f"{target} seems to be a statistic, which may be inexact"
-        if self._frees_too_soon(one, other) or self._frees_too_soon(other, one):
-            return None
-        if one.api in catalogue.frees or other.api in catalogue.frees:
-            return "a reference count may keep the object from being freed while it is in use"
-        public = all(self._callbacks[access.thread.entry].public for access in (one, other))
-        excuses = [
-            self._skips(bare, lock, public)
+            return guessed(f"the two accesses to {target} may not touch the same memory")
+        if self._is_statistic(target):
+            return guessed(f"{target} seems to be a statistic, which may be inexact")
+        for free, use in (one, other), (other, one):
+            if self._frees_too_soon(free, use):
+                return shown(
+                    f"{free.thread.entry}() stops {use.thread.entry}() only after the free"
+                )
+        freed = one.api in catalogue.frees or other.api in catalogue.frees
+        lapses = [
+            self._skips(bare, lock, self._callbacks[locked.thread.entry], name)
             for bare, locked in ((one, other), (other, one))
             for lock in sorted(locked.held & self._habits.locks - bare.held)
-            if self._lapses.custom(target, lock).locked_writes
+            # What is freed is guarded as the pointer to it is.
+            for name in (self._lapses.pointers(bare.function, lock) if freed else [target])
+            if self._lapses.custom(name, lock).is_written_under_it
         ]
-        if excuses:
-            return None if None in excuses else excuses[0]
-        return self._unguarded(one, other)
-
-    def overlap(self, one: Access, other: Access) -> str:
-        return ""
+        if freed:
+            counted = "a reference count may keep the object from being freed while it is in use"
+            return best([guessed(counted), *lapses])
+        return best(lapses) if lapses else self._unguarded(one, other)
 
     def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
         """`cycle` has, for each lock, the step that took it and the one that waits for it."""
@@ -119,7 +138,7 @@ class DriverRules:
             or setup.api in catalogue.frees
             or setup.held & self._habits.locks
             or not self._is_own(target)
-            or target in catalogue.statistics
+            or self._is_statistic(target)
             or any(use.writes and not use.late for use in earlier)
         ):
             return idle
@@ -143,46 +162,69 @@ class DriverRules:
             and not any(one.stopped for one in self._uses(free))
         )
 
-    def _skips_lock(self, bare: Access, lock: str, public: bool) -> str | None:
+    def _skips_lock(self, bare: Access, lock: str, peer: Entry, target: str) -> Reason:
         callback = self._callbacks[bare.thread.entry]
         name = callback.function
         if bare.api in self._catalogue.marked:
-            return f"{bare.api}() marks the access as one that may race"
+            return guessed(f"{bare.api}() marks the access as one that may race")
         sleeps = any(call in self._catalogue.sleeping for call in self._habits.calls[lock])
         if sleeps and callback.role.context in ("softirq", "interrupt"):
-            return f"{name}() cannot sleep, so {lock} is not meant to keep it out"
+            return guessed(f"{name}() cannot sleep, so {lock} is not meant to keep it out")
         if callback.unused:
-            return f"nothing here calls {name}(), so its callers may hold {lock}"
-        excuses = [
-            self._lapses.excuse(function, lock, public)
-            for function in dict.fromkeys(one for use in self._uses(bare) for one in use.chain)
-        ]
-        return None if None in excuses else excuses[0]
+            return guessed(f"nothing here calls {name}(), so its callers may hold {lock}")
+        # What is asked of an entry's callers is not asked again of its helpers.
+        excused = callback.phase == "locked" or self._habits.is_called_with(name, lock)
+        chains = (use.chain for use in self._uses(bare) if not excused)
+        functions = dict.fromkeys([name, *(one for chain in chains for one in chain)])
+        reason = best(self._lapses.judge(one, lock, target) for one in functions)
+        if reason.sure and self._habits.waits[name] & self._habits.signals[peer.function]:
+            return guessed(f"{name}() waits for {peer.function}(), so they may take turns")
+        if reason.sure and _is_edge(callback) and peer.role.runs == "unknown":
+            hold_off = f"the callers of {peer.function}() may hold off while {name}() runs"
+            return reason if _is_edge(peer) else guessed(hold_off)
+        return reason
 
-    def _unguarded(self, one: Access, other: Access) -> str | None:
+    def _unguarded(self, one: Access, other: Access) -> Reason:
         habits, target = self._habits, one.target
         callbacks = [self._callbacks[access.thread.entry] for access in (one, other)]
         marked = one.api in self._catalogue.marked and other.api in self._catalogue.marked
         # A test and then a set that should keep a second opener out is not meant to race.
         opening = callbacks[0] is callbacks[1] and callbacks[0].phase == "open"
         if marked and not (opening and not habits.locks):
-            return f"{one.api}() marks the access as one that may race"
+            return guessed(f"{one.api}() marks the access as one that may race")
+        if all(c.exported and c.phase in RUNNING for c in callbacks) and self._is_registry(target):
+            return shown(f"any module may call these, and no lock guards the list `{target}`")
         # Unplugging a device while it is being opened is the one overlap that remove must expect.
         unplugged = {callback.phase for callback in callbacks} == {"open", "remove"}
         for callback, peer in callbacks, reversed(callbacks):
             name = callback.function
             if callback.role.runs == "unknown":
-                return f"the callers of {name}() may serialise it, and no lock guards {target}"
+                return guessed(
+                    f"the callers of {name}() may serialise it, and no lock guards {target}"
+                )
             if callback.phase not in RUNNING and not unplugged:
-                return f"{name}() may run only while the rest of the driver is idle"
+                return guessed(f"{name}() may run only while the rest of the driver is idle")
             starts = name in self._lifetimes.groups[peer.function].starters
             if starts or habits.waits[name] & habits.signals[peer.function]:
-                return f"{name}() and {peer.function}() may take turns with {target}"
+                return guessed(f"{name}() and {peer.function}() may take turns with {target}")
         if self._per_request(target) or not self._is_own(target):
-            return f"each call may have its own {target}"
+            return guessed(f"each call may have its own {target}")
         if unplugged or not habits.locks or self._loses_update(target, callbacks):
-            return None
-        return f"the driver locks other data but never {target}, which may be on purpose"
+            return shown(f"{_at_once(*callbacks)}, and no lock keeps them apart")
+        return guessed(f"the driver locks other data but never {target}, which may be on purpose")
+
+    def _is_registry(self, target: str) -> bool:
+        """It is a global list, which all devices share, so no lock of one device's can guard it."""
+        uses = self._habits.of[target]
+        return (
+            self._locations[target].kind == "variable"
+            and any(use.step.api in self._catalogue.links for use in uses)
+            and not any(use.locks for use in uses)
+        )
+
+    def _is_statistic(self, target: str) -> bool:
+        """By the name of the field or the global, and not by that of its struct."""
+        return (target.partition(".")[2] if " " in target else target) in self._catalogue.statistics
 
     def _loses_update(self, target: str, callbacks: list[Entry]) -> bool:
         """Both write it, and one that user space can call at any time reads it first."""
@@ -215,12 +257,30 @@ class DriverRules:
         return location.kind in ("variable", "field") and "::" not in target
 
     def _per_request(self, target: str) -> bool:
-        """It is part of a struct that is allocated while the device runs."""
+        """It is part of a struct that is allocated for a request, and not for a device or file."""
         return any(
-            _names(target, struct) and self._callbacks[use.entry].phase not in SETUP
+            _names(target, struct) and not _is_edge(self._callbacks[use.entry])
             for struct, function in self._framework.allocations
             for use in self._habits.within.get(function, ())[:1]
         )
+
+
+def _unless(guess: str | None) -> Reason:
+    return guessed(guess) if guess else shown()
+
+
+def _is_edge(entry: Entry) -> bool:
+    """It opens or closes the device, or the like, by its role or else by its name."""
+    return entry.phase != "run" or (entry.role.runs == "unknown" and is_life_cycle(entry.function))
+
+
+def _at_once(one: Entry, other: Entry) -> str:
+    """What says that the kernel runs the two together, as a clause."""
+    sources = " and ".join(
+        dict.fromkeys(filter(None, (e.role.family.source for e in (one, other))))
+    )
+    who = f"{one.function}() twice" if one is other else f"{one.function}() and {other.function}()"
+    return f"the platform may run {who} at once{f' ({sources})' * bool(sources)}"
 
 
 def _updates(uses: list[Use]) -> bool:

@@ -83,9 +83,9 @@ class Grader(Triage):
             {part.note for pair in violation.races for one in pair for part in one.parts} - {""}
         ):
             return notes[0]
-        one, other = violation.races[0]
-        shown = isinstance(self._rules, DriverRules) and self._rules.overlap(one, other)
-        return shown or _at_once(one, other, self._habits)
+        rules = self._rules
+        shown = (rules.overlap(*pair) for pair in violation.races if isinstance(rules, DriverRules))
+        return next(filter(None, shown), "") or _at_once(*violation.races[0], self._habits)
 
     def _frees(self, step: Step) -> bool:
         known = self._framework and step.api in self._framework.catalogue.frees

@@ -23,6 +23,8 @@ class Use(NamedTuple):
     late: bool
     #: It may have stopped one.
     stopped: bool
+    #: It is a read, and a branch comes next.
+    tested: bool
 
     @property
     def entry(self) -> str:
@@ -103,8 +105,9 @@ class Habits:
                 frozenset(lock for lock, states in released.items() if state in states),
                 state in late,
                 state in stopped,
+                step.op is Op.READ and paths.branches(automaton, to),
             )
-            for state, step, _ in edges
+            for state, step, to in edges
             if step.op in ACCESSES and state in held
         )
         return list(dict.fromkeys(uses))

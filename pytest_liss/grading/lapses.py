@@ -1,11 +1,19 @@
 """Tells a function that has forgotten a lock from one that does not need it.
 
 Half of all stock drivers somewhere touch, with no lock, a field that they elsewhere write under
-one. Most have a reason that the file does not show: the caller holds the lock, the hardware is
-idle, or the lock was held for the sake of other data. What marks a lapse is that the function
-stands alone, while the rest of the driver keeps to the lock. No one sign of that is enough, so
-they are weighed. Each function on the way to an access is asked in turn, since the lock may be
-missing at any depth.
+one. Most have a reason: the caller holds the lock, the hardware is idle, the lock was held for the
+sake of other data, or one load or store is all that they need.
+
+A lock *guards* a location if it is a global or in the same object, and if most other functions that
+write the location while the device is in use hold it. Their author thus expects company there.
+A function has forgotten the lock if, without it and to guarded data, it
+
+- reads a location and writes it, or tests one and writes another;
+- tests a location, and then takes the lock to change it without testing again;
+- tests a pointer and then uses it, or stores one that others test and use;
+- uses two locations that no other code touches without the lock.
+
+Each function on the way to an access is asked in turn, since the lock may be missing at any depth.
 """
 
 from __future__ import annotations
@@ -19,10 +27,8 @@ from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, Entry
 from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
+from pytest_liss.grading.reasons import Reason, guessed, shown
 
-#: The points that make a lapse. docs/linux.md says how they and the signs' own were chosen.
-_ENOUGH = 12
-_UNSEEN_CALLERS = 2
 #: A local, or an allocation that goes by its call. Each call of the function has its own.
 _UNNAMED = re.compile(r"::|\(\)")
 
@@ -30,9 +36,13 @@ _UNNAMED = re.compile(r"::|\(\)")
 class Custom(NamedTuple):
     """How the driver treats one location with regard to one lock."""
 
-    locked_writes: list[Use]
+    locked: list[Use]
     #: The uses without it, by code that runs while the device is in use.
     bare: list[Use]
+
+    @property
+    def is_written_under_it(self) -> bool:
+        return any(use.writes for use in self.locked)
 
 
 class Lapses:
@@ -43,110 +53,109 @@ class Lapses:
         habits: Habits,
         locations: Mapping[str, Location],
     ) -> None:
-        self._constructions = framework.constructions
+        self._framework = framework
         self._catalogue = framework.catalogue
         self._callbacks = entries
         self._habits = habits
         self._locations = locations
         self.custom = cache(self._custom)
-        self.excuse = cache(self._excuse)
-        self._covered = cache(self._covered_by)
+        self.judge = cache(self._judge)
+        self._bare = cache(self._bare_in)
 
-    def _excuse(self, function: str, lock: str, public: bool) -> str | None:
-        """Why the function may not need the lock. None if it has forgotten it.
+    def pointers(self, function: str, lock: str) -> list[str]:
+        """Those that are written under the lock, and that the function uses without it."""
+        return list(filter(self._is_pointer, self._bare(function, lock)))
 
-        If both sides of the race are `public`, only other files call them, and may do so in turn.
-        """
-        uses = self._habits.within[function]
-        takes = function in self._habits.taken_in[lock]
-        if not takes and any(lock in use.locks for use in uses):
+    def _judge(self, function: str, lock: str, target: str) -> Reason:
+        """Whether the function is at fault for a race on the target."""
+        if guess := self._excuse(function, lock):
+            return guessed(guess)
+        if not self._within_reach(target, lock):
+            return guessed(f"{lock} is not in the struct of {target}, so it may be for other data")
+        bare = self._bare(function, lock)
+        guarded = {name: uses for name, uses in bare.items() if self._guards(lock, name, function)}
+        if target not in guarded:
+            return guessed(f"other code too writes {target} without {lock}, so it may not need it")
+        if deed := self._deed(function, lock, target, guarded):
+            return shown(f"other code changes `{target}` under `{lock}`, but {function}() {deed}")
+        return guessed(f"{function}() only loads or only stores {target}, which may need no lock")
+
+    def _excuse(self, function: str, lock: str) -> str:
+        if self._habits.is_called_with(function, lock):
             return f"{function}() is also called with {lock} held, so all its callers may hold it"
         if self._catalogue.hint(function) == "locked":
             return f"the name of {function}() says that its caller holds the lock"
-        bare = [
-            use
-            for use in uses
-            if lock not in use.locks
-            and self._counts(use)
-            and self.custom(use.step.target, lock).locked_writes
-        ]
+        bare = [use for uses in self._bare(function, lock).values() for use in uses]
         if all(self._at_rest(use, lock) for use in bare):
             return f"{function}() seems to run only while the device is set up or taken down"
         if all(lock in use.released and not use.writes for use in bare):
             return f"{function}() has just released {lock}, and may not mind a newer value"
-        score = sum(points for points, sign in self._signs(function, lock, bare) if sign)
-        if score >= _ENOUGH + _UNSEEN_CALLERS * public:
-            return None
-        return f"the driver does not keep to {lock} closely enough to show that it is needed here"
+        return ""
 
-    def _signs(self, function: str, lock: str, bare: list[Use]) -> list[tuple[int, object]]:
-        """Each sign with its points. `bare` are the uses, without it, of what the lock covers."""
-        takers = self._habits.takers[lock]
-        customs = {use.step.target: self.custom(use.step.target, lock) for use in bare}
-        others = {
-            target: [use for use in custom.bare if function not in use.chain]
-            for target, custom in customs.items()
-        }
-        beside = {target for target in customs if _beside(target, lock)}
-        # The fields that no other code touches without the lock, and that none so writes.
-        clean = {target for target, uses in others.items() if not uses}
-        unwritten = {t for t, uses in others.items() if not any(use.writes for use in uses)}
-        written = {use.step.target for use in bare if use.writes}
-        read = {use.step.target for use in bare if not use.writes}
-        writes = [use for custom in customs.values() for use in custom.locked_writes]
-        # The clean fields that a function writes in the same body in which it takes the lock.
-        kept = clean & {use.step.target for use in writes if use.chain[-1] in takers}
-        first = {use.step.target for use in bare if lock not in use.released}
-        covered = self._covered(lock)
-        skippers = {
-            use.chain[-1]
-            for target in covered
-            for use in self.custom(target, lock).bare
-            if function not in use.chain
-        }
-        helpers = {one for use in bare for one in use.chain[use.chain.index(function) + 1 :]}
-        return [
-            # What the function does.
-            (3, written & beside & unwritten),
-            (2, read & written),
-            (2, _places(bare) > 1),
-            (1, _places([use for use in bare if use.chain[-1] == function]) > 1),
-            (2, any(self._callbacks[use.entry].phase in RUNNING for use in bare)),
-            # Two values that belong together, read apart; or a test made just before the lock.
-            (2, not written and len(clean & beside) > 1),
-            (8, function in takers and kept & beside & first and len(skippers) < 3),
-            # How firmly the rest of the driver ties these fields to this lock.
-            (1, beside),
-            (1, kept),
-            (1, len(kept) > 1),
-            (2, any(takers.intersection(use.chain[-2:]) for use in writes)),
-            (2, any(self._always_locked(helper, lock, function) for helper in helpers)),
-            (2, any(_alike(function, taker) for taker in takers - {function})),
-            # The author had the lock in mind here; or it is a big one, held round much by chance.
-            (-2, function in self._habits.taken_in[lock]),
-            (-2, len(covered) >= 10),
+    def _deed(self, function: str, lock: str, target: str, guarded: dict[str, list[Use]]) -> str:
+        """What it does that needs the lock, as a phrase."""
+        own, locked = guarded[target], self.custom(target, lock).locked
+        stores = any(use.writes for use in own)
+        if stores and not all(use.writes for use in own):
+            return "reads and writes it without that lock"
+        if stores and any(use.tested for uses in guarded.values() for use in uses):
+            return "tests such data and then writes it without that lock"
+        inside = [use for use in locked if function in use.chain]
+        if (
+            any(use.tested and lock not in use.released for use in own)
+            and any(use.writes for use in inside)
+            and not any(use.tested for use in inside)
+        ):
+            return "tests it before it takes that lock to change it"
+        if self._is_pointer(target):
+            if _tests_and_uses(own):
+                return "tests the pointer and then uses it without that lock"
+            if stores and _tests_and_uses(locked):
+                return "stores the pointer without that lock, while others test it and then use it"
+        # What other code takes care to see or change only under the lock.
+        kept = [
+            name
+            for name, uses in guarded.items()
+            if all(function in use.chain for use in self.custom(name, lock).bare)
+            and any(lock not in use.released for use in uses)
         ]
+        if target in kept and (others := [name for name in kept if name != target]):
+            return f"uses both it and `{others[0]}` without that lock"
+        return ""
+
+    def _guards(self, lock: str, target: str, apart_from: str) -> bool:
+        locked, bare = self.custom(target, lock)
+        keeping = {use.chain[-1] for use in locked if use.writes}
+        skipping = {use.chain[-1] for use in bare if use.writes and apart_from not in use.chain}
+        return self._within_reach(target, lock) and len(keeping) > len(skipping)
+
+    def _within_reach(self, target: str, lock: str) -> bool:
+        """The lock is a global, or else in the same object."""
+        owner, holder = (name.lstrip("*").partition(".")[0] for name in (target, lock))
+        nested = self._framework.nested
+        return (
+            owner == holder
+            or " " not in holder
+            or bool({(owner, holder), (holder, owner)} & nested)
+        )
+
+    def _is_pointer(self, target: str) -> bool:
+        return target.removeprefix("struct ") in self._framework.pointers
+
+    def _bare_in(self, function: str, lock: str) -> dict[str, list[Use]]:
+        """Its uses, without the lock, of each location that is written under it."""
+        found: dict[str, list[Use]] = {}
+        for use in filter(self._counts, self._habits.within[function]):
+            if lock not in use.locks and self.custom(use.step.target, lock).is_written_under_it:
+                found.setdefault(use.step.target, []).append(use)
+        return found
 
     def _custom(self, target: str, lock: str) -> Custom:
-        custom = Custom([], [])
-        for use in filter(self._counts, self._habits.of[target]):
-            if lock not in use.locks:
-                custom.bare.extend([use] * self._in_use(use, lock))
-            elif use.writes:
-                custom.locked_writes.append(use)
-        return custom
-
-    def _covered_by(self, lock: str) -> list[str]:
-        return [target for target in self._habits.of if self.custom(target, lock).locked_writes]
-
-    def _always_locked(self, helper: str, lock: str, apart_from: str) -> bool:
-        uses = [
-            use
-            for use in self._habits.within[helper]
-            if apart_from not in use.chain and (lock in use.locks or self._in_use(use, lock))
-        ]
-        takes = helper in self._habits.taken_in[lock]
-        return bool(uses) and not takes and all(lock in use.locks for use in uses)
+        uses = list(filter(self._counts, self._habits.of[target]))
+        return Custom(
+            [use for use in uses if lock in use.locks],
+            [use for use in uses if lock not in use.locks and self._in_use(use, lock)],
+        )
 
     def _counts(self, use: Use) -> bool:
         catalogue, step = self._catalogue, use.step
@@ -162,10 +171,11 @@ class Lapses:
 
     def _at_rest(self, use: Use, lock: str) -> bool:
         """It is part of setting up or taking down, by a name or because the lock is made there."""
+        known = self._callbacks[use.entry].role.runs != "unknown"  # its role outranks its name
         return any(
             self._catalogue.hint(function) in ("probe", "unload")
-            or (lock.rpartition(".")[2], function) in self._constructions
-            for function in use.chain
+            or (lock.rpartition(".")[2], function) in self._framework.constructions
+            for function in use.chain[known:]
         )
 
 
@@ -175,17 +185,12 @@ def is_data(target: str, locations: Mapping[str, Location]) -> bool:
     return kind in ("variable", "field", "foreign field", "memory") and not _UNNAMED.search(target)
 
 
-def _places(uses: list[Use]) -> int:
-    return len({(use.step.span, use.step.op) for use in uses})
-
-
-def _beside(target: str, lock: str) -> bool:
-    """The two are in one struct, or both are globals."""
-    owners = [name.lstrip("*").partition(".")[0] for name in (target, lock)]
-    return owners[0] == owners[1] or not any(" " in owner for owner in owners)
-
-
-def _alike(one: str, other: str) -> bool:
-    """The names share half of their words, as `foo_set_rate` and `foo_get_rate` do."""
-    first, second = set(one.split("_")), set(other.split("_"))
-    return 2 * len(first & second) >= len(first | second)
+def _tests_and_uses(uses: list[Use]) -> bool:
+    """One function tests the location, and reads it again further on."""
+    return any(
+        test.step.function == use.step.function and test.step.span.end <= use.step.span.start
+        for test in uses
+        if test.tested
+        for use in uses
+        if not use.writes
+    )

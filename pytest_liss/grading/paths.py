@@ -21,6 +21,11 @@ def after(automaton: Automaton, states: Iterable[int]) -> set[int]:
     return set(closure(states, lambda state: [to for _, to in automaton.edges[state]]))
 
 
+def branches(automaton: Automaton, state: int) -> bool:
+    """Whether the next step is the way that a branch takes."""
+    return any(step and step.op is Op.BRANCH for step, _ in automaton.edges[state])
+
+
 def held(automaton: Automaton) -> dict[int, frozenset[str]]:
     """The locks held in each reachable state, on every path to it."""
 

@@ -44,7 +44,16 @@ def test_correct_locking_is_safe(driver, code):
         ({"clear": WRITER, "hw_init": "p->count++"}, "set up or taken down"),
         ({"clear": WRITER, "go": "return READ_ONCE(p->count) + READ_ONCE(p->limit)"}, "may race"),
         ({"clear": WRITER, "go": LOCKED % "" + "; return p->count + p->limit"}, "just released"),
-        ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "does not keep to"),
+        ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "other code too"),
+        ({"clear": LOCKED % "p->count++", "go": "p->count = 1"}, "only loads or only stores"),
+        ({"clear": WRITER, "close": "p->count++"}, "may hold off"),
+        (
+            {
+                "clear": WRITER + "; complete(&p->done)",
+                "go": "p->count++; wait_for_completion(&p->done)",
+            },
+            "take turns",
+        ),
         ({"clear": LOCKED % "p->rx_packets = 0", "go": "p->rx_packets++"}, "a statistic"),
         ({"go": "p->count + p->count", "clear": LOCKED % "p->count = go(p)"}, "all its callers"),
         ({"clear": LOCKED % "p->buffer[0]++", "go": "kfree(p->buffer)"}, "a reference count"),
@@ -147,12 +156,54 @@ def test_remove_must_stop_a_handler_before_it_frees_its_buffer(driver):
     assert driver.verdict(text("if (p->irq) free_irq(p->irq, p); kfree(p->buffer)")) == "suspect"
 
 
-def test_a_lapse_between_functions_that_only_other_files_call_needs_more_signs(driver):
-    def library(code):
-        return f"int clear(struct priv *p) {{ {WRITER}; }}\nint go(struct priv *p) {{ {code}; }}\n"
+@pytest.mark.parametrize(
+    ("clear", "code", "reason"),
+    [
+        (WRITER, "p->count++", "go() reads and writes it"),
+        (WRITER, "if (p->limit) p->count = 1", "go() tests such data and then writes it"),
+        (WRITER, "if (p->count) return 1; " + LOCKED % "p->count++", "go() tests it before it"),
+        (WRITER, "return p->count + p->limit", "go() uses both it and"),
+        (LOCKED % "p->buffer = 0", "if (p->buffer) use(p->buffer)", "go() tests the pointer"),
+        (LOCKED % "if (p->buffer) p->buffer++", "p->buffer = 0", "go() stores the pointer"),
+    ],
+)
+def test_an_error_says_what_shows_that_the_lock_is_needed(driver, clear, code, reason):
+    finding = driver.check(functions(clear=clear, go=code)).findings[0]
+    assert finding.severity == "error"
+    assert f"under `struct priv.lock`, but {reason}" in finding.overlap
 
-    stores = "p->count = 1; p->limit = 1"
-    assert driver.verdict(functions(clear=WRITER, go=stores)) == "unsafe"
-    assert driver.verdict(library(stores)) == "suspect"
-    assert driver.verdict(library(stores), threads=("clear", "go")) == "unsafe"
-    assert driver.verdict(library("p->count++")) == "unsafe"
+
+def test_a_test_that_is_made_again_under_the_lock_is_no_error(driver):
+    code = "if (p->count) return 1; " + LOCKED % "if (!p->count) p->count = 1"
+    assert driver.verdict(functions(clear=WRITER, go=code)) == "suspect"
+
+
+@pytest.mark.parametrize(("member", "verdict"), [("pool", "unsafe"), ("*pool", "suspect")])
+def test_a_lock_guards_the_structs_inside_its_own(driver, member, verdict):
+    text = f"""
+    struct pool {{ int used; }};
+    struct card {{ struct mutex lock; struct pool {member}; }};
+    static void take(struct pool *pool) {{ pool->used++; }}
+    static void give(struct pool *pool) {{ pool->used--; }}
+    #define POOL(card) {"card->pool" if "*" in member else "&card->pool"}
+    void get(struct card *p) {{ {LOCKED % "take(POOL(p))"}; }}
+    void put(struct card *p) {{ give(POOL(p)); }}
+    """
+    assert driver.verdict(text) == verdict
+
+
+def test_a_global_list_that_any_module_may_change_needs_a_lock(driver):
+    text = "static LIST_HEAD(all);\nvoid enlist(struct priv *p) { list_add(&p->at, &all); }\n"
+    assert driver.verdict(text) == "suspect"
+    assert driver.verdict(text + "EXPORT_SYMBOL(enlist);") == "unsafe"
+
+
+def test_an_error_with_no_lock_names_the_source_of_the_overlap(driver):
+    (finding,) = driver.check(functions("file_operations", write="p->count++")).findings
+    assert "write() twice at once (Documentation/filesystems/locking.rst)" in finding.overlap
+
+
+def test_the_name_of_a_struct_does_not_make_its_fields_statistics(driver):
+    text = "struct debugger { int users; };\n"
+    text += functions("file_operations", write="struct debugger *d = find(); d->users++")
+    assert driver.verdict(text) == "unsafe"

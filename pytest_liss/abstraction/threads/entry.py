@@ -147,6 +147,8 @@ class Entry:
     irq: int | str | None = None
     #: Other files call it by name, so nothing is known of its callers.
     public: bool = False
+    #: So do other modules.
+    exported: bool = False
     #: The calls that hand it over, and the names of the work item, timer or interrupt it serves.
     registrations: list[Node] = field(default_factory=list)
     handles: frozenset[str] = frozenset()

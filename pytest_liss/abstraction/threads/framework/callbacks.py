@@ -42,6 +42,7 @@ class Framework:
             for argument in arguments(call)
         }
         self.pointers = references.pointers()
+        self.nested = references.nested()
         self._files = [file.source for file in unit.files]
         self._static = {
             declaration.name
@@ -77,7 +78,7 @@ class Framework:
         alone = not self._is_whole and (len(self._files) == 1 or not used)
         if exported or (function not in self._static and alone and in_c_file(definition)):
             callback.reason = "exported" if exported else "other files can call it"
-            callback.public = True
+            callback.public, callback.exported = True, exported
             return callback
         if used or not in_c_file(definition) or "inline" in definition.decl.funcspec:
             return None

@@ -126,6 +126,22 @@ class References:
             named |= {f"{struct}.{member}": type for member, type in members.items()}
         return {name for name, type in named.items() if isinstance(type, c_ast.PtrDecl)}
 
+    def nested(self) -> set[tuple[str, str]]:
+        """Each struct of the driver's with each that lies inside it, both as `struct NAME`."""
+
+        def inside(struct: str) -> Iterator[str]:
+            for type in list(self.structs.get(struct, {}).values()):
+                while isinstance(type, c_ast.ArrayDecl):
+                    type = type.type
+                if isinstance(type, c_ast.TypeDecl):
+                    yield self._tag(type)
+
+        return {
+            (f"struct {outer}", f"struct {inner}")
+            for outer in list(self.structs)
+            for inner in closure([outer], inside)
+        }
+
     def _holders(self, first: Holder) -> list[Holder]:
         found, seen = [first], {first}
         for holder in found:
