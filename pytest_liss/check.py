@@ -148,6 +148,7 @@ def _judge(
     gaps = [findings.stuck(outcome.stuck, tracer)] if outcome.stuck is not None else []
     gaps += [str(outcome.exhausted)] if outcome.exhausted else []
     gaps += [f"{clause[0].upper()}{clause[1:].rstrip('.')}." for clause in model.unparsed]
+    gaps += [model.unfound] * bool(model.unfound)
     result.verdict, result.message = _verdict(result, outcome, model, tracer, " ".join(gaps))
     if result.verdict == "unsafe":
         result.unfinished = " ".join(gaps) or _CUT_SHORT * outcome.cut_short

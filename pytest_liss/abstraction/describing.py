@@ -32,7 +32,7 @@ def describe(model: Model) -> str:
         "Not checked": _table(coverage.skipped.items()),
         f"Unknown calls, taken as `{model.profile.unknown_calls}`": coverage.guessed,
         "Bounds": model.bounded,
-        "Warnings": [*model.unparsed, *model.warnings],
+        "Warnings": [*model.unparsed, *filter(None, [model.unfound]), *model.warnings],
     }
     parts = [f"Profile {model.profile.name}, switch rule {model.switch}\n"]
     parts += [_section(title, lines) for title, lines in sections.items() if lines]

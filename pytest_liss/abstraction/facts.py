@@ -14,11 +14,7 @@ class Facts:
         #: The calls that nothing is known of, and the threads that external code may run.
         self.guessed = guessed
         self.tasks = tasks
-        self.callers = {
-            one.names[0]: one.origin.api
-            for one in tasks
-            if one.origin and getattr(one.origin.node, "more", ()) == ("callback",)
-        }
+        self.callers = {one.names[0]: one.given_to for one in tasks if one.given_to}
         #: The entries that only other files call, and all that no thread starts.
         self.exported = {task.entry.function for task in tasks if task.entry.public}
         self.outer = {task.entry.function for task in tasks if not task.parent}

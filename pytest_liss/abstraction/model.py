@@ -24,6 +24,7 @@ from pytest_liss.abstraction.threads.entry import Entry
 from pytest_liss.abstraction.threads.firmware.machine import Machine
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
+from pytest_liss.abstraction.threads.unfound import Unfound, UnfoundError
 from pytest_liss.abstraction.values.steps import StepValues
 from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
@@ -50,6 +51,8 @@ class Model:
     bounded: list[str] = field(default_factory=list)
     #: The functions that a thread reaches but that could not be parsed, each as a clause.
     unparsed: list[str] = field(default_factory=list)
+    #: The tasks and handlers that are not among the threads, and what to add, in sentences.
+    unfound: str = ""
     #: For firmware, who can interrupt whom.
     machine: Machine | None = None
 
@@ -106,6 +109,7 @@ class _Abstraction:
         named = None if settings.threads is None else frozenset(settings.threads)
         self.tasks = Tasks(self.inliner, named)
         self.remarks = Remarks(unit, settings, self.profile)
+        self.unfound = Unfound(unit, self.library, settings, self.plan, self.tasks)
 
     def draft(self, last: str = pipeline.STAGES[-1]) -> Draft:
         if starts := self._starts():
@@ -141,6 +145,7 @@ class _Abstraction:
         if program.modelled:
             elsewhere = draft.written_elsewhere
             program.values = StepValues(draft.reader, draft.cells, draft.actions(), elsewhere)
+        machine = draft.machine if self.plan.firmware else None
         return Model(
             program=program,
             unit=self.unit,
@@ -153,7 +158,8 @@ class _Abstraction:
             coverage=coverage,
             bounded=self.remarks.bounded,
             unparsed=self.remarks.unparsed,
-            machine=draft.machine if self.plan.firmware else None,
+            unfound=self.unfound.sentences(machine),
+            machine=machine,
         )
 
     def _starts(self) -> list[tuple[Entry, Context]]:
@@ -179,6 +185,8 @@ class _Abstraction:
             named = skipped.name in self.plan.entries
             if named or not self.library.own() or skipped.span.source.path == settings.file:
                 raise skipped.error()
+        if missing := self.unfound.explain():
+            raise UnfoundError(settings.file, None, *missing)
         if profile.real_code:
             why = f"the `{profile.name}` profile finds nothing here that runs concurrently"
         else:

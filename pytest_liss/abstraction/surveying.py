@@ -9,6 +9,7 @@ from pytest_liss.abstraction import parsing
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.model import abstract
 from pytest_liss.abstraction.threads.plan import Plan
+from pytest_liss.abstraction.threads.unfound import UnfoundError
 from pytest_liss.budget import Budget
 from pytest_liss.errors import ExhaustedError, InputError
 from pytest_liss.files import relative
@@ -22,7 +23,7 @@ class Survey(NamedTuple):
     threads: list[str]
     #: Why there are none.
     reason: str = ""
-    #: The budget ran out, so there may well be some.
+    #: The budget ran out, or the source starts some that were not found.
     unfinished: bool = False
 
     @property
@@ -36,7 +37,8 @@ def survey(settings: Settings) -> Survey:
         return _threads(settings, Budget(settings.timeout, settings.max_memory))
     except InputError as error:
         place = f"{relative(settings.base / error.file, settings.base)}:{error.line}: "
-        return Survey("", [], place * bool(error.line) + error.cause)
+        has_some = isinstance(error, UnfoundError)
+        return Survey("", [], place * bool(error.line) + error.cause, unfinished=has_some)
     except ExhaustedError as error:
         return Survey("", [], str(error), unfinished=True)
 

@@ -23,6 +23,10 @@ class Cause(NamedTuple):
     #: The fix, as a sentence.
     remedy: str = ""
 
+    def on_its_own(self) -> Cause:
+        """For a warning that is not to lend its locations to an error."""
+        return self._replace(fixes=frozenset(), wider=self.wider | self.fixes)
+
 
 class Causes:
     def __init__(self, program: Program, habits: Habits) -> None:

@@ -1,19 +1,35 @@
-"""The guesses that races may rest on where handlers interrupt tasks."""
+"""The guesses that races may rest on where handlers interrupt tasks.
+
+An application shows who calls what, so nearly all of its races are errors. A library driver shows
+neither its callers nor when its device interrupts, so an error there needs some evidence.
+"""
 
 from __future__ import annotations
+
+import re
 
 from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.threads.entry import ANY_PRIORITY, is_life_cycle
 from pytest_liss.abstraction.threads.firmware.machine import Machine
+from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
+from pytest_liss.grading.sharing import Sharing
 from pytest_liss.program import Access
+
+#: Words in the names of functions that prepare a device, or start or stop it.
+_CONFIGURES = re.compile(
+    r"conf|callback|_cb|register|alarm|filter|attach|detach|(add|remove)_|(en|dis)able|start|stop"
+    r"|resume|suspend|reload|reset|_pm_",
+    re.IGNORECASE,
+)
 
 
 class FirmwareRules(ProgramRules):
-    def __init__(self, model: Model, machine: Machine) -> None:
+    def __init__(self, model: Model, machine: Machine, habits: Habits) -> None:
         super().__init__(model)
         self._machine = machine
         self._tasks = {name: task for task in model.facts.tasks for name in task.names}
+        self._sharing = Sharing(model.facts.tasks, habits)
 
     def _on_threads(self, one: Access, other: Access) -> str | None:
         if guess := self._on_callers(one, other):
@@ -23,17 +39,57 @@ class FirmwareRules(ProgramRules):
         for access, rival in (one, tasks[1]), (other, tasks[0]):
             if masks := [name for name in access.held if rival in machine.maybe_out.get(name, ())]:
                 return f"the mask of {min(masks)} may hold off {rival.entry.function}()"
+        if self._loses_no_flag(one, other) or self._loses_no_flag(other, one):
+            return f"the bits of {one.target} are changed under a lock, so a late test may be meant"
         entries = [task.entry for task in tasks]
         if all(task.is_handler for task in tasks):
             if not machine.cpu.starts_masked and any(e.priority == ANY_PRIORITY for e in entries):
                 return "one of the two handlers may have the priority to interrupt the other"
             return None
-        for entry in entries:
+        for access, entry in zip((one, other), entries, strict=True):
             if entry.row.kind == "setup" or (entry.public and is_life_cycle(entry.function)):
                 return f"{entry.function}() may run only while the rest of the driver is idle"
-        if any(entry.public for entry in entries) and not any(task.is_handler for task in tasks):
-            known = all(entry.row.concurrent for entry in entries)
-            if not known and not (one.held | other.held) - machine.locks:
-                outer = " and ".join(sorted({entry.function for entry in entries}))
-                return f"the callers of {outer} may keep these accesses apart"
+            if entry.public and (function := self._sharing.preparer(access)):
+                return f"{function}() may run only while the rest of the driver is idle"
+        if any(entry.public for entry in entries):
+            return self._in_library(*((other, one) if tasks[0].is_handler else (one, other)))
+        return None
+
+    def _loses_no_flag(self, ours: Access, theirs: Access) -> bool:
+        """Whether ours, on a word of flags, changes no bit or keeps theirs out while it does."""
+        if not (guards := self._sharing.flag_guards(ours.target)):
+            return False
+        if held := guards & ours.held:
+            rival, kept_out = self._tasks[theirs.thread.name], self._machine.kept_out
+            return any(name in theirs.held or rival in kept_out.get(name, ()) for name in held)
+        return not (self._tasks[ours.thread.name].is_handler and self._sharing.updates(ours))
+
+    def _in_library(self, one: Access, other: Access) -> str | None:
+        """Only `other` can be a handler's."""
+        sharing, name = self._sharing, one.target
+        tasks = [self._tasks[access.thread.name] for access in (one, other)]
+        if sharing.is_callers(name):
+            return f"each caller may have a {name} of its own"
+        guard = sharing.guard(name)
+        if guard and sharing.is_always_guarded(name):
+            return f"{name} is always used under {guard}, so it may be meant to change in between"
+        counted = sharing.updates(one) and sharing.updates(other) and one.function != other.function
+        for access in (one, other) if not counted else ():
+            if guard not in access.held and (signal := sharing.taken_before(access)):
+                return f"{access.thread.entry}() has taken {signal}, so it may own {name} by then"
+        if tasks[1].is_handler:
+            return None if guard or counted else self._beside_handler(one, other)
+        if all(task.entry.row.concurrent for task in tasks) or guard in one.held | other.held:
+            return None
+        if self._machine.cpu.scheduler and sharing.is_staging_buffer(name):
+            return None
+        outer = " and ".join(sorted({task.entry.function for task in tasks}))
+        return f"the callers of {outer} may keep these accesses apart"
+
+    def _beside_handler(self, ours: Access, theirs: Access) -> str | None:
+        entry, handler = ours.thread.entry, theirs.thread.entry
+        if signal := self._sharing.awaited(entry, handler):
+            return f"{handler}() may run only while {entry}() waits for {signal}"
+        if _CONFIGURES.search(entry) and not self._sharing.updates(ours):
+            return f"{entry}() may be called only while the device cannot start {handler}()"
         return None

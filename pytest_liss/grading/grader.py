@@ -34,10 +34,10 @@ class Grader(Triage):
         self._rules: DriverRules | ProgramRules
         if framework:
             self._rules = DriverRules(model, framework, self._habits)
+        elif model.machine:
+            self._rules = FirmwareRules(model, model.machine, self._habits)
         else:
-            self._rules = (
-                FirmwareRules(model, model.machine) if model.machine else ProgramRules(model)
-            )
+            self._rules = ProgramRules(model)
 
     def grade(self, violation: Violation, evidence: str = "") -> Grade:
         """`evidence` is what a change shows, such as that the earlier source had a lock here."""
@@ -46,6 +46,8 @@ class Grader(Triage):
         damage = harms.damage(violation, self._frees, self._sets_up)
         cause = self._causes.of(violation, damage)
         if not evidence and (guess := self._guess(violation)):
+            if isinstance(self._rules, FirmwareRules):
+                cause = cause.on_its_own()
             return Grade("warning", guess, damage, cause)
         return Grade("error", evidence or self._overlap(violation, damage), damage, cause)
 

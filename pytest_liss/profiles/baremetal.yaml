@@ -66,6 +66,11 @@ callbacks:
   an alarm:
     sites: ["alarm_pool_add_*($3)", hardware_alarm_set_callback($2), rtc_set_alarm($2), i2c_slave_init($3)]
 
+  # Any vendor's.
+  a vector in a table: {sites: ["*.*[vV]ector*", "*.*VECTOR*"]}
+  a handler that is installed:
+    sites: ["*irq*($*)", "*IRQ*($*)", "*[iI]sr*($*)", "*[iI]nterrupt*($*)", "*IntRegister*($*)"]
+
 guards:
   # avr-libc's util/atomic.h
   ATOMIC_BLOCK(ATOMIC_FORCEON): mask(interrupts)
@@ -110,7 +115,7 @@ api:
   # Masks by priority, and of single interrupts (cmsis_gcc.h, core_cm4.h, hardware/irq.h).
   - {means: masked(level) =positive | unmasked(level) =0, calls: [__get_BASEPRI]}
   - {means: if($1) mask_level($1) | unless($1) unmask(level), calls: [__set_BASEPRI]}
-  - {means: if($1) mask_level($1) | unless($1), calls: [__set_BASEPRI_MAX]}
+  - {means: if($1) raise_level($1) | unless($1), calls: [__set_BASEPRI_MAX]}
   - means: mask($1)
     calls: [NVIC_DisableIRQ, __NVIC_DisableIRQ, HAL_NVIC_DisableIRQ, sd_nvic_DisableIRQ, DisableIRQ]
   - means: unmask($1)
@@ -196,6 +201,11 @@ variants:
             __disable_irq();
           unlock: __set_PRIMASK({saved});
           taken_by: [__disable_irq, __set_PRIMASK]
+  # Kernels that have no profile. Their tasks may call a library's functions at once.
+  a kernel:
+    includes: [nuttx/*, rtthread.h, rtdevice.h, ch.h, tx_api.h, ucos_ii.h, os.h, os/os.h, ti/sysbios/*,
+               mutex.h, thread.h, "[xz]timer.h", "los_*.h", rtos.h, rtl.h]
+    cpu: {scheduler: true}
   avr:
     includes: [avr/*, util/atomic.h]
     cpu: {starts_masked: true, nesting: [ISR_NOBLOCK, interrupt], kernel_level: ""}

@@ -45,6 +45,10 @@ callbacks:
   a request's handler: {sites: [httpd_uri_t.handler], kind: work, holds: [the server's task],
                         starts: [httpd_register_uri_handler]}
   an MQTT event's handler: {sites: [esp_mqtt_client_register_event($3)], kind: work, holds: [the MQTT task]}
+  a stack's callback:
+    kind: work
+    sites: ["esp_now_register_*_cb($1)", "esp_wifi_set_*_cb($1)", "esp_*_register_callback($1)",
+            "esp_websocket_register_events($3)", esp_console_cmd_t.func]
   # A handler runs on the core that allocated it (components/esp_hw_support/intr_alloc.c).
   an allocated handler:
     sites: ["esp_intr_alloc($3)", "esp_intr_alloc_bind($3)", "esp_intr_alloc_intrstatus*($5)",

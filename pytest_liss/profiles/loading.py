@@ -23,7 +23,7 @@ _PATHS = ("extends", "prelude", "headers", "facts")
 _KEYS: dict[str, type] = {
     "version": int,
     **dict.fromkeys((*_PATHS, "assume_defined", "threads", "handlers"), list),
-    **dict.fromkeys(("exclusive", "private"), list),
+    **dict.fromkeys(("exclusive", "private", "replaced"), list),
     **dict.fromkeys(("switch", "unknown_calls"), str),
     **dict.fromkeys(("real_code", "private_arguments"), bool),
     **dict.fromkeys((*TABLES, "framework", "patch", "learn"), dict),

@@ -64,6 +64,7 @@ SIGNALLING = frozenset({"notify", "reset", "wait", "wait_not", "wait_reset", "as
 }
 #: What a call does to the processor's masks and priorities, or asks of them.
 MASKING = frozenset({"mask", "unmask", "masked", "unmasked", "mask_level", "irq_priority"}) | {
+    "raise_level",
     "in_handler",
     "in_task",
     "reprioritise",
@@ -121,7 +122,7 @@ VERBS = {
     "spawn": 3,
 }
 _NEED_ARGUMENTS = frozenset(
-    {*_ON_ARGUMENTS, "link", "defer", "spawn", "timer", "mask_level", *CONDITIONS}
+    {*_ON_ARGUMENTS, "link", "defer", "spawn", "timer", *CONDITIONS} | {"mask_level", "raise_level"}
 )
 #: The fewest operands, where the first argument does not do for them.
 _FEWEST = {

@@ -80,6 +80,7 @@ class Profile:
     threads: tuple[str, ...] = ()
     handlers: tuple[str, ...] = ()
     exclusive: tuple[str, ...] = ()
+    replaced: tuple[str, ...] = ()
     unknown_calls: str = "interface(dev)"
     private: tuple[str, ...] = ()
     private_arguments: bool = False

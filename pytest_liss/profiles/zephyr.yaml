@@ -7,6 +7,7 @@ threads: [main]
 handlers: [ISR_DIRECT_DECLARE, "*_isr", "*_IRQHandler"]
 assume_defined: ["CONFIG_*", "DT_*"]
 exclusive: [interrupts, scheduler]
+replaced: [spi_context_lock, spi_context_release, adc_context_lock, adc_context_release]
 unknown_calls: pause assumed
 private_arguments: true
 private: ["struct sensor_value", "struct net_pkt", "struct net_buf", "struct i2c_msg", "struct spi_buf*"]
@@ -124,6 +125,11 @@ api:
   - {means: "semaphore($2, $3, $1) =0", calls: [k_sem_init, K_SEM_DEFINE]}
   - {means: "take($1, $2) =0 | expire($2) =negative", calls: [k_sem_take]}
   - {means: give, calls: [k_sem_give]}
+
+  # One transfer at a time (drivers/spi/spi_context.h, drivers/adc/adc_context.h). After an
+  # asynchronous call the handler gives the lock back, which is later than this says.
+  - {means: lock, calls: [spi_context_lock, adc_context_lock]}
+  - {means: unlock, calls: [spi_context_release, adc_context_release]}
 
   # A queue counts what is in it, and carries pointers. A full one is not modelled.
   - {means: send($2) give =0 | expire($3) =negative, calls: [k_msgq_put]}

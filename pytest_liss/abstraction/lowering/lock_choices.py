@@ -7,13 +7,14 @@ import re
 from pytest_liss.abstraction import ir
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
-_UNSEEN = frozenset({"enter", "leave", "called", "read"})
+_UNSEEN = frozenset({"enter", "leave", "called", "read", "expire", "semaphore"})
+_TAKING, _GIVING = LOCKING | {"take"}, UNLOCKING | {"give"}
 
 
 def mark_choices(test: list[ir.Node], arms: list[ir.Node]) -> None:
     """Marks the branches of its test, for `pairing.match_conditions`."""
     verbs = {node.verb for node in arms if isinstance(node, ir.Effect)} - _UNSEEN
-    if not verbs or not (verbs <= LOCKING or verbs <= UNLOCKING):
+    if not verbs or not (verbs <= _TAKING or verbs <= _GIVING):
         return
     if any(isinstance(node, ir.Invoke | ir.Branch | ir.Jump) for node in arms):
         return
@@ -23,7 +24,7 @@ def mark_choices(test: list[ir.Node], arms: list[ir.Node]) -> None:
             condition = text.lstrip("!")
             negated = (len(text) - len(condition)) % 2 == 1
             if branch.span.opens and branch.span.closes:
-                branch.chooses = ir.Choice(condition, negated, verbs <= UNLOCKING)
+                branch.chooses = ir.Choice(condition, negated, verbs <= _GIVING)
 
 
 def _is_local(value: ir.Value) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fnmatch import fnmatchcase
+
 from pytest_liss.errors import InputError
 from pytest_liss.profiles import Api, Profile, meaning
 from pytest_liss.profiles.meaning import Meaning
@@ -45,6 +47,11 @@ class Vocabulary:
         names += [name.partition("(")[0] for name in self.profile.guards.exact if name.isupper()]
         return frozenset(name.rstrip(":=") for name in [*names, *self.profile.handlers])
 
+    def registers(self, name: str) -> bool:
+        """Whether the profile says what becomes of a function that the call is given."""
+        sites = (site for row in self.profile.callbacks for site in row.sites)
+        return any(fnmatchcase(name, site.partition("(")[0]) for site in sites if "($" in site)
+
     def calls_at_once(self, name: str) -> bool:
         """Whether the call runs a function that it is given before it returns."""
         return self._immediate.get(name) is not None
@@ -61,6 +68,7 @@ class Vocabulary:
         if defined:
             # A vendor's header defines its masks as static functions, in assembly.
             masks = found and not meaning.MASKING.isdisjoint(meaning.verbs(found))
+            masks = masks or name in self.profile.replaced
             stands = found and (masks or not static) and name in self.profile.api.exact
             return found if found and stands and self._overrides_body(found) else None
         if (interface := self._interfaces.get(name)) and not (found and _is_primitive(found)):

@@ -145,6 +145,8 @@ class Entry:
     core: int | None = None
     #: What a mask of a single interrupt calls it.
     irq: int | str | None = None
+    #: The call or table that it is given to, where the profile does not say when that runs it.
+    given_to: str = ""
     #: Other files call it by name, so nothing is known of its callers.
     public: bool = False
     #: So do other modules.

@@ -54,6 +54,13 @@ class Task:
     def ended(self) -> str:
         return f"{self.names[0]} has ended"
 
+    @property
+    def given_to(self) -> str:
+        """The external call or table that has its function, if nothing says when that runs it."""
+        if self.origin and _kind(self.origin) == "callback":
+            return self.origin.api
+        return self.entry.given_to
+
     def action(self, verb: str, target: str, span: Span | None = None) -> Action:
         """An implicit step, which is at the head of its function unless it has a `span`."""
         function = self.frame.context.function
@@ -64,6 +71,8 @@ class Tasks:
     def __init__(self, inliner: Inliner, listed: frozenset[str] | None) -> None:
         self.all: list[Task] = []
         self.bounded: dict[str, None] = {}
+        #: The creations of threads whose function has no body here, each with its name.
+        self.bodiless: list[tuple[Action, str]] = []
         self._inliner = inliner
         self._listed = listed
         self._entries: set[str] = set()
@@ -91,6 +100,8 @@ class Tasks:
         assert isinstance(action.node, ir.Effect)
         for context in caller.callees[caller.function.spawns[action.node]]:
             name = context.function.name
+            if context.function.stub and _kind(action) != "callback":
+                self._note_bodiless(action, caller.function.spawns[action.node])
             if _lineage(parent).count(name) > 1:
                 self.bounded[f"two generations of `{name}`, which starts itself"] = None
             elif _kind(action) == "callback" and name in self._entries:
@@ -103,6 +114,11 @@ class Tasks:
                     later.siblings, later.counted = first.siblings, first.counted
         if not caller.callees[caller.function.spawns[action.node]]:
             action.verb = "nothing"
+
+    def _note_bodiless(self, action: Action, start: ir.Invoke) -> None:
+        callee = action.frame.resolve(start.callee)[1]
+        name = callee.object.name if isinstance(callee, ir.Address) else action.frame.symbol(callee)
+        self.bodiless += [(action, name)] if name else []
 
     def _instance(self, parent: Task, action: Action, context: Context, ordinal: int) -> Task:
         self._check_limit(len(self.all) + 1, action.frame)

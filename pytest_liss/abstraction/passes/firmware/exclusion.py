@@ -56,13 +56,17 @@ class _Thread:
         self.masks: dict[int, _Masks] = defaultdict(frozenset, held)
         self._touches: defaultdict[_Masks, _Touches] = defaultdict(dict)
         for state, action, _ in graph.labelled():
-            if action.verb in ACCESSES:
-                _add(self._touches[self.masks[state]], {action.target: action.verb != "read"})
+            if self.is_touch(action):
+                _add(self._touches[self.masks[state]], {action.target: _writes(action)})
         self.touches = self.touching(lambda _: True)
         self.locks = {one.target for one in graph.actions() if one.verb in _BLOCKING} - names
         #: The threads that cannot run while it does, whatever it has masked.
         self.outranks: set[_Thread] = set()
         self.sides: list[_Side] = []
+
+    def is_touch(self, action: Action) -> bool:
+        """The flag that masks an interrupt is shared like a variable."""
+        return action.verb in ACCESSES or action.target in self._machine.flags
 
     def touching(self, wanted: Callable[[_Masks], bool]) -> _Touches:
         found: _Touches = {}
@@ -137,6 +141,10 @@ def _meet(one: _Thread, other: _Thread) -> bool:
     )
 
 
+def _writes(action: Action) -> bool:
+    return action.verb not in ("read", "assume_not")
+
+
 def _conflicts(name: str, writes: bool, touches: _Touches) -> bool:
     return name in touches and (writes or touches[name])
 
@@ -188,8 +196,8 @@ def _rewrite(thread: _Thread) -> None:
 
     def guards(action: Action, held: list[_Side]) -> Iterator[tuple[str, _Side]]:
         for side in (one for one in thread.sides if one not in held):
-            if action.verb in ACCESSES:
-                if _conflicts(action.target, action.verb != "read", side.guarded):
+            if thread.is_touch(action):
+                if _conflicts(action.target, _writes(action), side.guarded):
                     yield "trylock", side
             elif action.verb in UNLOCKING and action.target in side.awaited:
                 yield "lock", side  # a handler that waits for that lock never lets it get here

@@ -112,6 +112,7 @@ class _Singles:
             return
         machine.kept_out[name] = set()
         self.flags[handler] = flag = f"{name} is masked"
+        machine.flags.add(flag)
         for use in uses:
             self.steps[use.action].append(
                 ("notify" if use.action.verb == "mask" else "reset", flag)
@@ -190,13 +191,16 @@ class _Tracker:
         if verb in ("masked", "unmasked"):
             is_set = bool(masks.levels) if name == LEVEL else name in masks.held
             return masks if is_set == (verb == "masked") else None
-        if verb == "mask_level":
+        if verb in ("mask_level", "raise_level"):
             assert isinstance(action.node, ir.Effect)
             assert isinstance(action.node.operand, ir.Value)
             number = action.frame.constant(action.node.operand)
-            if not isinstance(number, int) and masks.levels:  # it is a saved one
+            if verb == "mask_level" and not isinstance(number, int) and masks.levels:  # a saved one
                 return masks._replace(levels=masks.levels[:-1] or masks.levels)
-            return masks._replace(levels=(*masks.levels, machine.level(number))[-_DEEPEST:])
+            level = machine.level(number)
+            if verb == "raise_level":
+                level = max((level, *masks.levels[-1:]), key=lambda n: len(machine.kept_out[n]))
+            return masks._replace(levels=(*masks.levels, level)[-_DEEPEST:])
         if name == LEVEL:
             return masks._replace(levels=())
         names = self._singles.names[action] if machine.is_single(action) else [name]

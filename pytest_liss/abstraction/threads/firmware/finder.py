@@ -16,7 +16,7 @@ from pytest_liss.abstraction.threads.framework.handovers import References, Site
 from pytest_liss.abstraction.threads.names import Names
 from pytest_liss.frontend.nodes import MacroFunction
 from pytest_liss.frontend.unit import Unit
-from pytest_liss.profiles import Profile
+from pytest_liss.profiles import Profile, meaning
 from pytest_liss.profiles.firmware import Callback
 from pytest_liss.settings import Settings
 
@@ -27,6 +27,8 @@ _ROLES = {
     "work": dataclasses.replace(TASK, repeats=True),
     "hook": dataclasses.replace(TASK, context="hook", repeats=True),
 }
+_UNKNOWN = Callback(name="a callback", kind="work")
+_RUNNING = frozenset({"spawn", "timer", "call", "defer"})
 
 
 class Firmware:
@@ -87,6 +89,8 @@ class Firmware:
     def _find(self, function: Object) -> Entry | None:
         name, syntax = function.name, self._library.symbols.definitions[function].syntax
         sites = [site for site in self.references.sites(name) if self._leaves(site)]
+        if name in self._booting:
+            sites = []
         for row, globs in self._rows:
             if mine := [site for site in sites if site.name in globs]:
                 return _registered(name, row, mine)
@@ -99,7 +103,32 @@ class Firmware:
         entry = self._by_name(name, marks, self._may_be_vectored(function))
         if entry:
             entry.nests = any(word in Globs(self._profile.cpu.nesting) for word in marks + options)
+        return entry or self._given_away(name, sites)
+
+    def _given_away(self, name: str, sites: list[Site]) -> Entry | None:
+        """External code has its address, and the profile does not say what for."""
+        if not sites or any(map(self._is_followed, sites)):
+            return None
+        entry = _registered(name, _UNKNOWN, sites)
+        entry.given_to = sites[0].callee or f"the table {sites[0].struct}".replace(
+            "the table ?", "a table"
+        )
         return entry
+
+    def _is_followed(self, site: Site) -> bool:
+        """Whether what becomes of the function there is a part of some call's meaning."""
+        if site.callee:
+            means = self._library.vocabulary.meaning(site.callee)
+            return not _RUNNING.isdisjoint(meaning.verbs(means or ()))
+        member = self.references.structs.get(site.struct, {}).get(site.member)
+        return not site.member or bool(member and member.coord.source.bundled)
+
+    @cached_property
+    def _booting(self) -> set[str]:
+        """`main` and its callers, which stand in the table of vectors but are no handlers."""
+        mains = Globs(self._profile.threads)
+        calls = self.references.calls_by_name
+        return {*self._profile.threads, *(who for who, call in calls if call.name.name in mains)}
 
     def _by_name(self, name: str, marks: list[str], may_be_vectored: bool) -> Entry | None:
         """`marks` are its attributes, or the macro that defines it."""

@@ -56,6 +56,8 @@ class Machine:
         self.maybe_out: defaultdict[str, set[Task]] = defaultdict(set)
         #: The locks that stand for the hardware's rules, and are no part of the driver.
         self.locks: set[str] = set()
+        #: The flags that say that a single interrupt is masked.
+        self.flags: set[str] = set()
         #: The masks, as the finished threads name them.
         self.marks: set[str] = set()
         #: The locations that are registers of peripherals.
@@ -72,6 +74,8 @@ class Machine:
             self._rank(handler)
         self.one_core = self._place(starts)
         self._sort_out_masks(schedulers)
+        if not cpu.scheduler and sum(task.entry.public for task in tasks) > 1:
+            self.trusted.append("all public functions taken to be called from one main loop")
 
     def is_single(self, action: Action) -> bool:
         """Whether a mask is that of some interrupts, as against one of the processor's own."""
