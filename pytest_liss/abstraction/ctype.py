@@ -49,6 +49,13 @@ def pointer(target: Type) -> Type:
     return Type("pointer", target=target, low=-(2**31), high=2**32 - 1)
 
 
+def unit(type: Type) -> str:
+    """Equal for two types that an index steps over alike. Empty if that is not known."""
+    if type.kind == "number":
+        return f"{type.high.bit_length() + 1 >> 3} {'long' in type.name or '64' in type.name}"
+    return type.name if type.record else "" if type.kind == "unknown" else type.kind
+
+
 def number(name: str) -> Type:
     """The arithmetic type that these keywords, or this well-known typedef, name."""
     unsigned = bool(re.match(r"_*(u|le|be|size_t|Tick)|.*unsigned", name, re.IGNORECASE))

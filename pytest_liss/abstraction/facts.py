@@ -10,7 +10,9 @@ from pytest_liss.abstraction.threads.tasks import Task
 
 
 class Facts:
-    def __init__(self, tasks: list[Task], guessed: Collection[str]) -> None:
+    def __init__(
+        self, tasks: list[Task], guessed: Collection[str], trusting: Collection[str]
+    ) -> None:
         #: The calls that nothing is known of, and the threads that external code may run.
         self.guessed = guessed
         self.tasks = tasks
@@ -18,9 +20,11 @@ class Facts:
         #: The entries that only other files call, and all that no thread starts.
         self.exported = {task.entry.function for task in tasks if task.entry.public}
         self.outer = {task.entry.function for task in tasks if not task.parent}
-        #: For each atomic location, who writes it, and whether with a plain store.
+        #: For each atomic location, who writes it, and whether blindly: with a plain store, or
+        #: because of what an earlier read found.
         self.atomic: defaultdict[str, set[tuple[str, bool]]] = defaultdict(set)
         for task, action in ((one, each) for one in tasks for each in one.graph.actions()):
             if sections.is_atomic(action):
                 writers = task.names if action.verb != "read" else ()
-                self.atomic[action.target].update((one, action.verb == "write") for one in writers)
+                blind = action.verb == "write" or action.target in trusting
+                self.atomic[action.target].update((one, blind) for one in writers)

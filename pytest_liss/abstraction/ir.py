@@ -95,6 +95,8 @@ class Calculation(Value):
     exact: Value | None = None
     #: For a `[]`, the element is itself an array.
     row: bool = False
+    #: Where it moves a pointer, the `ctype.unit` that it counts in.
+    unit: str = ""
 
 
 @dataclass(eq=False, slots=True)

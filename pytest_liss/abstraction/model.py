@@ -152,7 +152,7 @@ class _Abstraction:
             profile=self.profile,
             switch=draft.switch,
             plan=self.plan,
-            facts=Facts(self.tasks.all * starts_its_own, self.effects.guessed),
+            facts=Facts(self.tasks.all * starts_its_own, self.effects.guessed, draft.trusting),
             locations=described,
             warnings=self.remarks.warnings,
             coverage=coverage,

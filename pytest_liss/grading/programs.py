@@ -54,6 +54,6 @@ class ProgramRules:
             return min(doubts)
         if name in facts.atomic:
             writers = facts.atomic[name]
-            if len({thread for thread, _ in writers}) < 2 or not any(plain for _, plain in writers):
+            if len({thread for thread, _ in writers}) < 2 or not any(blind for _, blind in writers):
                 return f"{name} is atomic, so the code may be meant to be lock-free"
         return None

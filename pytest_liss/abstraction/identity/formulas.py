@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import z3
 
-from pytest_liss.abstraction import numbers
+from pytest_liss.abstraction import ir, numbers
 from pytest_liss.abstraction.ctype import Field
 from pytest_liss.abstraction.identity import terms
 from pytest_liss.abstraction.identity.spots import Rounds, Spot
@@ -304,6 +304,8 @@ class Formula:
         seen = writes.seen_by(term.spot, address)
         if not writes.are_all(term.spot, address) or len(seen) > _MOST_WRITES:
             return None
+        if term.load.type.kind != "pointer" and any(self._is_stepped(one, seen) for one in seen):
+            return None
         wanted, options = self.places(term.address, view), []
         untouched = z3.BoolVal(True)
         timed = [(self._time(one.spot, term.spot), number) for number, one in enumerate(seen)]
@@ -315,6 +317,12 @@ class Formula:
             if time[0] != _MEANWHILE and seen[number].address:
                 untouched = z3.And(untouched, z3.Not(match))
         return [*options, (untouched, terms.ZERO, view)]
+
+    def _is_stepped(self, write: Write, rivals: list[Write]) -> bool:
+        """Whether it computes from what the place held, which would take induction to follow."""
+        loads = (one for one in ir.operands(write.value or ir.ANY) if isinstance(one, ir.Load))
+        seen_by = self.values.writes.seen_by
+        return any(seen_by(write.spot, one.address) == rivals for one in loads)
 
     def _write(
         self, write: Write, wanted: list[Place], view: View, earlier: bool

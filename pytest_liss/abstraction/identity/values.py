@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from pytest_liss.abstraction import ir, numbers
+from pytest_liss.abstraction import ctype, ir, numbers
 from pytest_liss.abstraction.identity import terms
 from pytest_liss.abstraction.identity.definitions import Definition, Definitions, Meet, Way
 from pytest_liss.abstraction.identity.spots import Rounds, Spot
@@ -63,6 +63,8 @@ class Values:
         self._known: dict[tuple[Frame, ir.Register, Definition], Term] = {}
         self._settled: dict[tuple[Fetched, Spot], Term | None] = {}
         self._joins: dict[Frame, list[Action]] = {}
+        #: What the index of each element's address counts.
+        self._units: dict[Term, str] = {}
         self._depth = 0
 
     @cached_property
@@ -240,7 +242,11 @@ class Values:
     def _assigned(self, register: ir.Register, spot: Spot, definition: Definition) -> Term | None:
         frame = spot.frame
         if isinstance(definition, ir.Assign):
-            return self.of(definition.value, spot)
+            term, type = self.of(definition.value, spot), register.type
+            if type is ctype.BOOL:
+                return terms.operation("!=", term, ZERO)
+            wraps = type.unsigned and type.high < 2**30 and not register.stepped
+            return terms.operation("%", term, Number(type.high + 1)) if wraps else term
         if isinstance(definition, ir.Invoke):
             child, *others = frame.children.get(definition) or [None]
             if not child or others:
@@ -290,8 +296,20 @@ class Values:
         one, other = self.of(left, spot), self.of(right, spot)
         if op in "+-" and _is_pointer(left) and not _is_pointer(right):
             op, other = "[]", other if op == "+" else terms.operation("-", ZERO, other)
+        if op == "[]" and not self._counts_elements(one, value):
+            other = Opaque(value, spot)
         term = terms.operation(op, one, other)
+        if op == "[]" and term != one:
+            self._units[term] = value.unit
         return Inside(term, None) if value.row else term
+
+    def _counts_elements(self, base: Term, value: ir.Calculation) -> bool:
+        """An index says nothing in a union, or if it counts in units other than the array's."""
+        unit = self._units.get(base, "")
+        if isinstance(base, Start) and base.object.type.kind == "array":
+            unit = ctype.unit(base.object.type.pointee)
+        fields = (one.field for one in terms.spine(base) if isinstance(one, Inside))
+        return not any(one and one.whole for one in fields) and len({unit, value.unit} - {""}) < 2
 
     def _version(self, load: ir.Load, spot: Spot) -> object:
         """How many of its thread's writes come before it, and the loops that repeat one."""

@@ -64,8 +64,8 @@ class Expressions(Builder):
             (base, type), (index, other) = self.value(node.name), self.value(node.subscript)
             if other.kind == "pointer":
                 base, type, index = index, other, base
-            row = type.pointee.kind == "array"
-            return Place(Calculation("[]", base, index, row=row), type.pointee)
+            row, unit = type.pointee.kind == "array", ctype.unit(type.pointee)
+            return Place(Calculation("[]", base, index, row=row, unit=unit), type.pointee)
         if isinstance(node, c_ast.CompoundLiteral):
             type = self.types.read(node.type, self.scope)
             literal = Place(ir.Address(self.local(node, "literal", type)), type)
@@ -191,7 +191,7 @@ class Expressions(Builder):
             return Constant(numbers.binary(node.op, left.known, right.known, unsigned)), type
         if unsigned and any("-" in numbers.signs(known(side) or 0) for side in (left, right)):
             return Calculation("?", left, right), type
-        return Calculation(node.op, left, right), type
+        return Calculation(node.op, left, right, unit=ctype.unit(type.pointee)), type
 
     def _TernaryOp(self, node: Node) -> Typed:
         return self._choose(node.cond, node.iftrue, node.iffalse)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes import (
     accesses,
+    atomics,
     bit_fields,
     callers,
     constructors,
@@ -26,7 +27,14 @@ from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.firmware import exclusion, masks, registers, rings
 from pytest_liss.abstraction.passes.hangs import exposure, relocks, sleeps
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
-from pytest_liss.abstraction.passes.objects import choices, elements, joins, several_locks
+from pytest_liss.abstraction.passes.objects import (
+    choices,
+    elements,
+    handovers,
+    joins,
+    references,
+    several_locks,
+)
 from pytest_liss.budget import Budget
 
 #: Stands for the graphs as they are before any pass.
@@ -80,12 +88,15 @@ PASSES = (
     Pass("track-masks", masks.track, _firmware),
     Pass("lower-joins", joins.lower),
     Pass("tell-locks-apart", several_locks.tell_apart, lambda it: _real(it) and it.several),
+    Pass("count-references", references.separate, lambda it: _real(it) and _whole(it)),
+    Pass("hand-objects-over", handovers.separate, lambda it: _real(it) and _whole(it)),
     Pass("tell-elements-apart", elements.tell_apart, lambda it: _real(it) and _whole(it)),
     Pass("mark-relocks", relocks.mark, _real),
     Pass("mark-exposed-locks", exposure.mark, lambda it: it.plan.framework),
     Pass("mark-sleeps", sleeps.mark, _real),
     Pass("count-nested-locks", _each(held_locks.count_nested)),
     Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
+    Pass("allow-retries", atomics.allow_retries, lambda it: _real(it) and _whole(it)),
     Pass(
         "separate-sections",
         sections.separate,

@@ -27,6 +27,7 @@ def tell_apart(draft: Draft) -> None:
             tuple(values.conditions(spot)),
             tuple(spot.loops()),
             action.api,
+            action.parts,
             len(joins),
             _starts_before(draft, spot),
         )
@@ -34,7 +35,7 @@ def tell_apart(draft: Draft) -> None:
     pairs = Pairs(draft, kind)
     settled: dict[Alike, bool] = {}
     for one, other in pairs:
-        if one.excluding(other):
+        if one.excluding(other) or one.is_apart(other):
             continue
         for alike in {one, other} - settled.keys():
             settled[alike] = _is_plain(values, alike)

@@ -31,7 +31,7 @@ def lower(draft: Draft) -> None:
 def _lower(draft: Draft, graph: Graph) -> dict[Task, None]:
     ways: dict[Action, Ways] = {}
     joined: dict[Task, None] = {}
-    for join, lost in _overwritten(graph).items():
+    for join, lost in _overwritten(draft, graph).items():
         children = [
             one
             for one in draft.tasks.all
@@ -122,20 +122,20 @@ def _wait(join: Action, child: Task) -> Action:
     return join.like("wait", child.ended, implicit=True)
 
 
-def _overwritten(graph: Graph) -> dict[Action, set[Action]]:
+def _overwritten(draft: Draft, graph: Graph) -> dict[Action, set[Action]]:
     """For each join, the creations whose handle a later one may have overwritten."""
+
+    def overwrites(action: Action, earlier: Action) -> bool:
+        ours, theirs = ((one.targets, subscripts(one)) for one in (action, earlier))
+        apart = surely_differ(*map(draft.values.operand, (action, earlier)))
+        return ours == theirs and ours[1] is not None and not apart
 
     def step(
         action: Action, made: frozenset[tuple[Action, bool]]
     ) -> frozenset[tuple[Action, bool]]:
         if action.verb != "spawn":
             return made
-        handle = (action.targets, subscripts(action))
-        others = [
-            (one, lost or (handle[1] is not None and (one.targets, subscripts(one)) == handle))
-            for one, lost in made
-            if one is not action
-        ]
+        others = [(one, lost or overwrites(action, one)) for one, lost in made if one is not action]
         return frozenset([*others, (action, False)])
 
     joins = [action for action in graph.actions() if action.verb == "join"]

@@ -67,6 +67,9 @@ class Alike:
             if (name, False) in other.locks or (not shared and (name, True) in other.locks)
         }
 
+    def is_apart(self, other: Alike) -> bool:
+        return any(part.apart & other.actions[0].parts for part in self.actions[0].parts)
+
     def keep_from(self, other: Alike) -> None:
         self.part.apart.add(other.part)
         other.part.apart.add(self.part)

@@ -1,0 +1,179 @@
+"""Finds where threads put pointers into a shared list, ring or slot, and where they take them out.
+
+A pointer that is read under a lock is taken out if that section overwrites the place where it was,
+links past it, or moves the index by which it was found.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from pytest_liss import graphs
+from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.identity import terms, ties
+from pytest_liss.abstraction.identity.spots import Spot
+from pytest_liss.abstraction.identity.terms import Fetched, Inside, Merged, Operation, Start, Term
+from pytest_liss.abstraction.identity.values import Values
+from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.passes.objects.pairs import surely_held
+from pytest_liss.abstraction.threads.tasks import Task
+from pytest_liss.profiles.meaning import UNLOCKING
+
+#: A pointer: the place at which it was read from shared memory, or else its term.
+Pointer = Spot | Term
+
+
+class Container(NamedTuple):
+    """The locations that one section keeps in order when it takes a pointer out, and its locks."""
+
+    locations: frozenset[str]
+    locks: frozenset[str]
+
+
+class Traffic:
+    """What one thread does with pointers in shared memory."""
+
+    def __init__(self, values: Values, task: Task) -> None:
+        self.task, self._values = task, values
+        actions = task.graph.actions()
+        held = surely_held(task)
+        self.locks = {one: frozenset(n for n, shared in held[one] if not shared) for one in actions}
+        plain = [one for one in actions if moves_pointer(one)]
+        self.reads: defaultdict[Spot, list[Action]] = defaultdict(list)
+        #: What each store of a pointer stores.
+        self.stores: dict[Action, Term] = {}
+        for one in plain:
+            assert isinstance(one.node, ir.Effect)
+            if one.verb == "read":
+                self.reads[Spot.of(one)].append(one)
+            elif one.node.more and isinstance(value := one.node.more[0], ir.Value):
+                self.stores[one] = values.of(value, Spot.of(one))
+        self._ends = [one.position() for one in actions if one.verb in UNLOCKING]
+        self._writes = [one for one in actions if one.verb == "write" and self.locks[one]]
+        #: The pointers that are out once each action is made, and the containers that they leave.
+        self.removals: defaultdict[Action, set[Pointer]] = defaultdict(set)
+        self.containers: set[Container] = set()
+
+    def find_removals(self, refilled: set[str]) -> None:
+        """An index that moves over a table only empties it if threads also fill the table."""
+        for spot, (read, *_) in self.reads.items():
+            writes = [one for one in self._writes if self.in_one_section(one, read)]
+            if not self.locks[read] or not writes:
+                continue
+            address = self._values.operand(read)
+            removing = [one for one in writes if self._unlinks(one, spot, address)]
+            if read.target in refilled and any(self._moves(o, spot, address) for o in writes):
+                removing += self.reads[spot]
+            for one in removing:
+                self.removals[one].add(spot)
+            if removing:
+                self.containers.add(self._container(read, writes))
+
+    def in_one_section(self, one: Action, other: Action) -> bool:
+        """Going by the text. An unlock on a path that leaves early does not count."""
+        if not self.locks[one] & self.locks[other]:
+            return False
+        if self.no_unlock_between(one, other):
+            return True
+        first, last = sorted((one, other), key=Action.position)
+        graph = self.task.graph
+        starts = [to for _, action, to in graph.labelled() if action is first]
+        inside = graph.reachable(starts, lambda it: it.verb not in UNLOCKING)
+        return any(action is last for state in inside for action, _ in graph.edges[state])
+
+    def no_unlock_between(self, one: Action, other: Action) -> bool:
+        first, last = sorted((one.position(), other.position()))
+        return not any(first < end < last for end in self._ends)
+
+    def alike(self, read: Spot) -> set[Pointer]:
+        """The reads of its section that give the same pointer."""
+        ours, address = self.reads[read][0], self._values.operand
+        return {
+            spot
+            for spot, (one, *_) in self.reads.items()
+            if address(one) == address(ours) and self.no_unlock_between(one, ours)
+        }
+
+    def shown_null(self, branch: Action) -> set[Pointer]:
+        """The pointers that are null if the test goes this way."""
+        node = branch.node
+        if not isinstance(node, ir.Branch) or node.cases is not None:
+            return set()
+        test, null = self._values.of(node.value, Spot.of(branch)), branch.target == "false"
+        while isinstance(test, Operation) and test.op in ("==", "!=") and test.right == terms.ZERO:
+            null, test = null != (test.op == "=="), test.left
+        known = null and isinstance(test, Fetched) and test.spot in self.reads
+        return self.alike(test.spot) if known and isinstance(test, Fetched) else set()
+
+    def pointers(self, term: Term) -> list[Pointer]:
+        """What a term may be, other than null, through locals and the thread's own memory."""
+        values = self._values
+
+        def name(one: Term) -> Pointer:
+            return one.spot if isinstance(one, Fetched) and one.spot in self.reads else one
+
+        def copied(one: Pointer) -> list[Pointer]:
+            if isinstance(one, Merged):
+                return [name(terms.root(given)) for given, _ in values.ways_into(one)]
+            start = terms.root(one.address) if isinstance(one, Fetched) else None
+            if not (isinstance(one, Fetched) and isinstance(start, Start) and start.spot):
+                return []
+            seen = values.writes.seen_by(one.spot, one.load.address)
+            seen = [write for write in seen if write.spot.thread is one.spot.thread]
+            given = [values.of(w.value, w.spot) for w in seen if w.value]
+            return [name(terms.root(it)) for it in given] if len(given) == len(seen) else []
+
+        found = graphs.closure([name(terms.root(term))], copied)
+        return [one for one in found if one != terms.ZERO and not copied(one)]
+
+    def _unlinks(self, write: Action, read: Spot, address: Term) -> bool:
+        stored = self.stores.get(write)
+        if stored is None or read in self.pointers(stored):
+            return False
+        place = self._values.operand(write)
+        if place == address:
+            return read.precedes(Spot.of(write)) and not self._is_relinked(read, write)
+        if not (isinstance(stored, Fetched) and isinstance(stored.address, Inside)):
+            return False
+        entry, link = stored.address.base, self.reads.get(stored.spot)
+        sources = [one for one in self.pointers(entry) if isinstance(one, Spot)]
+        places = {one.target for spot in sources for one in self.reads[spot]}
+        passes = link and write.target in places and terms.root(place) != entry
+        return bool(passes) and read in sources
+
+    def _is_relinked(self, read: Spot, write: Action) -> bool:
+        """Whether the section also stores what was read, be it in an object not yet published."""
+        values, frame = self._values, self.task.frame
+        for one in frame.inside(frame.context.function.nodes):
+            given = getattr(one.node, "more", ()) if one.verb == "write" else ()
+            if given and isinstance(given[0], ir.Value) and self.no_unlock_between(one, write):
+                stored = values.of(given[0], Spot.of(one))
+                if not self.alike(read).isdisjoint(self.pointers(stored)):
+                    return True
+        return False
+
+    def _moves(self, write: Action, read: Spot, address: Term) -> bool:
+        indices = (one for index in ties.selectors(address) for one in terms.parts(index))
+        place, spot = self._values.operand(write), Spot.of(write)
+        follows = self._values.follows
+        return any(isinstance(one, Fetched) and one.address == place for one in indices) and (
+            follows(spot, read) is not follows(read, spot)
+            and set(self._values.conditions(spot)) <= set(self._values.conditions(read))
+        )
+
+    def _container(self, read: Action, writes: list[Action]) -> Container:
+        names = {one.target for one in self.reads[Spot.of(read)]}
+        for write in (one for one in writes if one in self.stores):
+            given = self.pointers(self.stores[write])
+            if Spot.of(read) not in given:
+                names.add(write.target)
+                links = (one for one in given if isinstance(one, Spot))
+                names.update(one.target for spot in links for one in self.reads[spot])
+        return Container(frozenset(names), self.locks[read])
+
+
+def moves_pointer(action: Action) -> bool:
+    node = action.node
+    pointer = isinstance(node, ir.Effect) and node.type.kind == "pointer"
+    return pointer and action.verb in ("read", "write") and not action.api
