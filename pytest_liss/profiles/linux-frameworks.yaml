@@ -292,6 +292,13 @@ framework:
         - {in: ["net_device_ops.ndo_poll_controller"], phase: release, runs: unknown}
         - {in: ["net_device_ops.*", "ethtool_ops.*", "rtnl_link_ops.*", "dcbnl_rtnl_ops.*"],
            runs: single, context: task, holds: [rtnl]}
+    interrupt controllers on a slow bus:
+      source: kernel/irq/manage.c
+      callbacks:
+        # These stand between irq_bus_lock, which takes a mutex of the chip's, and its release.
+        - {in: ["irq_chip.irq_*mask", "irq_chip.irq_enable", "irq_chip.irq_disable",
+                "irq_chip.irq_set_type", "irq_chip.irq_set_wake", "irq_chip.irq_bus_sync_unlock"],
+           when: [irq_chip.irq_bus_lock], runs: unknown, holds: [the chip's bus lock]}
     MDIO buses:
       source: drivers/net/phy/mdio_bus.c
       callbacks:

@@ -67,6 +67,8 @@ framework:
   rcu_lists: ["*list_*_rcu", "hash_*_rcu"]
   # Calls that make an object's lock or reference count, which no one else can be using yet.
   makers: ["*mutex_init", "*spin_lock_init", rwlock_init, init_rwsem, seqlock_init, kref_init]
+  # Names, with `_` added at both ends, of functions that begin or end the life of what they are given.
+  managers: ["*register*", "*_free_*"]
   # Where an open file keeps the driver's object.
   handles: [struct file.private_data]
   # Calls that give this CPU's copy of a variable, and those that keep each context off the CPU.

@@ -14,7 +14,6 @@ from collections.abc import Iterable
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
-from pytest_liss.abstraction.passes.held_locks import holding
 from pytest_liss.abstraction.passes.lifetimes import origins
 from pytest_liss.abstraction.passes.lifetimes.origins import Accesses, Origin
 from pytest_liss.abstraction.threads.entry import RUNNING, SETUP
@@ -43,7 +42,6 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
         others = accesses.to if task.entry.phase in RUNNING else governed
         freed += accesses.separate(_destroying(task, accesses, catalogue), others)
     assume(freed, "nobody else has a reference to what is freed by {}")
-    guarded = _guarded(tasks)
     edges = [one for one in tasks if one.entry.phase not in (*RUNNING, "locked")]
     edges = [one for one in edges if one.entry.role.phase not in SETUP]
     unknown = [
@@ -53,7 +51,7 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
     ]
     alone, called = [], set(accesses.of(*unknown))
     for task in edges:
-        own = [one for one in accesses.of(task) if one.target not in guarded]
+        own = [one for one in accesses.of(task) if one.target not in accesses.guarded]
         started = set(_after(task.graph, _starts(task)))
         alone += accesses.separate([one for one in own if one not in started], called)
         if task.entry.hint == "probe":
@@ -75,23 +73,6 @@ def _after(graph: Graph, actions: Iterable[Action]) -> list[Action]:
         return []
     states = graph.reachable(to for _, action, to in graph.labelled() if action in wanted)
     return [action for state, action, _ in graph.labelled() if state in states]
-
-
-def _guarded(tasks: list[Task]) -> set[str]:
-    """The locations that some code writes under a lock of the driver's."""
-    found = set()
-    for task in tasks:
-        if not any(one.verb in LOCKING and not one.implicit for one in task.graph.actions()):
-            continue
-        held = origins.surely(
-            task.graph,
-            frozenset(),
-            lambda one, locks: locks if one.implicit else holding(one, locks),
-        )
-        found |= {
-            one.target for one, locks in held.items() if locks and one.verb in ("write", "update")
-        }
-    return found
 
 
 def _constructing(task: Task, accesses: Accesses, catalogue: Catalogue) -> list[Action]:

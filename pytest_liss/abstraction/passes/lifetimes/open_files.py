@@ -7,7 +7,6 @@ on it has. So these two meet only the operations on other files, which have obje
 from __future__ import annotations
 
 from pytest_liss.abstraction import ir
-from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.lifetimes import origins
 from pytest_liss.abstraction.passes.lifetimes.origins import Accesses, Origin
@@ -29,9 +28,6 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
         frame, value = origin
         return origin in kept or (isinstance(value, ir.Load) and (frame, value.access) in reads)
 
-    def is_own(action: Action) -> bool:
-        return bool(accesses.to[action]) and all(map(is_the_files, accesses.to[action]))
-
     if all(accesses.task[one] in edges for one in stores):
-        own = list(filter(is_own, accesses.to))
+        own = [one for one in accesses.to if accesses.all_to(one, is_the_files)]
         accesses.separate([one for one in own if accesses.task[one] in edges], own)

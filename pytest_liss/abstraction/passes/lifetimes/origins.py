@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import TypeVar
 
 from pytest_liss.abstraction import ir
@@ -12,6 +13,7 @@ from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.held_locks import holding
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.graphs import Lazy, closure, flow
 
@@ -96,6 +98,24 @@ class Accesses:
 
     def of(self, *tasks: Task) -> list[Action]:
         return [one for task in tasks for one in task.graph.actions() if one in self.to]
+
+    def all_to(self, action: Action, wanted: Callable[[Origin], bool]) -> bool:
+        """Whether its objects are known, and are all as wanted."""
+        return bool(self.to[action]) and all(map(wanted, self.to[action]))
+
+    @cached_property
+    def guarded(self) -> set[str]:
+        """The locations that some code writes under a lock of the driver's."""
+
+        def step(action: Action, locks: frozenset[str]) -> frozenset[str]:
+            return locks if action.implicit else holding(action, locks)
+
+        return {
+            action.target
+            for graph in self._draft.graphs
+            for action, locks in surely(graph, frozenset(), step).items()
+            if locks and action.verb in ("write", "update")
+        }
 
     def separate(self, ones: Iterable[Action], others: Iterable[Action]) -> list[Action]:
         """Keeps them apart, and returns those of `ones` that would otherwise race."""

@@ -3,7 +3,14 @@
 from __future__ import annotations
 
 from pytest_liss.abstraction.passes.draft import Draft
-from pytest_liss.abstraction.passes.lifetimes import life_cycle, open_files, per_cpu, unlinked
+from pytest_liss.abstraction.passes.lifetimes import (
+    equal_stores,
+    life_cycle,
+    open_files,
+    own_calls,
+    per_cpu,
+    unlinked,
+)
 from pytest_liss.abstraction.passes.lifetimes.origins import Accesses
 
 
@@ -11,5 +18,5 @@ def separate(draft: Draft) -> None:
     """Facts come before assumptions, so that none is listed without need."""
     assert draft.plan.framework
     accesses = Accesses(draft)
-    for rule in (open_files, per_cpu, unlinked, life_cycle):
+    for rule in (equal_stores, open_files, per_cpu, unlinked, own_calls, life_cycle):
         rule.separate(draft, accesses, draft.plan.framework.catalogue)

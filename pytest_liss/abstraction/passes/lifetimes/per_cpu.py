@@ -29,9 +29,7 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
     def is_this_cpus(origin: Origin) -> bool:
         return isinstance(origin[1], ir.Address) and origin[1].object in copies
 
-    own = [
-        one for one, objects in accesses.to.items() if objects and all(map(is_this_cpus, objects))
-    ]
+    own = [one for one in accesses.to if accesses.all_to(one, is_this_cpus)]
     switched_off: defaultdict[str, list[int]] = defaultdict(list)
     for function, call in calls if own else ():
         switched_off[function] += [

@@ -32,7 +32,7 @@ _LISTS = (
     *("registers", "unregisters", "prepares", "device_data"),
     *("marked", "frees", "statistics", "sleeping", "semaphores", "testers", "clearers"),
     *("unlinks", "removes", "links", "walks", "grace_periods", "rcu_lists", "makers", "handles"),
-    *("per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
+    *("managers", "per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
 )
 
 
@@ -82,6 +82,7 @@ class Catalogue:
         self.grace_periods = lists["grace_periods"]
         self.rcu_lists = lists["rcu_lists"]
         self.makers = lists["makers"]
+        self.managers = lists["managers"]
         self.handles = lists["handles"]
         self.per_cpu = lists["per_cpu"]
         self.shared_lines = lists["shared_lines"]
