@@ -19,20 +19,27 @@ def by_cause(found: Sequence[Found]) -> list[list[Found]]:
     groups: list[list[Found]] = []
     for known in (False, True):
         own = [each for each in found if each.finding.known == known]
-        errors = _joined([(e, e.cause.fixes) for e in own if e.finding.severity == "error"])
-        mended = {fix: members for members in errors for e in members for fix in e.cause.fixes}
-        warnings = []
-        for each in (each for each in own if each.finding.severity != "error"):
-            # A warning goes with an error whose fix mends it, but does not tie two errors together.
-            homes = [mended[fix] for fix in each.cause.fixes if fix in mended]
-            if homes:
-                min(homes, key=errors.index).append(each)
-            else:
-                warnings.append((each, each.cause.fixes | each.cause.wider))
-        groups += errors + _joined(warnings)
+        joined: list[list[Found]] = []
+        for tier in sorted(set(map(_tier, own))):
+            # A race joins an earlier tier's finding whose fix it needs, but ties no two together.
+            mended = {fix: members for members in joined for e in members for fix in e.cause.fixes}
+            left = []
+            for each in (each for each in own if _tier(each) == tier):
+                if homes := [mended[fix] for fix in each.cause.fixes if fix in mended]:
+                    min(homes, key=joined.index).append(each)
+                else:
+                    left.append((each, each.cause.fixes.union(each.cause.wider if tier[0] else ())))
+            joined += _joined(left)
+        groups += joined
     rank = {id(each): place for place, each in enumerate(found)}
     groups = [sorted(members, key=lambda each: rank[id(each)]) for members in groups]
     return sorted(groups, key=lambda members: rank[id(members[0])])
+
+
+def _tier(found: Found) -> tuple[bool, bool]:
+    """Whether it is a warning, and whether it is an error that takes two fixes."""
+    warning = found.finding.severity != "error"
+    return warning, found.cause.double and not warning
 
 
 def _joined(keyed: Sequence[tuple[Found, frozenset[Hashable]]]) -> list[list[Found]]:

@@ -22,6 +22,8 @@ class Cause(NamedTuple):
     wider: frozenset[Hashable] = frozenset()
     #: The fix, as a sentence.
     remedy: str = ""
+    #: It takes two of the fixes, so it does not show that they are one.
+    double: bool = False
 
     def on_its_own(self) -> Cause:
         """For a warning that is not to lend its locations to an error."""
@@ -61,7 +63,8 @@ class Causes:
         ]
         guard = min(guards, default="")
         bare = [one for race in races for one in race if guard not in one.held]
-        fixes: set[Hashable] = {("data", one.target) for one, _ in races}
+        # A new lock mends all uses of the data. One that is there is missing from each function.
+        fixes: set[Hashable] = {("data", one.target) for one, _ in races if not (guard and bare)}
         places = []
         for access in bare:
             chain = self._chain(violation, access)
@@ -76,7 +79,8 @@ class Causes:
             remedy = f"Hold `{guard}` round these accesses in {where}, as other code does."
         else:
             remedy = f"Hold one lock round these accesses in {where}."
-        return Cause(frozenset(fixes), wider, remedy)
+        double = bool(guard) and len({one.thread.entry for one in bare}) > 1
+        return Cause(frozenset(fixes), wider, remedy, double)
 
     def _chain(self, violation: Violation, access: Access) -> list[str]:
         """The functions that the access stands in, from the entry inward."""

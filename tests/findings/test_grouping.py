@@ -102,3 +102,11 @@ def test_races_past_the_runs_that_are_made_are_still_named(driver, monkeypatch):
     assert any(
         "poll() (" in race.message and "may race" in race.message for race in finding.related
     )
+
+
+def test_each_function_that_skips_a_lock_needs_a_fix_of_its_own(driver):
+    keepers = dict.fromkeys(("open", "flush"), LOCKED % "p->count++")
+    text = functions("file_operations", **keepers, write="p->count++", poll="p->count--")
+    remedies = sorted(finding.advice for finding in driver.check(text).findings)
+    assert ["poll()" in one for one in remedies] == [True, False]
+    assert ["write()" in one for one in remedies] == [False, True]
