@@ -28,7 +28,7 @@ from pytest_liss import Result, check_file
 
 DECIDED = ("safe", "safe-bounded", "suspect", "unsafe")
 #: A file with no function is a table, and no driver.
-FUNCTION = re.compile(r"\)\s*\{")
+FUNCTION = re.compile(r"\)\s*^\{", re.MULTILINE)
 #: Where each tree keeps its drivers, and the files there that are none.
 DRIVERS = {
     "zephyr": ("drivers/**/*.c", r"_(handlers|shell|emul|fake)\.c$|/(emul|fake)_"),

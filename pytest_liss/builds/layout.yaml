@@ -21,8 +21,14 @@ skipped:
       - CMSIS
       - "CMSIS[-_]*"
       - Middlewares  # STM32CubeMX writes this, and the next
-      - "STM32*_Driver"
+      - "STM32*[-_]Driver"
       - "STM32*_Library"
+      - "*_StdPeriph_*"
+      - "*_standard_peripheral"  # GigaDevice
+      - ASF  # Microchip
+      - driverlib  # Texas Instruments
+      - LUFA
+      - "ChibiOS*"
       - "nRF5_SDK*"
       - nrfx
       - libopencm3

@@ -16,12 +16,9 @@ from pytest_liss.grading.programs import ProgramRules
 from pytest_liss.grading.sharing import Sharing
 from pytest_liss.program import Access
 
-#: Words in the names of functions that prepare a device, or start or stop it.
-_CONFIGURES = re.compile(
-    r"conf|callback|_cb|register|alarm|filter|attach|detach|(add|remove)_|(en|dis)able|start|stop"
-    r"|resume|suspend|reload|reset|_pm_",
-    re.IGNORECASE,
-)
+#: Words in the names of functions that prepare a device, and of those that start or stop it.
+_CONFIGURES = re.compile(r"conf|callback|_cb|register|(at|de)tach|resume|suspend|_pm_", re.I)
+_CONTROLS = re.compile(r"alarm|filter|add_|remove_|(en|dis)able|start|stop|reload|reset", re.I)
 
 
 class FirmwareRules(ProgramRules):
@@ -77,6 +74,11 @@ class FirmwareRules(ProgramRules):
         for access in (one, other) if not counted else ():
             if guard not in access.held and (signal := sharing.taken_before(access)):
                 return f"{access.thread.entry}() has taken {signal}, so it may own {name} by then"
+        for access, task in zip((one, other), tasks, strict=True):
+            entry = task.entry
+            bare = entry.public and not entry.row.concurrent and guard not in access.held
+            if bare and _CONFIGURES.search(entry.function) and not (counted and guard):
+                return f"{entry.function}() may be called only while the device is idle"
         if tasks[1].is_handler:
             return None if guard or counted else self._beside_handler(one, other)
         if all(task.entry.row.concurrent for task in tasks) or guard in one.held | other.held:
@@ -90,6 +92,6 @@ class FirmwareRules(ProgramRules):
         entry, handler = ours.thread.entry, theirs.thread.entry
         if signal := self._sharing.awaited(entry, handler):
             return f"{handler}() may run only while {entry}() waits for {signal}"
-        if _CONFIGURES.search(entry) and not self._sharing.updates(ours):
+        if _CONTROLS.search(entry) and not self._sharing.updates(ours):
             return f"{entry}() may be called only while the device cannot start {handler}()"
         return None

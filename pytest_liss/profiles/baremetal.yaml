@@ -53,6 +53,10 @@ callbacks:
   a CAN's callback: {sites: ["HAL_*CAN_*Callback()"], irq: "*CAN*_IRQn"}
   the system timer's callback: {sites: [HAL_SYSTICK_Callback()], irq: SysTick_IRQn}
   a callback of the HAL: {sites: ["HAL_*Callback()", "HAL_*_RegisterCallback($3)"]}
+  a callback of the USB device library:
+    sites: ["USBD_*ItfTypeDef.*", "USBD_ClassTypeDef.*", "_Device_cb.*"]
+    irq: "*USB*_IRQn|OTG*_IRQn"
+    holds: [the USB interrupt]
 
   # The Pico SDK (hardware/irq.h, hardware/gpio.h, hardware/timer.h, pico/time.h).
   a handler that is set:

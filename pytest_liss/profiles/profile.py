@@ -19,8 +19,10 @@ BUNDLED = ("liss", "linux", "pthread", "freertos", "baremetal", "zephyr", "esp-i
 #: The headers that give a profile away, in order of precedence.
 _TELLING = {
     "liss": r"(.*/)?(liss|langinc)\.h",
-    "zephyr": r"zephyr/.*|(zephyr|kernel_structs|devicetree|sys_clock|logging/log|sys/printk)\.h",
-    "esp-idf": r"freertos/.*|(esp_\w+|sdkconfig)\.h|esp_private/.*|soc/soc_caps\.h",
+    "zephyr": r"zephyr/(?!sys/util|toolchain).*"  # other projects copy those two
+    r"|(zephyr|kernel_structs|devicetree|sys_clock|logging/log|sys/printk)\.h",
+    "esp-idf": r"freertos/.*|(esp_\w+|sdkconfig)\.h|esp_private/.*|soc/soc_caps\.h"
+    r"|hal/\w+_(ll|hal)\.h|driver/(gpio|uart|gptimer|ledc|spi_master|i2c_master)\.h",
     "freertos": r"(.*/)?(freertos|semphr|cmsis_os2?)\.h",
     "linux": r"linux/(module|kernel|init|slab|spinlock|mutex|interrupt|device|platform_device)\.h",
     "baremetal": r"(avr|pico|hardware|libopencm3)/.*|util/(atomic|delay)\.h|(.*/)?("

@@ -10,7 +10,8 @@ exclusive: [interrupts, scheduler]
 replaced: [spi_context_lock, spi_context_release, adc_context_lock, adc_context_release]
 unknown_calls: pause assumed
 private_arguments: true
-private: ["struct sensor_value", "struct net_pkt", "struct net_buf", "struct i2c_msg", "struct spi_buf*"]
+private: ["struct sensor_value", "struct net_pkt", "struct net_buf", "struct i2c_msg", "struct spi_buf*",
+          "struct adc_sequence*", "struct spi_config"]
 
 cpu:
   cores: CONFIG_MP_MAX_NUM_CPUS

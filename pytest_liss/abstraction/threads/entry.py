@@ -22,7 +22,7 @@ CONTAINER, OWN = "container", "own"
 #: Words in the names of functions that are called before, or after, all others.
 _LIFE = re.compile(
     r"init|setup|create|new|install|open|close|free|destroy|delete|(_|\b)del(_|\b)|cleanup|exit"
-    r"|shutdown|begin",
+    r"|shutdown|begin|release",
     re.IGNORECASE,
 )
 _WILD = re.compile(r"\[.*?\]|[*?]")

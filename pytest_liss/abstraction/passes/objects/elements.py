@@ -45,7 +45,7 @@ def tell_apart(draft: Draft) -> None:
             or (_is_constant(one.address) and _is_constant(other.address) and _differ(one, other))
         ):
             one.keep_from(other)
-        elif not (settled[one] and settled[other]):
+        elif _is_worth_asking(draft, one, other) and not (settled[one] and settled[other]):
             left -= 1
             answer = draft.questions.may_meet(one.use, other.use) if left >= 0 else None
             if answer is False:
@@ -53,6 +53,11 @@ def tell_apart(draft: Draft) -> None:
             elif answer is None and all(_is_picked(values, it) for it in (one, other)):
                 how = f"each thread's argument may select an element of {one.location} of its own"
                 one.doubt(other, how)
+
+
+def _is_worth_asking(draft: Draft, one: Alike, other: Alike) -> bool:
+    """Of firmware's threads, only those that another starts have arguments that are in sight."""
+    return not draft.plan.firmware or bool(one.task.parent and other.task.parent)
 
 
 def _starts_before(draft: Draft, spot: Spot) -> int:

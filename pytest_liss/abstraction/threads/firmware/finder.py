@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import fnmatch
+import re
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -28,6 +29,9 @@ _ROLES = {
     "hook": dataclasses.replace(TASK, context="hook", repeats=True),
 }
 _UNKNOWN = Callback(name="a callback", kind="work")
+_CALLED_BACK = re.compile(r"(_cb|callback|hook|handler)$", re.IGNORECASE)
+#: What calls a function of an application's that nothing in its files does.
+_LIBRARY = "a library"
 _RUNNING = frozenset({"spawn", "timer", "call", "defer"})
 
 
@@ -54,6 +58,9 @@ class Firmware:
         entries = Names(self._library, self._profile, self._unparsed).all(
             found, self._declared_in_headers()
         )
+        for entry in entries if self._is_application else ():
+            named = entry.function in Globs(self._profile.threads)
+            entry.given_to = "" if named or entry.function in self._booting else _LIBRARY
         for entry in (one for one in entries if one.public):
             if not self._profile.cpu.scheduler:
                 entry.instances, entry.holds = 1, (MAIN_LOOP,)
@@ -65,6 +72,8 @@ class Firmware:
         """It keeps its role, if the profile knows one."""
         entry = self._found.get(function) or Entry(function, "")
         entry.reason, entry.instances = "listed under `threads`", instances
+        if entry.given_to:
+            entry.given_to, entry.holds = "", ()
         return entry
 
     def handlers(self) -> list[Entry]:
@@ -103,17 +112,29 @@ class Firmware:
         entry = self._by_name(name, marks, self._may_be_vectored(function))
         if entry:
             entry.nests = any(word in Globs(self._profile.cpu.nesting) for word in marks + options)
-        return entry or self._given_away(name, sites)
+        return entry or self._given_away(function, sites)
 
-    def _given_away(self, name: str, sites: list[Site]) -> Entry | None:
-        """External code has its address, and the profile does not say what for."""
-        if not sites or any(map(self._is_followed, sites)):
+    def _given_away(self, function: Object, sites: list[Site]) -> Entry | None:
+        """External code has its address or seems to know its name, and no row says what for."""
+        name = function.name
+        if any(map(self._is_followed, sites)):
             return None
-        entry = _registered(name, _UNKNOWN, sites)
-        entry.given_to = sites[0].callee or f"the table {sites[0].struct}".replace(
-            "the table ?", "a table"
-        )
+        if sites:
+            entry, struct = _registered(name, _UNKNOWN, sites), sites[0].struct
+            entry.given_to = sites[0].callee or f"the user of {struct.replace('?', 'a table')}"
+        elif self._is_application and not function.static and _CALLED_BACK.search(name):
+            if self.references.calls(name):
+                return None
+            entry = _entry(name, "named as a callback, and nothing here calls it", _UNKNOWN)
+            entry.given_to = _LIBRARY
+        else:
+            return None
+        entry.holds = (f"the calls of {entry.given_to}",)
         return entry
+
+    @cached_property
+    def _is_application(self) -> bool:
+        return any(map(self._library.named, self._profile.threads))
 
     def _is_followed(self, site: Site) -> bool:
         """Whether what becomes of the function there is a part of some call's meaning."""

@@ -5,7 +5,7 @@ What the source does not tell is left open, which loses no run, and is noted in 
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -74,6 +74,9 @@ class Machine:
             self._rank(handler)
         self.one_core = self._place(starts)
         self._sort_out_masks(schedulers)
+        callers = Counter(task.entry.given_to for task in tasks if task.entry.holds)
+        if any(caller and count > 1 for caller, count in callers.items()):
+            self.trusted.append("the callbacks of one unknown caller taken to run one at a time")
         if not cpu.scheduler and sum(task.entry.public for task in tasks) > 1:
             self.trusted.append("all public functions taken to be called from one main loop")
 
