@@ -208,6 +208,8 @@ class Pointers:
         else:
             objects = {target.object for target in self.targets(call.callee, context)}
         named = sorted((one for one in objects if one.kind == "function"), key=self._library.order)
+        if _goes_by_name(call.callee):
+            named = [one for one in named if _fits(self._library.callee(one, call), call)]
         unknown = not named or any(one.kind == "outside" for one in objects)
         unknown &= not isinstance(call.callee, ir.Callbacks)
         result, callees = NOWHERE, []
@@ -227,6 +229,24 @@ class Pointers:
             result |= callees[-1].registers[function.result]
         context.callees[call] = callees
         return result
+
+
+def _goes_by_name(callee: Value) -> bool:
+    """It is a member of a struct that was not read, so all members of that name may be it."""
+    place = callee.address if isinstance(callee, ir.Load) else None
+    return isinstance(place, ir.Member) and place.field.foreign and not place.field.struct
+
+
+def _fits(function: Function, call: ir.Invoke) -> bool:
+    """The call has an argument for each parameter, and none points to another kind of struct."""
+    pairs = (
+        (parameter.type.pointee, argument.type.pointee)
+        for parameter, argument in zip(function.parameters, call.arguments, strict=False)
+        if isinstance(argument, Register | ir.Load)
+    )
+    return len(function.parameters) <= len(call.arguments) and not any(
+        one.record and other.record and one.name != other.name for one, other in pairs
+    )
 
 
 def _keeps_for_next_round(assign: ir.Assign, function: Function) -> bool:

@@ -121,3 +121,19 @@ def test_the_other_branch_of_an_option_that_is_assumed_is_explained_as_such(driv
         "is left out, as CONFIG_PM is taken as set unless `define` makes it 0",
         "is left out, as `define` does not give DEBUG",
     ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "verdict"), [("p", "safe"), ("p, file", "safe"), ("inode, file", "unsafe")]
+)
+def test_a_member_of_an_unread_struct_holds_no_function_of_another_type(driver, arguments, verdict):
+    text = f"""
+    static int opening(struct inode *inode, struct file *file) {{
+        struct priv *p = find(inode);
+        mutex_lock(&p->lock);
+        p->chip.hooks->open({arguments});
+        mutex_unlock(&p->lock);
+    }}
+    static struct file_operations ops = {{ .open = opening }};
+    """
+    assert driver.verdict(text) == verdict
