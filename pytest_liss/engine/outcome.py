@@ -41,9 +41,9 @@ class Triage:
         """Whether it will be graded as an error."""
         return True
 
-    def family(self, location: str) -> str:
-        """Equal for the locations whose doubtful races are reported together."""
-        return location
+    def kin(self, one: Access, other: Access, guess: bool) -> Hashable:
+        """Equal for the races that are reported together."""
+        return one.target
 
 
 #: The highest that `Contrast.rank` gives.

@@ -25,6 +25,11 @@ class Cause(NamedTuple):
     #: It takes two of the fixes, so it does not show that they are one.
     double: bool = False
 
+    def blaming(self, function: str, lock: str) -> Cause:
+        """For a race whose reason says who has forgotten which lock."""
+        fixes = self.fixes | {("code", function, lock)}
+        return self._replace(fixes=fixes, remedy=_hold(lock, f"{function}()"))
+
     def on_its_own(self) -> Cause:
         """For a warning that is not to lend its locations to an error."""
         return self._replace(fixes=frozenset(), wider=self.wider | self.fixes)
@@ -76,7 +81,7 @@ class Causes:
         if not places:
             remedy = ""
         elif guard:
-            remedy = f"Hold `{guard}` round these accesses in {where}, as other code does."
+            remedy = _hold(guard, where)
         else:
             remedy = f"Hold one lock round these accesses in {where}."
         double = bool(guard) and len({one.thread.entry for one in bare}) > 1
@@ -112,6 +117,10 @@ class Causes:
         writing = {lock for use in uses if use.writes for lock in use.locks}
         held = Counter(lock for use in uses for lock in use.locks & writing)
         return min(held, key=lambda lock: (-held[lock], lock), default="")
+
+
+def _hold(lock: str, where: str) -> str:
+    return f"Hold `{lock}` round these accesses in {where}, as other code does."
 
 
 def owner(target: str) -> str:

@@ -47,13 +47,10 @@ class DriverRules:
         self._skips = cache(self._skips_lock)
 
     def race(self, one: Access, other: Access) -> str | None:
-        reason = self._reason(one, other)
+        reason = self.reason(one, other)
         return None if reason.sure else reason.text
 
-    def overlap(self, one: Access, other: Access) -> str:
-        return self._reason(one, other).text
-
-    def _reason(self, one: Access, other: Access) -> Reason:
+    def reason(self, one: Access, other: Access) -> Reason:
         catalogue, target = self._catalogue, one.target
         reading = self._habits.reading
         shared = self._shared | reading[one.thread.entry] & reading[other.thread.entry]
@@ -176,7 +173,8 @@ class DriverRules:
         excused = callback.phase == "locked" or self._habits.is_called_with(name, lock)
         chains = (use.chain for use in self._uses(bare) if not excused)
         functions = dict.fromkeys([name, *(one for chain in chains for one in chain)])
-        reason = best(self._lapses.judge(one, lock, target) for one in functions)
+        reasons = [self._lapses.judge(one, lock, target) for one in functions]
+        reason = next((one for one in reversed(reasons) if one.sure), reasons[0])  # the innermost
         if reason.sure and self._habits.waits[name] & self._habits.signals[peer.function]:
             return guessed(f"{name}() waits for {peer.function}(), so they may take turns")
         if reason.sure and _is_edge(callback) and peer.role.runs == "unknown":

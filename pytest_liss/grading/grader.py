@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -14,6 +15,7 @@ from pytest_liss.grading.drivers import DriverRules
 from pytest_liss.grading.firmware import FirmwareRules
 from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
+from pytest_liss.grading.reasons import Reason, shown
 from pytest_liss.program import Access, Op, Step
 
 
@@ -49,7 +51,10 @@ class Grader(Triage):
             if isinstance(self._rules, FirmwareRules):
                 cause = cause.on_its_own()
             return Grade("warning", guess, damage, cause)
-        return Grade("error", evidence or self._overlap(violation, damage), damage, cause)
+        reason = self._reason(violation, damage)
+        if reason.lapse:
+            cause = cause.blaming(*reason.lapse)
+        return Grade("error", evidence or reason.text, damage, cause)
 
     def certain(self, one: Access, other: Access) -> bool:
         return not (self.guesses and self._rules.race(one, other))
@@ -57,8 +62,13 @@ class Grader(Triage):
     def fails(self, violation: Violation) -> bool:
         return not (self.guesses and self._guess(violation))
 
-    def family(self, location: str) -> str:
-        return owner(location)
+    def kin(self, one: Access, other: Access, guess: bool) -> Hashable:
+        if guess:
+            return owner(one.target)
+        skipping = [
+            each.thread.entry for each in (one, other) if not each.held & self._habits.locks
+        ]
+        return one.target, skipping[0] if len(skipping) == 1 else ""
 
     @cached_property
     def _habits(self) -> Habits:
@@ -74,20 +84,22 @@ class Grader(Triage):
         moves = (violation.run[index] for pair in violation.cycle for index in pair)
         return self._rules.deadlock([(self.program.threads[at], step) for at, step in moves])
 
-    def _overlap(self, violation: Violation, damage: harms.Damage) -> str:
+    def _reason(self, violation: Violation, damage: harms.Damage) -> Reason:
+        """What shows that the two sides of an error can overlap."""
         if not violation.races:
-            return ""
+            return shown()
         if damage.start and damage.order is not None:
             user = self.program.threads[violation.run[violation.cycle[damage.order][0]].thread]
             call = f"{damage.start.api}() (line {damage.start.span.line})"
-            return f"{user.entry}() can run as soon as {call} has started it"
+            return shown(f"{user.entry}() can run as soon as {call} has started it")
         if notes := sorted(
             {part.note for pair in violation.races for one in pair for part in one.parts} - {""}
         ):
-            return notes[0]
+            return shown(notes[0])
         rules = self._rules
-        shown = (rules.overlap(*pair) for pair in violation.races if isinstance(rules, DriverRules))
-        return next(filter(None, shown), "") or _at_once(*violation.races[0], self._habits)
+        given = (rules.reason(*pair) for pair in violation.races if isinstance(rules, DriverRules))
+        plain = shown(_at_once(*violation.races[0], self._habits))
+        return next((one for one in given if one.sure and one.text), plain)
 
     def _frees(self, step: Step) -> bool:
         known = self._framework and step.api in self._framework.catalogue.frees

@@ -13,7 +13,7 @@ A function has forgotten the lock if, without it and to guarded data, it
 - tests a pointer and then uses it, or stores one that others test and use;
 - uses two locations that no other code touches without the lock.
 
-Each function on the way to an access is asked in turn, since the lock may be missing at any depth.
+The lock may be missing at any depth, so each function on the way to an access is asked in turn.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, Entry
 from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
-from pytest_liss.grading.reasons import Reason, guessed, shown
+from pytest_liss.grading.reasons import Reason, guessed
 
 #: A local, or an allocation that goes by its call. Each call of the function has its own.
 _UNNAMED = re.compile(r"::|\(\)")
@@ -77,7 +77,8 @@ class Lapses:
         if target not in guarded:
             return guessed(f"other code too writes {target} without {lock}, so it may not need it")
         if deed := self._deed(function, lock, target, guarded):
-            return shown(f"other code changes `{target}` under `{lock}`, but {function}() {deed}")
+            text = f"other code changes `{target}` under `{lock}`, but {function}() {deed}"
+            return Reason(True, text, (function, lock))
         return guessed(f"{function}() only loads or only stores {target}, which may need no lock")
 
     def _excuse(self, function: str, lock: str) -> str:

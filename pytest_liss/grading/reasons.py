@@ -10,6 +10,8 @@ class Reason(NamedTuple):
     sure: bool
     #: A clause. That of a race which is sure may be empty.
     text: str
+    #: For a forgotten lock, the function that should hold it, and the lock.
+    lapse: tuple[str, str] | None = None
 
 
 def shown(text: str = "") -> Reason:

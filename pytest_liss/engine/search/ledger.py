@@ -111,11 +111,8 @@ class Ledger:
         return Move(thread, min(site.steps, key=lambda step: (step.span.start, len(step.calls))))
 
     def _kin(self, pair: Pair) -> Hashable:
-        """Certain races on one location are one finding, and so are guesses on one family."""
-        target = self._conflicts.sites[pair[0]].access.target
-        if self._conflicts.case(*pair).guess:
-            return self._prepared.options.triage.family(target), True
-        return target, False
+        guess = self._conflicts.case(*pair).guess
+        return self._prepared.options.triage.kin(*self._conflicts.accesses(*pair), guess), guess
 
     def _sort(self, pairs: Sequence[Pair]) -> Hashable:
         """What is reported apart: the known from the new, and guesses from what is certain."""
