@@ -154,6 +154,8 @@ class Entry:
     #: The calls that hand it over, and the names of the work item, timer or interrupt it serves.
     registrations: list[Node] = field(default_factory=list)
     handles: frozenset[str] = frozenset()
+    #: The names of the queues that it is put on. That of the platform's own queue is empty.
+    queues: frozenset[str] = frozenset()
     #: Those calls, and the members that it is assigned to.
     handed_at: list[Node] = field(default_factory=list)
     #: The calls that seem to register and unregister it, where its family does not say.

@@ -81,6 +81,8 @@ class Lifetimes:
                 yield from (step for one in groups for step in _by_call(one, name, call, entry))
                 continue
             named = [group for group in groups if _names(call, group, given)]
+            queued = [group for group in groups if stops and not named and _drains(call, group)]
+            named += queued
             # A guess at what is stopped errs on the quiet side, and so does no guess at a start.
             for group in named or (groups if len(groups) == 1 or not starts else ()):
                 if entry in group.members:
@@ -88,7 +90,7 @@ class Lifetimes:
                 if stops:
                     group.stoppers.setdefault(entry, name)
                     # Only a wait that is certain may take part in a deadlock.
-                    wait = Op.LOCK if len(named) == 1 else Op.TRYLOCK
+                    wait = Op.LOCK if len(named) == 1 or queued else Op.TRYLOCK
                     yield Sync(Op.YIELD, "")
                     yield Sync(wait, group.lock, shared=not group.tables)
                     continue
@@ -169,6 +171,12 @@ def _names(call: Node, group: Group, given: set[str]) -> bool:
     if handle(call.name) in group.family.starts:
         return False
     return not callback.handles.isdisjoint(given.union(*map(_handles, arguments(call))))
+
+
+def _drains(call: Node, group: Group) -> bool:
+    """Whether the call names a queue that the group's one callback is put on."""
+    names = [*map(handle, arguments(call))] or [""]
+    return not group.tables and len(names) == 1 and names[0] in group.members[group.name].queues
 
 
 def _handles(argument: Node) -> set[str]:

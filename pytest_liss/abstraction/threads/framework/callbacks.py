@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 from pycparser import c_ast
 
@@ -141,6 +142,7 @@ class Framework:
         callback.registrations = [site.node for site in sites if not site.member]
         callback.handed_at = [site.node for site in sites if site.node]
         callback.handles = frozenset(_handle(site, role) for site in sites) - {""}
+        callback.queues = frozenset(self._queues(callback))
         if role.family.dormant and site.within:
             calls = (
                 call for within, call in self.references.calls_by_name if within == site.within
@@ -151,6 +153,13 @@ class Framework:
                 if call is site.node or call.name.name not in role.family.starts
             )
         return callback
+
+    def _queues(self, callback: Entry) -> Iterator[str]:
+        """A call that arms an item names the queue just before it, or else takes the platform's."""
+        family = callback.role.family
+        for _, call in self.references.calls_by_name if family.flushes else ():
+            names = ["", *map(handle, arguments(call))] if call.name.name in family.arms else []
+            yield from (queue for queue, item in pairwise(names) if item in callback.handles)
 
 
 def _handle(site: Site, role: Role) -> str:

@@ -86,8 +86,21 @@ def test_waiting_for_work_under_its_own_lock_is_a_deadlock(driver):
     held = "mutex_lock(&p->lock); %s; mutex_unlock(&p->lock)"
     result = driver.check(WORK % (held % "cancel_work_sync(&p->work)"))
     assert (result.verdict, result.findings[0].kind) == ("unsafe", "deadlock")
-    # Which work is on a queue is not known, so that wait is not certain.
-    assert driver.verdict(WORK % (held % "flush_workqueue(p->queue)")) == "safe"
+
+
+@pytest.mark.parametrize(
+    ("arm", "wait", "verdict"),
+    [
+        ("queue_work(p->queue, &p->work)", "flush_workqueue(p->queue)", "unsafe"),
+        ("queue_work_on(1, p->queue, &p->work)", "destroy_workqueue(p->queue)", "unsafe"),
+        ("schedule_work(&p->work)", "flush_scheduled_work()", "unsafe"),
+        ("schedule_work(&p->work)", "flush_workqueue(p->queue)", "safe"),
+        ("queue_work(p->slow, &p->work)", "flush_workqueue(p->queue)", "safe"),
+    ],
+)
+def test_waiting_for_a_queue_waits_for_the_work_that_is_put_on_it(driver, arm, wait, verdict):
+    code = f"{arm}; mutex_lock(&p->lock); {wait}; mutex_unlock(&p->lock)"
+    assert driver.verdict(WORK % code) == verdict
 
 
 @pytest.mark.parametrize(
