@@ -23,16 +23,22 @@ _RUN = ("setarch", "-R", "./program")
 _ACCESS = re.compile(r"(?:rite|ead) of size.*\n\s*#0 .*program\.c:(\d+)")
 
 
+def build(folder: Path) -> bool:
+    return not subprocess.run([*_BUILD.split(), "program.c"], cwd=folder, check=False).returncode
+
+
 def faults(folder: Path, mended: list[str]) -> list[str]:
-    """What is wrong with the program in the folder, as far as the mended data goes."""
-    if subprocess.run([*_BUILD.split(), "program.c"], cwd=folder, check=False).returncode:
-        return ["does not compile"]
+    """What is wrong with the program that was built there, as far as the mended data goes."""
     try:
         done = subprocess.run(
             _RUN, cwd=folder, capture_output=True, text=True, timeout=10, check=False
         )
     except subprocess.TimeoutExpired:
         return ["hangs"]
+    if re.search(
+        r"(FATAL|ERROR): ThreadSanitizer(?!: SEGV)|ReserveShadow|loading shared", done.stderr
+    ):
+        raise SystemExit(f"ThreadSanitizer cannot start, as under `ulimit -v`:\n{done.stderr}")
     lines = (folder / "program.c").read_text().lower().splitlines()
     raced = " ".join(lines[int(number) - 1] for number in _ACCESS.findall(done.stderr))
     reports = set(re.findall(r"WARNING: ThreadSanitizer: ([\w -]+?) \(", done.stderr))
@@ -42,24 +48,24 @@ def faults(folder: Path, mended: list[str]) -> list[str]:
     return found + ["crashes"] * (done.returncode != 0 and not reports)
 
 
-def outcome(seed: str, folder: Path, unpatched: bool) -> tuple[str, str]:
-    """A row of the table, and any more that there is to say."""
+def prepare(seed: str, folder: Path, unpatched: bool) -> tuple[str, str, list[str]]:
+    """Patch and build. Returns a row of the table, any more to say, and the data to watch."""
     program, path = generate(seed), folder / "program.c"
     path.write_text(program.text)
     if unpatched:
-        return f"unpatched: {', '.join(faults(folder, program.data)) or 'no fault'}", ""
+        return "unpatched", "", program.data * build(folder)
     result = check_file(path, timeout=20)
     if result.patch is None:
-        return f"{result.verdict}, no patch", result.no_patch or result.message
+        return f"{result.verdict}, no patch", result.no_patch or result.message, []
     subprocess.run(["git", "apply"], input=result.patch.diff, text=True, cwd=folder, check=True)
+    if not build(folder):
+        return "patched, but does not compile", result.patch.summary, []
     errors = {each.fingerprint for each in result.findings if each.severity == "error"}
-    whole = errors <= {*result.patch.fixes}
-    fixed = (each for each in result.findings if each.fingerprint in result.patch.fixes)
-    named = " ".join(location for each in fixed for location in each.locations)
-    mended = [word for word in program.data if f"{word}_" in named]
-    if found := faults(folder, mended):
-        return f"patched, but: {', '.join(found)}", result.patch.summary
-    return ("patched", "") if whole else ("patched in part", result.patch.caveat)
+    if errors <= {*result.patch.fixes}:
+        named = " ".join(location for each in result.findings for location in each.locations)
+        return "patched", "", [word for word in program.data if f"{word}_" in named]
+    mended = [word for word in program.data if f"{word}_" in result.patch.summary]
+    return "patched in part", result.patch.caveat, mended
 
 
 def main() -> None:
@@ -77,7 +83,9 @@ def main() -> None:
     for number in range(options.first, options.first + options.count):
         seed = f"{options.seed}-{number}"
         with tempfile.TemporaryDirectory() as folder:
-            row, more = outcome(seed, Path(folder), options.unpatched)
+            row, more, watched = prepare(seed, Path(folder), options.unpatched)
+            if watched and (found := faults(Path(folder), watched)):
+                row, more = f"{row}, but: {', '.join(found)}", more or " and ".join(watched)
         rows[row] += 1
         if more:
             print(f"{seed}  {row}: {more}", flush=True)

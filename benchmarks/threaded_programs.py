@@ -142,7 +142,9 @@ class _Shared:
             self.definitions.append(f"static {self._lock[0]} {word}_lock = {self._lock[1]};")
         if not heap:
             whole = [f"static struct {word} {_block(*self.members)} {word};"]
-            self.definitions += whole if "." in self._path else [f"static {m}" for m in self.members]
+            self.definitions += (
+                whole if "." in self._path else [f"static {m}" for m in self.members]
+            )
             self.members = []
         self._parameters = ("struct job *job, int n", "job, n") if heap else ("int n", "n")
 
@@ -217,7 +219,8 @@ def generate(seed: str) -> Program:
     joins = [f"pthread_join(threads[{n}], NULL);" for n in range(len(entries))]
     each_thread = f"for (int i = 0; i < {len(entries)}; i++)\n\t"
     if len(copies) == 1 and chance.random() < 0.5:
-        starts, joins = [each_thread + start.format("i", 0)], [each_thread + "pthread_join(threads[i], NULL);"]  # fmt: skip
+        starts = [each_thread + start.format("i", 0)]
+        joins = [each_thread + "pthread_join(threads[i], NULL);"]
     main = _block(
         f"pthread_t threads[{len(entries)}];",
         "struct job *job = calloc(1, sizeof(*job));\n" * heap,

@@ -140,6 +140,7 @@ patch:
       "list_{add,add_tail,del}{,_rcu}", "list_{del_init,move,move_tail,empty,is_last,is_singular}",
       "list_{,first_,last_,next_,prev_}entry", list_first_entry_or_null, "list_splice{,_tail}{,_init}",
       "hlist_{add_head,del,del_init}{,_rcu}", hlist_empty, "INIT_{,H}LIST_HEAD",
+      list_holding,
       "mem{set,cpy,move,cmp,chr}", "memcpy_{from,to}io", memset_io, "str{,n}{len,cmp,cpy,casecmp}",
       "str{s,l}cpy", "str{chr,str}", "{s,sn,scn}printf", "sysfs_emit{,_at}", sysfs_streq,
       ether_addr_copy, "idr_{find,remove}", kfree, kmem_cache_free, "{,smp_,dma_}{,r,w}mb",
@@ -222,6 +223,7 @@ patch:
                   "INIT_{WORK,DELAYED_WORK,DEFERRABLE_WORK,LIST_HEAD}", atomic_set,
                   "{dev,platform,pci,spi}_set_drvdata", i2c_set_clientdata]
     frees: ["*free*", "*_put", "put_*"]
+    lockless: [sk_buff, urb, page, char, "{,__}u{8,16,32,64}", "__{le,be}{16,32}", int]
     stops: ["*free_irq", "*unregister*", "*_deregister", "*_remove*", "*_del*", kthread_stop]
     managed: [
       "*_init", "INIT_*", "init_*", timer_setup, "devm_*", "*_set_drvdata", "*_get_drvdata",

@@ -15,7 +15,7 @@ from pytest_liss.frontend import deep
 from pytest_liss.graphs import Classes
 from pytest_liss.result import Patch
 from pytest_liss.settings import Settings
-from pytest_liss.synthesis.direct import Candidate, deadlocks, set_up
+from pytest_liss.synthesis.direct import Candidate, deadlocks, initialisers, set_up
 from pytest_liss.synthesis.direct.restoring import restorations
 from pytest_liss.synthesis.inference.generalise import Constraint, generalise
 from pytest_liss.synthesis.inference.rules import Reorder
@@ -213,6 +213,9 @@ class _Mender:
                 if fixes and not any(postponements(self._driver, [f]) for f in fixes)
             ]
             if hard:
+                yield from initialisers.candidates(
+                    self._driver, [f for fixes in own for f in fixes]
+                )
                 yield from set_up.candidates(self._driver, [f for fixes in own for f in fixes])
                 for fixes in hard:
                     yield from set_up.candidates(self._driver, fixes[-1:])

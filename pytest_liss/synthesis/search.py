@@ -275,7 +275,9 @@ class Search:
         if not suspects:
             raise RefusalError(reason)
         fix = suspects[-1]
-        if (avoidable := _avoidable(placement) - self._shunned.keys()) and isinstance(fix, Exclude):
+        avoidable = _avoidable(placement) - self._shunned.keys()
+        avoidable = {name for name in avoidable if f"`{name}`" in reason} or avoidable
+        if avoidable and isinstance(fix, Exclude):
             self._shunned |= dict.fromkeys(avoidable, reason)
             races, self._taken, self._risky = list(dict.fromkeys(self._taken.values())), {}, set()
             return races
@@ -311,7 +313,7 @@ class Search:
             if owner in others and not owner.locations & race.locations
         }
         self._risky &= self._taken.keys()
-        return others or self._open()
+        return others or self._start()
 
     def _reason(self, race: Race) -> str:
         fixes = _only(Exclude, self._options(race))

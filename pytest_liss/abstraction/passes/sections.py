@@ -22,7 +22,8 @@ _Facts = frozenset[int | str]
 def is_atomic(action: Action) -> bool:
     typed = isinstance(action.node, ir.Effect) and action.node.type.atomic
     called = action.verb == "update" or "atomic" in action.api or action.api.startswith("__sync")
-    return action.verb in ACCESSES and (typed or called)
+    # The assumption that ends a waiting loop is part of its read, and stands before it.
+    return (action.verb in ACCESSES or action.verb == "assume") and (typed or called)
 
 
 def separate(draft: Draft) -> None:
@@ -47,7 +48,7 @@ def _separate(graph: Graph, holds: _Facts, polled: set[str]) -> None:
         if action.verb in UNLOCKING:
             return facts - {action.target} | {_UNLOCKED}
         if is_atomic(action):
-            return held if action.verb == "read" else held | {_STORED}
+            return held if action.verb in ("read", "assume") else held | {_STORED}
         starts = action.verb == "spawn" or (action.verb == "notify" and action.implicit)
         return held if action.verb == "yield" else facts | {_STARTED} if starts else facts
 

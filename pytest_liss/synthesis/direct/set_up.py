@@ -39,7 +39,6 @@ from pytest_liss.synthesis.survey.calls import call_name
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.lock_kinds import matches
 from pytest_liss.synthesis.text.functions import JUMPS, LABELS, callee, contains, squeezed, stack_of
-from pytest_liss.synthesis.text.style import Style
 
 
 def candidates(driver: Driver, fixes: Sequence[Reorder]) -> Iterator[Candidate]:
@@ -86,7 +85,7 @@ def _lifted(driver: Driver, move: Postponement, needed: list[Node]) -> Iterator[
         return
     at = style.above_comments(first)
     for item in needed:
-        style.insert(at, _cut(style, item.coord.start, item.coord.end))
+        style.insert(at, style.take_lines(item.coord.start, item.coord.end))
     style.insert(at, style.newline(at))
     lines = ", ".join(str(item.coord.line) for item in needed)
     yield Candidate(
@@ -96,16 +95,6 @@ def _lifted(driver: Driver, move: Postponement, needed: list[Node]) -> Iterator[
 
 def _member(call: Node) -> str:
     return squeezed(call.args.exprs[0].coord.text).lstrip("&") if call.args else ""
-
-
-def _cut(style: Style, start: int, end: int) -> str:
-    """Take out whole lines, and a blank one that they would leave beside another."""
-    first, last = style.above_comments(start), (style.line_end(end) or end)
-    newline = style.newline(last)
-    last += len(newline)
-    alone = style.text.endswith(newline * 2, 0, first) and style.text.startswith(newline, last)
-    style.replace(first, last + len(newline) * alone, "")
-    return style.text[first:last]
 
 
 def _lowered(driver: Driver, move: Postponement) -> Iterator[Candidate]:
@@ -135,13 +124,14 @@ def _lowered(driver: Driver, move: Postponement) -> Iterator[Candidate]:
     if undoes:
         redirect(passed, rung, failing.coord.text)
         if not later:
-            _cut(style, rung.coord.start, rung.coord.end)
+            style.take_lines(rung.coord.start, rung.coord.end)
         elif top is not rung:
             redirect(later, top, f"goto {rung.name};")
             style.insert(
-                style.line_start(top.coord.start), _cut(style, rung.coord.start, rung.coord.end)
+                style.line_start(top.coord.start),
+                style.take_lines(rung.coord.start, rung.coord.end),
             )
-    text, newline = _cut(style, first, move.moved[-1].coord.end), style.newline(landing)
+    text, newline = style.take_lines(first, move.moved[-1].coord.end), style.newline(landing)
     if not (undoes and top is rung):
         text = f"goto {top.name};".join(text.rsplit(failing.coord.text, 1))
     style.insert(landing, newline * 2 + text.removesuffix(newline))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 from collections import Counter
-from collections.abc import Collection, Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from pytest_liss.graphs import Classes
@@ -61,7 +61,7 @@ class Chooser:
         """
         demands = [replace(self._demand(fix), refusals=[]) for fix in fixes]
         taken: set[str] = set()
-        for group in _groups(demands):
+        for group in _groups(demands, self._unguarded):
             offers = list(self._offers(group, shunned, taken))
             for demand in group:
                 demand.locks = []
@@ -109,7 +109,11 @@ class Chooser:
                 yield shunned.get(name, lock)
             # A second lock beside the one that guards the data is wanted only if that one sleeps.
             fits = driver.levels[name] > 0 or not any(map(self._in_atomic, group))
-            settled |= driver.framework and fits and name in self._written_under(locations)
+            fits &= not (isinstance(lock, Existing) and lock.too_narrow_for(locations))
+            usable = driver.real_code and isinstance(shunned.get(name, lock), Lock)
+            settled |= (
+                (driver.framework or usable) and fits and name in self._written_under(locations)
+            )
         if left := [self.abandoned[each] for each in locations if each in self.abandoned]:
             yield left[0]
         elif not settled or any(name in self._builtins for name in names):
@@ -117,6 +121,9 @@ class Chooser:
                 yield from (shunned.get(lock.name, lock) for lock in self._fresh(group, taken))
             except RefusalError as refusal:
                 yield str(refusal)
+
+    def _unguarded(self, demand: Demand) -> bool:
+        return self._driver.real_code and not any(self._related(demand))
 
     @functools.cached_property
     def _builtins(self) -> set[str]:
@@ -208,11 +215,13 @@ class Chooser:
             yield from (step.target for step in steps if step.op in LOCK_OPS)
 
 
-def _groups(demands: list[Demand]) -> list[list[Demand]]:
+def _groups(demands: list[Demand], unguarded: Callable[[Demand], bool]) -> list[list[Demand]]:
+    """In real code one new lock serves all the `unguarded` data that a function works on."""
     classes: Classes[Hashable] = Classes()
     for number, demand in enumerate(demands):
         places = (step.stack[-1] for region in demand.fix.regions for step in region)
-        for token in (*demand.states, *demand.fix.locations, *places):
+        functions = [*demand.functions][-1:] if unguarded(demand) else []
+        for token in (*demand.states, *demand.fix.locations, *places, *functions):
             classes.join((number,), token)
     groups: dict[Hashable, list[Demand]] = {}
     for number, demand in enumerate(demands):

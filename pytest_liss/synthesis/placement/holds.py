@@ -9,6 +9,7 @@ from enum import IntEnum
 
 from pycparser import c_ast
 
+from pytest_liss.frontend.nodes import Node
 from pytest_liss.graphs import Classes
 from pytest_liss.program import LOCK_OPS, MARKS, WAITS, Op, Step
 from pytest_liss.synthesis.placement.lock_forms import Form, Lock
@@ -25,10 +26,10 @@ from pytest_liss.synthesis.smt import (
 )
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.flow import Edge
-from pytest_liss.synthesis.text.functions import JUMPS, LABELS, Function
+from pytest_liss.synthesis.text.functions import JUMPS, LABELS, Function, contains
 from pytest_liss.synthesis.text.macro_bodies import Place
 from pytest_liss.synthesis.text.scope import EVERYWHERE
-from pytest_liss.synthesis.text.sites import Site, Where, site_of
+from pytest_liss.synthesis.text.sites import Layout, Site, Where, site_of
 
 #: How many statements away from a region its lock may be taken or released.
 _REACH, _REACH_REAL = 150, 25
@@ -258,6 +259,12 @@ class Hold:
                 block = function.parents[site.statement]
                 for point in (layout.inside[block], layout.after[block]):
                     self._problem.require(implies(any_of(self._sites[site]), negate(at(point))))
+        for site in self._sites if self._driver.real_code else ():
+            if self._homes[site] is function and site not in self._places:
+                outer, exits = _enclosing(function, site.statement, layout)
+                for point in exits:
+                    taken = all_of([self._sites[site][0], negate(at(layout.inside[outer]))])
+                    self._problem.require(implies(taken, negate(at(point))))
         if self._safety.may_borrow(self._lock, function):
             self._problem.charge(at(layout.entry), Cost.FIRST, 4)
         else:
@@ -303,6 +310,8 @@ class Hold:
             if step.op is Op.ENTER:
                 if not isinstance(step.node, _UNCOUNTED) and step.target != "else":
                     self._statements[step.node, step.calls] = self.at(target)
+            elif driver.real_code and step.op is Op.LOCK and step in self._removals:
+                continue  # the section starts earlier, and its switch point with it
             elif driver.discipline.spins(step) or (
                 step.op not in MARKS
                 and any(p.switches_at(step, driver.model.switch) for p in flow.positions[source])
@@ -348,6 +357,22 @@ class Hold:
             self._problem.require(term, _UNNESTED.format(self._lock.name))
         else:
             self._problem.charge(negate(term), Cost.SECOND, 12)
+
+
+def _enclosing(function: Function, statement: Node, layout: Layout) -> tuple[Node, list[int]]:
+    """The `if`, loop or `switch` around a statement, and the points at which control leaves it.
+
+    People release a lock in many branches, but do not take it in one and keep it afterwards.
+    """
+    outer = function.parents[statement]
+    while outer in function.parents and isinstance(outer, (*LABELS, c_ast.Compound)):
+        outer = function.parents[outer]
+    if outer not in function.parents:
+        return outer, []
+    inner = [each for each in function.parents if contains(outer.coord, each.coord)]
+    labels = {each.name for each in inner if isinstance(each, c_ast.Label)}
+    jumps = [each for each in inner if isinstance(each, c_ast.Goto) and each.name not in labels]
+    return outer, [layout.after[outer], *(layout.inside[each] for each in jumps)]
 
 
 def _out_of_order(lock: str, other: str, line: int) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.graphs import closure
 from pytest_liss.program import Op, Step
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.driver import Driver
+from pytest_liss.synthesis.survey.flow import Edge
 from pytest_liss.synthesis.survey.lock_kinds import Kind
 from pytest_liss.synthesis.text.functions import Function
 from pytest_liss.synthesis.text.objects import Root
@@ -89,6 +92,19 @@ class Lock:
         edges = (edge for edge in self.driver.flow.edges if edge.target in self.too_early)
         steps = (edge.step for edge in edges if edge.step)
         return next((step for step in steps if step.op is Op.NOTIFY and step.api), None)
+
+    @cached_property
+    def early_threads(self) -> dict[int, None]:
+        """Those of the flow that can run before it is initialised."""
+        flow = self.driver.flow
+
+        def released(edges: Iterable[Edge]) -> list[int]:
+            steps = (edge.step for edge in edges if edge.step)
+            flags = {step.target for step in steps if step.op is Op.NOTIFY and step.api}
+            return [n for n, awaited in enumerate(flow.awaited) if awaited & flags]
+
+        first = released(edge for edge in flow.edges if edge.target in self.too_early)
+        return closure(first, lambda thread: released(flow.threads[thread][0]))
 
     def _form(self, function: Function) -> Form:
         """Raises RefusalError if there is none."""

@@ -118,7 +118,7 @@ class NewLocks:
         return objects.tag_in(place.struct) if place and place.kind == "field" else ""
 
     def _unseen_user(self, location: str) -> Path | None:
-        """A C file beside the driver's that includes the header of the data, and names it."""
+        """A C file beside the driver's that knows the data from a header, and names it."""
         driver, tag = self._driver, self._holder(location)
         word = re.findall(r"\w+", location)[-1:] or [""]
         unit = driver.marked.unit
@@ -128,6 +128,7 @@ class NewLocks:
         definitions += [
             i for f in unit.files for i in f.items if getattr(i, "name", "") == location
         ]
+        exported = any("extern" in getattr(each, "storage", ()) for each in definitions)
         headers = {each.coord.source for each in definitions} - {f.source for f in unit.files}
         named = re.compile((r"(->|\.)\s*" if tag else r"\b") + rf"{word[0]}\b")
         for header in sorted(each.path for each in headers if driver.owns(each)):
@@ -135,7 +136,12 @@ class NewLocks:
             for path in sorted(driver.settings.file.parent.glob("*.c")):
                 readable = path not in unit.sources and path.is_file() and os.access(path, os.R_OK)
                 text = path.read_text("latin-1") if readable else ""
-                if included.search(text) and named.search(text):
+                sees = (
+                    exported
+                    or included.search(text)
+                    or (re.search(rf"struct {tag}\b", text) and tag)
+                )
+                if sees and named.search(text):
                     return path
         return None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+from collections.abc import Iterable
 from functools import cached_property
 
 from pycparser import c_ast
@@ -24,6 +25,7 @@ from pytest_liss.synthesis.text.functions import (
     squeezed,
     stack_of,
 )
+from pytest_liss.synthesis.text.objects import rerooted
 from pytest_liss.synthesis.text.scope import (
     EVERYWHERE,
     Extent,
@@ -62,11 +64,6 @@ class Existing(Lock):
                 "wait for the very thread that would take it",
                 "Release it before that call.",
             )
-        if signal := lock.started_early():
-            raise RefusalError(
-                f"`{name}` is initialised only after line {signal.span.line} has started a thread",
-                "Initialise it earlier.",
-            )
         return lock
 
     @cached_property
@@ -83,9 +80,7 @@ class Existing(Lock):
     def foreign(self) -> bool:
         """It is a framework's, or a framework is given it, and may hold it around a callback."""
         unseen = not (self.too_early or self._definition())
-        return (
-            self.driver.real_code and not self.kind.builtin and (unseen or self._is_handed_over())
-        )
+        return self.driver.real_code and not self.kind.builtin and (unseen or self.lent)
 
     @cached_property
     def statements(self) -> list[LockStatement]:
@@ -120,6 +115,17 @@ class Existing(Lock):
             return False
         return isinstance(definition, c_ast.Struct) or "static" in definition.storage
 
+    def too_narrow_for(self, locations: Iterable[str]) -> str:
+        """A variable among the locations, if the lock is in an object that there may be many of."""
+        driver = self.driver
+        if not (driver.framework and self.name.startswith("struct ")):
+            return ""
+        tag, held = driver.objects.tag_in(self.name), driver.objects.globals.values()
+        if any(driver.objects.struct_of(each) in ((tag, 0), (tag, 1)) for each in held):
+            return ""
+        places = ((name, driver.marked.locations.get(name)) for name in locations)
+        return next((name for name, place in places if place and place.kind == "variable"), "")
+
     def _definition(self) -> Node | None:
         """That of its variable, or of the struct that it is in."""
         objects = self.driver.objects
@@ -141,12 +147,14 @@ class Existing(Lock):
         listed = (call for call in calls if matches(callee(call) or "", driver.idiom.calls.blocks))
         return next((c for c in listed if driver.callees.conduct(c) is Conduct.BLOCKS), None)
 
-    def _is_handed_over(self) -> bool:
-        """Its address is stored, as in `queue->lock = &dev->lock`."""
+    @cached_property
+    def lent(self) -> bool:
+        """It is the driver's, and its address is stored, as in `queue->lock = &dev->lock`."""
         word = re.findall(r"\w+", self.name)[-1]
         stored = re.compile(rf"[\w\]]\s*=\s*&[\w.>-]*\b{word}\s*[;,]")
         outline = self.driver.outline
-        return any(stored.search(outline.code(file.source)) for file in outline.unit.files)
+        codes = (outline.code(file.source) for file in outline.unit.files)
+        return bool(self.too_early or self._definition()) and any(map(stored.search, codes))
 
     def removable(self, function: Function) -> list[LockStatement]:
         form, layout = self.form(function), self.driver.layout(function)
@@ -325,7 +333,7 @@ class Existing(Lock):
             except RefusalError:
                 return None
             extent = root.extent or EVERYWHERE
-            texts = [_rerooted(text, rooted[0], root.prefix, root.pointer) for text in texts]
+            texts = [rerooted(text, rooted[0], root.prefix, root.pointer) for text in texts]
         plain = re.fullmatch(r"(\w+) ?\((.*)\);", texts[0])
         kind = self.driver.idiom.kind_of(plain[1]) if plain else None
         argument = plain[2].split(",")[0] if plain else ""
@@ -340,14 +348,12 @@ class Existing(Lock):
         if (extent := self._extent(names, names, home, function)) is not None:
             return self._spell(kind, function, text)._replace(extent=extent, indirect="->" in text)
         if "->" in text and (rooted := self._rooted(names, home)):
-            return self._through(
-                function, kind, rooted[1], _rerooted(text, rooted[0], "{root}", "")
-            )
+            return self._through(function, kind, rooted[1], rerooted(text, rooted[0], "{root}", ""))
         return None
 
     def _by_name(self, kind: Kind, function: Function) -> Form:
         """From the abstraction's name for it, which is C if the lock is a variable or a member."""
-        plain = all(_argument_text(step).startswith("&") for step, _ in self.takes)
+        plain = all(getattr(_argument(step), "op", "") == "&" for step, _ in self.takes)
         if plain and re.fullmatch(r"struct \w+(\.\w+)+", self.name):
             member = "&{root}" + self.name.partition(".")[2]
             return self._through(function, kind, self.driver.objects.tag_in(self.name), member)
@@ -377,22 +383,20 @@ class Existing(Lock):
         return common((steady if v.name in steadied else visible)(function, v) for v in local)
 
 
-def _rerooted(text: str, variable: str, prefix: str, pointer: str) -> str:
-    """The text with another object in the place of the one that `variable` points to."""
-    use = re.compile(rf"(?<![\w.>]){variable}\b(\s*->\s*)?")
-    return use.sub(lambda found: prefix if found[1] else pointer, text)
-
-
 def _wraps(statement: Node) -> bool:
     if isinstance(statement, c_ast.Compound):
         return len(statement.block_items) == 1
     return isinstance(statement, nodes.ExprStmt) and callee(statement.expr) is not None
 
 
+def _argument(step: Step) -> Node | None:
+    arguments = getattr(getattr(step.node, "args", None), "exprs", None)
+    return arguments[0] if arguments else None
+
+
 def _argument_text(step: Step) -> str:
     """The first argument of a call, unless a macro's body supplies it."""
-    arguments = getattr(getattr(step.node, "args", None), "exprs", None)
-    if not arguments:
+    if (argument := _argument(step)) is None:
         return ""
-    span = arguments[0].coord
+    span = argument.coord
     return " ".join(span.text.split()) if span.opens and span.closes else ""

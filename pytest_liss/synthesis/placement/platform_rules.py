@@ -82,6 +82,11 @@ class Safety:
             entries = {flow.entries[flow.thread_of(state)] for state in states}
             if free := driver.model.machine.unmasked(lock.kind.builtin, entries):
                 return f"masking `{lock.name}` does not hold off {free}. Use a lock that does."
+        if isinstance(lock, Existing) and (wider := lock.too_narrow_for(fix.locations)):
+            return (
+                f"each object has its own `{lock.name}`, so it cannot guard `{wider}`, which all "
+                "share. Give that a lock of its own."
+            )
         for region in fix.regions if driver.real_code else ():
             bare = [state for state in flow.cover(region) if lock.name not in flow.must[state]]
             for step in flow.steps_in(region) if bare else ():
@@ -119,9 +124,9 @@ class Safety:
         context, thread = flow.context(edge.source), flow.thread_of(edge.source)
         usual = lock.name in self._waited[thread]
         if isinstance(lock, Existing) and not (usual or lock.kind.builtin):
-            spontaneous = level > 0 and context == "interrupt"
-            exposed = thread in driver.uncharted and not lock.private
-            if exposed or (lock.foreign and not spontaneous):
+            if thread in lock.early_threads:
+                return f"{name} can run before `{lock.name}` is set up. Initialise it earlier."
+            if self._caller_may_hold(lock, thread):
                 return (
                     f"other code can take `{lock.name}`, and may hold it when it calls {name}. "
                     "If it does not, take it there by hand."
@@ -132,6 +137,26 @@ class Safety:
             if self._atomic(function):
                 return _must_not_wait(function, "has code that must not sleep", lock)
         return ""
+
+    def _caller_may_hold(self, lock: Existing, thread: int) -> bool:
+        """Whether whatever calls a thread's entry may do so with the lock held."""
+        driver, flow = self._driver, self._driver.flow
+        if lock.kind.level > 0 and flow.contexts[thread] == "interrupt":
+            return False
+        if not lock.foreign:
+            # A framework cannot name a lock in the driver's own struct.
+            outside = thread in driver.uncharted or driver.entry(thread).public
+            return outside and not lock.private and not driver.platform_calls(thread)
+        steps = (step for _, step, _ in flow.threads[thread][0] if step)
+        held = {step.target for step in steps if step.op is Op.LOCK and step.implicit}
+        if not lock.lent or thread in driver.uncharted or driver.entry(thread).role.holds:
+            return True
+        # It is lent to one framework. Another that calls a sibling without it does not know it.
+        role = driver.entry(thread).role
+        return lock.name in held or not any(
+            lock.name in waited and driver.entry(other).role is role and role.family.name
+            for other, waited in enumerate(self._waited)
+        )
 
     def against_holding(self, lock: Lock, form: Form, function: Function, statement: Node) -> str:
         """Against holding the lock while the statement, or its condition, is evaluated."""
@@ -147,13 +172,23 @@ class Safety:
                 "would run one after the other. Test and change the data within one round."
             )
         for call in calls if form.indirect else ():
-            whole = any(isinstance(argument, c_ast.ID) for argument in call.args or ())
+            whole = any(self._may_hold(lock, function, each) for each in call.args or ())
             if whole and matches(call_name(call), driver.idiom.calls.frees):
                 return (
                     f"{_described(call)} may free the object that holds the lock. "
                     "Stop its other users before it is freed."
                 )
         return self._around(lock, calls)
+
+    def _may_hold(self, lock: Lock, function: Function, pointer: Node) -> bool:
+        """Whether the lock may lie in what a variable points to."""
+        objects = self._driver.objects
+        if not isinstance(pointer, c_ast.ID) or pointer.name.isupper():
+            return False
+        tag, depth = objects.type_of(function, pointer)
+        if tag in objects.structs and lock.name.startswith("struct "):
+            return objects.tag_in(lock.name) in objects.within(tag)
+        return not matches(tag, self._driver.idiom.calls.lockless) and (depth > 0 or not tag)
 
     def sleeping_call(self, statement: Node) -> str:
         """A call in the statement that is known to sleep."""

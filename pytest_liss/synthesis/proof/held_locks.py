@@ -61,7 +61,8 @@ def _advance(
     _, original, patched, owed = holds
     added, removed, name = step in paired.added, step in paired.removed, {step.target}
     where = f"at line {step.span.line}"
-    if not (added or restored) and (
+    widened = driver.real_code and removed and step.op is Op.LOCK
+    if not (added or restored or widened) and (
         original.switches_at(step, driver.model.switch) or driver.discipline.spins(step)
     ):
         _require_settled(holds, where + ", where other threads must be able to run")

@@ -101,6 +101,9 @@ def pair(
         kept = set(now.values())
         was = {s: None if s.op in ACCESSES and n not in kept else n for s, n in was.items()}
     instants = _instants(was) | _instants(now)
+    # A switch point that the `sections` rule implies comes and goes with the locks around it.
+    implied = ((s, n) for each in (was, now) for s, n in each.items() if s.op is Op.YIELD)
+    instants |= {s for s, n in implied if s.implicit and n not in both}
     was, now = ({s: None if s in instants else n for s, n in each.items()} for each in (was, now))
     cut = {step for step in (*was, *now) if exempt(step)}
     common = [
@@ -110,6 +113,7 @@ def pair(
     _compare(common[0], common[1], budget)
     removed = {s: replace(s, side=Side.COOPERATIVE) for s in was if not was[s] and _binds(s)}
     added = {s: replace(s, side=Side.PREEMPTIVE) for s in now if not now[s] and _binds(s)}
+    added = {s: copy for s, copy in added.items() if not (s.op is Op.YIELD and s in instants)}
     left = _Subsets(old, {s: removed.get(s) or _observed(s, was[s] and s) for s in was}, cut)
     right = _Subsets(new, {s: added.get(s) or _observed(s, now[s]) for s in now}, cut)
     return Paired(

@@ -26,7 +26,7 @@ from pytest_liss.synthesis.text.functions import (
     numbered,
     substatements,
 )
-from pytest_liss.synthesis.text.initialisers import computes, declarations_from
+from pytest_liss.synthesis.text.initialisers import computed, declarations_from
 from pytest_liss.synthesis.text.scope import is_name
 from pytest_liss.synthesis.text.sites import Site, Where
 from pytest_liss.synthesis.text.style import Style
@@ -42,6 +42,7 @@ class Writer:
         self._taken |= {each.name for each in function.parents if isinstance(each, c_ast.Label)}
         self._saved: dict[Lock, str] = {}
         self._result: str | None = None
+        self._removed: list[Node] = []
         self._braced: set[Node] = set()
         #: The `return` statements that become a jump to the label, which the last one gets.
         self._exits: list[Node] = []
@@ -82,7 +83,7 @@ class Writer:
         releases = [change for change in reversed(changes) if not change.takes]
         for change in (*releases, *(change for change in changes if change.takes)):
             if change.site.where is Where.ITSELF:
-                self._style.remove(change.site.statement.coord)
+                self._removed.append(change.site.statement)
             else:
                 form = change.lock.form(self._function)
                 assert form is not None
@@ -98,7 +99,8 @@ class Writer:
             self._result = self._temporary()
         self._declare()
         for site in self._lines:
-            if not function.in_block(site.statement):
+            chained = site.statement is getattr(function.parents[site.statement], "iffalse", None)
+            if not function.in_block(site.statement) and not (chained and site.where is Where.ELSE):
                 self._brace(site.statement)
             if site.where is Where.ELSE:
                 self._brace(site.statement.iftrue)
@@ -111,6 +113,8 @@ class Writer:
                 stack += [(statement, False), *inner]
             else:
                 self._leave(statement)
+        for statement in self._removed:
+            self._style.remove(statement.coord)
 
     def _split(self, first: Node) -> None:
         """Move the initialisers from `first` on, and the lines among them, below them all."""
@@ -127,8 +131,11 @@ class Writer:
 
         for declaration in run:
             put(Site(Where.BEFORE, declaration))
-            if computes(declaration):
-                decl, stop = declaration.decls[0], declaration.coord.end - 1
+            for decl in computed(declaration):
+                last = decl is declaration.decls[-1]
+                stop = declaration.coord.end - 1 if last else decl.init.coord.end
+                while not last and style.code[stop] != ",":
+                    stop += 1
                 equals = style.code.rindex("=", 0, decl.init.coord.start)
                 style.replace(len(style.code[:equals].rstrip()), stop, "")
                 style.insert(at, f"{margin}{decl.name} ")

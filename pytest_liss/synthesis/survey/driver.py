@@ -7,11 +7,14 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 
+from pycparser import c_ast
+
 from pytest_liss.abstraction import Model, abstract
-from pytest_liss.abstraction.threads.entry import SETUP
+from pytest_liss.abstraction.threads.entry import SETUP, Entry
 from pytest_liss.budget import Budget
 from pytest_liss.engine import Options, verify
 from pytest_liss.files import inside
+from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Source
 from pytest_liss.grading import Grader
@@ -22,9 +25,10 @@ from pytest_liss.synthesis.survey.discipline import Discipline
 from pytest_liss.synthesis.survey.flow import Flow
 from pytest_liss.synthesis.survey.lock_kinds import Idiom, matches
 from pytest_liss.synthesis.survey.pauses import Pauses
-from pytest_liss.synthesis.text.functions import Function, Outline, own_nodes
+from pytest_liss.synthesis.text.functions import Function, Outline, mentioned, own_nodes
 from pytest_liss.synthesis.text.macro_bodies import MacroBodies
 from pytest_liss.synthesis.text.objects import Objects
+from pytest_liss.synthesis.text.scope import is_name
 from pytest_liss.synthesis.text.sites import Layout
 
 #: The phases in which a device is made or taken apart.
@@ -85,6 +89,28 @@ class Driver:
         entry = self.model.plan.entries.get(access.thread.entry)
         frees = matches(access.api, self.idiom.calls.frees)
         return not frees and not (entry and entry.phase in _UNUSED)
+
+    def entry(self, thread: int) -> Entry:
+        name = self.flow.entries[thread]
+        return self.model.plan.entries.get(name) or Entry(name, "")
+
+    def platform_calls(self, thread: int) -> bool:
+        """Whether its entry is only ever named in tables whose struct is the platform's."""
+        entry = self.entry(thread)
+        tables = [
+            each
+            for each in self.objects.globals.values()
+            if each.init is not None and entry.function in mentioned(each.init)
+        ]
+        tags = [self.objects.struct_of(each)[0] for each in tables]
+        members = [
+            f"{tag}.{part.name[0].name}"
+            for tag, table in zip(tags, tables, strict=True)
+            for part in walk(table.init)
+            if isinstance(part, c_ast.NamedInitializer) and is_name(part.expr, entry.function)
+        ]
+        known = all(map(self.model.profile.facts.member, members))
+        return bool(members) and known and not entry.public
 
     def may_be_atomic(self, function: Function) -> bool:
         names = (function.name, *function.names)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pytest_liss.abstraction import Model
 from pytest_liss.graphs import closure
-from pytest_liss.program import EVENTS, MARKS, Op, Step
+from pytest_liss.program import EVENTS, GUARDS, MARKS, Op, Step
 from pytest_liss.synthesis.survey.discipline import Discipline, Position, edges_of
 from pytest_liss.synthesis.text.edits import Identity, identity
 
@@ -70,6 +70,14 @@ class Flow:
 
     def context(self, state: int) -> str:
         return self.contexts[self.thread_of(state)]
+
+    @cached_property
+    def awaited(self) -> list[set[str]]:
+        """For each thread, the flags that it waits for or tests."""
+        return [
+            {step.target for _, step, _ in edges if step and step.op in GUARDS}
+            for edges, _ in self.threads
+        ]
 
     @cached_property
     def taking(self) -> dict[Identity, list[Edge]]:

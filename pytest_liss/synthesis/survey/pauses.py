@@ -3,7 +3,9 @@
 Read cooperatively, a worker's whole loop is one step, and so is a function that blocks on a pipe
 half way. A lock that kept them so would run the workers one after the other, or hang. So a patch
 is proved against the original with a switch point added between two rounds of such a loop, and at
-such a call. That is done only where nothing read from the racing data is carried across.
+such a call. So it is before a thread reads what those that it has just started are working on, and
+between two data that the program itself guards in different ways. All that is done only where
+nothing read from the racing data is carried across.
 """
 
 from __future__ import annotations
@@ -18,9 +20,11 @@ from pytest_liss.abstraction import Model
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
-from pytest_liss.program import ACCESSES, MARKS, Automaton, Op, Step
+from pytest_liss.graphs import closure
+from pytest_liss.profiles.meaning import verbs
+from pytest_liss.program import ACCESSES, FLAG_OPS, MARKS, Automaton, Op, Step
 from pytest_liss.synthesis.survey.calls import Callees, Conduct
-from pytest_liss.synthesis.survey.discipline import PAUSE, Discipline
+from pytest_liss.synthesis.survey.discipline import PAUSE, Discipline, edges_of
 from pytest_liss.synthesis.text.functions import (
     LOOPS,
     Function,
@@ -48,11 +52,23 @@ class Pauses:
                         self._touches[function].append((span, step))
         #: The loops in whose rounds a worker touches racing data.
         self.loops = [loop for f in self._touches for loop in f.parents if self._works(f, loop)]
+        #: For each location, the locks under which it is written, and those for reading it.
+        self._guards: defaultdict[tuple[str, Op], set[str]] = defaultdict(set)
+        #: For each function, where it synchronises, and on what.
+        self._meetings: defaultdict[Function, list[tuple[Span, Step]]] = defaultdict(list)
         #: What was added, for the report.
         self.added: dict[str, None] = {}
 
     def model(self, discipline: Discipline) -> Model:
         """The marked model with its pauses."""
+        for automaton, held in discipline.held().items():
+            for state, step, _ in edges_of(automaton):
+                if step and step.op in ACCESSES:
+                    self._guards[step.target, step.op] |= held[state]
+                if step and (step.op in FLAG_OPS or step.op is Op.LOCK or "atomic" in step.api):
+                    for span in stack_of(step):
+                        if function := self._outline.around(span):
+                            self._meetings[function].append((span, step))
         paused = {each: self._pause(each, reached) for each, reached in discipline.held().items()}
         program = self._marked.program
         threads = [replace(one, automaton=paused[one.automaton]) for one in program.threads]
@@ -80,19 +96,52 @@ class Pauses:
         function, node = self._outline.around(mark.span), mark.node
         if function is None or node not in function.parents or mark.target == "else":
             return False
+        ahead = False
         loop = function.parents[node] if mark.op is Op.ENTER else node
         if loop in self.loops and (loop is node or loop.stmt is node):
             where, why = loop, "between two rounds of the loop"
         elif mark.op is Op.ENTER and self._blocks(node) and self._one_datum(mark):
             where, why = node, "while the thread waits"
+        elif mark.op is Op.ENTER and (why := self._parts(function, node)):
+            where, ahead = node, True
         else:
             return False
         callers = [(self._outline.around(call.span), call.span) for call in mark.calls]
         frames = [(f, f.statement_at(span)) for f, span in callers if f]
-        if any(at and self._carries(f, at) for f, at in [*frames, (function, where)]):
+        if self._carries(function, where, ahead) or any(
+            at and self._carries(f, at) for f, at in frames
+        ):
             return False
         self.added[f"{why} at line {where.coord.line}"] = None
         return True
+
+    def _parts(self, function: Function, statement: Node) -> str:
+        """Why the statement has nothing to do with the last one before it that threads can see."""
+        items = getattr(function.parents[statement], "block_items", [])
+        seen = [*self._touches[function], *self._meetings[function]]
+        steps = [
+            [step for span, step in seen if contains(item.coord, span)]
+            for item in items[: items.index(statement) + 1 if items else 0]
+        ]
+        earlier = [each for each in steps[:-1] if each]
+        if not (earlier and steps[-1] and statement.coord.opens):
+            return ""
+        meanings = (self._marked.profile.api.meaning(s.api) for s in earlier[-1] if s.api)
+        starts = any("spawn" in verbs(meaning or ()) for meaning in meanings)
+        first = min(steps[-1], key=lambda step: (step.span.line, step.op is not Op.READ))
+        if starts and first.op is Op.READ:
+            return "after a thread is started"
+        if starts or not any(step.op in ACCESSES for step in (*earlier[-1], *steps[-1])):
+            return ""
+        apart = self._concerns(earlier[-1]).isdisjoint(self._concerns(steps[-1]))
+        return "between data that is guarded separately" * apart
+
+    def _concerns(self, steps: list[Step]) -> set[str]:
+        """The locks that guard what the steps touch. All that none guards is one concern."""
+        data = {s.target for s in steps if s.op in ACCESSES and "atomic" not in s.api}
+        locks = (self._guards[each, Op.WRITE] or self._guards[each, Op.READ] for each in data)
+        guards = {lock for each in locks for lock in each or {""}}
+        return guards | {s.target for s in steps if s.op not in ACCESSES or "atomic" in s.api}
 
     def _works(self, function: Function, loop: Node) -> bool:
         """Whether it is a loop that comes back to racing data, rather than one that walks it."""
@@ -126,17 +175,20 @@ class Pauses:
         written = (s for f in functions for _, s in self._touches[f] if s.op is Op.WRITE)
         return len({step.target for step in written}) < 2
 
-    def _carries(self, function: Function, statement: Node) -> bool:
-        """Whether what was read from racing data before the statement decides anything after."""
+    def _carries(self, function: Function, statement: Node, ahead: bool = False) -> bool:
+        """Whether what was read from racing data before a pause in the statement, or just `ahead`
+        of it, decides anything after.
+        """
         reads = [span for span, step in self._touches[function] if step.op is Op.READ]
 
         def racy(node: Node) -> bool:
             return any(contains(node.coord, span) for span in reads)
 
         start, loaded = statement.coord.start, set[str]()
+        in_scope = _in_scope(function, statement)
         for change, target in assignments(function.node.body):
             named = isinstance(target, (c_ast.ID, c_ast.Decl)) and change.coord.start < start
-            local = named and any(each.name == target.name for each in function.variables)
+            local = named and target.name in in_scope
             if local and (racy(change) or mentioned(change) & loaded):
                 loaded.add(target.name)
         for other in function.parents:
@@ -144,12 +196,23 @@ class Pauses:
             uses = any(isinstance(part, c_ast.ID) and part.name in loaded for part in parts)
             test = getattr(other, "cond", None)
             decides = test is not None and (uses or racy(test))
+            decides &= not (ahead and contains(statement.coord, other.coord))
             if decides and contains(other.coord, statement.coord):
                 return True
             touches = any(contains(other.coord, span) for span, _ in self._touches[function])
             if uses and touches and other.coord.start >= start:
                 return True
         return False
+
+
+def _in_scope(function: Function, statement: Node) -> set[str]:
+    """The variables of the blocks around it. In a macro's body no offset would tell."""
+    blocks = closure([statement], lambda n: [function.parents[n]] if n in function.parents else [])
+    declarations = (each for each in function.parents if isinstance(each, c_ast.DeclList))
+    gone = {
+        decl for each in declarations if function.parents[each] not in blocks for decl in each.decls
+    }
+    return {each.name for each in function.variables if each not in gone}
 
 
 def _selectors(node: Node) -> Iterator[str]:

@@ -20,7 +20,9 @@ def declarations_from(function: Function, first: Node) -> tuple[list[Node], Node
     """The declarations from `first` on and the statement after them, if all can be split."""
     run, item = [], first
     while item is not None and is_declaration(item):
-        if not isinstance(item, c_ast.DeclList) or (computes(item) and not _splits(item)):
+        if not isinstance(item, c_ast.DeclList) or not all(
+            _splits(item, d) for d in computed(item)
+        ):
             return None
         run.append(item)
         item = function.following.get(item)
@@ -30,22 +32,26 @@ def declarations_from(function: Function, first: Node) -> tuple[list[Node], Node
     return None if "#" in between else (run, item)
 
 
-def computes(declaration: Node) -> bool:
-    """Whether it evaluates anything but constants."""
-    parts = (part for decl in declaration.decls for part in walk(decl))
-    return any(isinstance(part, c_ast.ID) and not _is_constant(part.name) for part in parts)
+def computed(declaration: Node) -> list[Node]:
+    """Its declarators that evaluate anything but constants."""
+    return [
+        decl
+        for decl in declaration.decls
+        if any(isinstance(part, c_ast.ID) and not _is_constant(part.name) for part in walk(decl))
+    ]
 
 
 def _is_constant(name: str) -> bool:
     return name.isupper() or name in ("true", "false")
 
 
-def _splits(declaration: Node) -> bool:
-    decl, span = declaration.decls[0], declaration.coord
-    if len(declaration.decls) > 1 or not isinstance(decl, c_ast.Decl) or decl.storage:
+def _splits(declaration: Node, decl: Node) -> bool:
+    span = declaration.coord
+    if not isinstance(decl, c_ast.Decl) or decl.storage:
         return False
     if decl.init is None or isinstance(decl.init, c_ast.InitList) or decl.attributes:
         return False
     scalar = isinstance(decl.type, (c_ast.TypeDecl, c_ast.PtrDecl))
     written = span.opens and span.closes and "=" in span.text and decl.init.coord.opens
+    written &= len(declaration.decls) == 1 or decl.init.coord.closes
     return bool(scalar and written and "const" not in decl.type.quals)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from pycparser import c_ast
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.unit import Unit
+from pytest_liss.graphs import closure
 from pytest_liss.synthesis.text.functions import Function, squeezed
 from pytest_liss.synthesis.text.scope import Extent, lasting
 
@@ -102,9 +104,24 @@ class Objects:
             if self.struct_of(member) == (tag, 1)
         ]
 
+    def within(self, tag: str) -> Collection[str]:
+        """The struct, and those that it holds by value."""
+
+        def parts(outer: str) -> list[str]:
+            members = self._members(outer).values()
+            return [self.struct_of(m)[0] for m in members if not isinstance(m.type, c_ast.PtrDecl)]
+
+        return closure([tag], parts)
+
     def _members(self, tag: str) -> dict[str, Node]:
         declared = self.structs[tag].decls if tag in self.structs else ()
         return {each.name: each for each in declared if isinstance(each, c_ast.Decl)}
+
+
+def rerooted(text: str, variable: str, prefix: str, pointer: str) -> str:
+    """The text with another object in the place of the one that `variable` points to."""
+    use = re.compile(rf"(?<![\w.>]){variable}\b(\s*->\s*)?")
+    return use.sub(lambda found: prefix if found[1] else pointer, text)
 
 
 def _spelling(expression: Node) -> str:

@@ -121,6 +121,11 @@ class Layout:
             self._closed.add(statement)
             return
         untidy = 0 if in_block else 40 if isinstance(statement, c_ast.If) else 1
+        if not in_block and statement is getattr(parent, "iffalse", None) and untidy > 1:
+            # Braces here would break up a chain of `else if`. Each arm can lock for itself.
+            self._open_else(statement)
+            return
+        untidy += isinstance(statement, c_ast.Compound)
         declares = is_declaration(statement)
         successor = function.following.get(function.item_of(statement))
         parted = not (declares and self._declarations_first) or declarations_from(
@@ -139,6 +144,10 @@ class Layout:
         elif span.closes and not isinstance(statement, (*JUMPS, c_ast.EmptyStatement)):
             untidy += _AMID_DECLARATIONS * amid_declarations
             self.openings[Site(Where.AFTER, statement)] = Opening(untidy + 2, untidy)
+        self._open_else(statement)
+
+    def _open_else(self, statement: Node) -> None:
+        whole = statement.coord.opens and statement.coord.closes
         if isinstance(statement, c_ast.If) and statement.iffalse is None and whole:
             body = statement.iftrue.coord
             if body.opens and body.closes and not isinstance(statement.iftrue, LABELS):

@@ -25,6 +25,7 @@ class Style:
         #: The text with its comments blanked out.
         self.code = code
         self._rewrite = rewrite
+        self._inserted: set[int] = set()
 
     @cached_property
     def unit(self) -> str:
@@ -101,7 +102,12 @@ class Style:
         blank = re.compile(rf"[ \t]*({_LINE_END})?").match(self.text, span.end)
         assert blank is not None
         if self.starts_line(span.start) and blank[1]:
-            self._rewrite.remove(span, self.line_start(span.start), blank.end())
+            start, end = self.line_start(span.start), blank.end()
+            alone = self.text.endswith(blank[1] * 2, 0, start) and self.text.startswith(
+                blank[1], end
+            )
+            alone &= start not in self._inserted
+            self._rewrite.remove(span, start, end + len(blank[1]) * alone)
         elif blank[1]:
             self._rewrite.remove(span, len(self.text[: span.start].rstrip(" \t")), span.end)
         else:
@@ -116,8 +122,20 @@ class Style:
         """Take out the statements from `first` to `last`, with the text from `start` to `end`."""
         self._rewrite.remove(Span(self.source, first, last), start, end)
 
+    def take_lines(self, start: int, end: int) -> str:
+        """Take out whole lines, and a blank one that they would leave beside another or a brace."""
+        first, last = self.above_comments(start), (self.line_end(end) or end)
+        newline = self.newline(last)
+        last += len(newline)
+        opens = self.text.endswith((newline * 2, "{" + newline), 0, first)
+        self.replace(
+            first, last + len(newline) * (opens and self.text.startswith(newline, last)), ""
+        )
+        return self.text[first:last]
+
     def insert(self, offset: int, text: str, origin: int | None = None) -> None:
         if text:
+            self._inserted.add(offset)
             self._rewrite.insert(self.source, offset, text, origin)
 
     def replace(self, start: int, end: int, text: str) -> None:
