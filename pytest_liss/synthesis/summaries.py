@@ -171,7 +171,7 @@ class Account:
 
 def _sentence(text: str, capital: bool = True) -> str:
     """A function's name keeps its case."""
-    named = not capital or re.match(r"\w*_|\w+\(", text)
+    named = not capital or re.match(r"\w*_|\w+(\(| (holds|uses|can|does|may) )", text)
     return (text if named else text[:1].upper() + text[1:]).removesuffix(".") + "."
 
 
@@ -186,6 +186,8 @@ def _clauses(placement: Placement, moves: Sequence[Postponement]) -> list[str]:
             continue
         functions = _listed([change.function.name for change in changes])
         names = ["the device" if name == _DEVICE else name for name in guarded]
+        holder = lock.name.rpartition(".")[0]
+        names = [name.removeprefix(f"{holder}.") if holder else name for name in names]
         what = f" to guard {_listed(names)}" if names else ""
         if isinstance(lock, Declared):
             clauses.append(f"add {lock.identifier}{what} in {functions}")

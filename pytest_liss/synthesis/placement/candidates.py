@@ -155,9 +155,11 @@ class Chooser:
         return any(step.op in ACQUIRES and not step.implicit for step, _ in self._driver.uses[lock])
 
     def _in_atomic(self, demand: Demand) -> bool:
+        """Whether it is known to be. A context that is merely unknown calls for no second lock."""
         driver, flow = self._driver, self._driver.flow
         return any(
-            flow.context(state) != "task" or any(driver.levels[lock] for lock in flow.may[state])
+            flow.context(state) not in ("task", "atomic")
+            or any(driver.levels[lock] for lock in flow.may[state])
             for state in demand.states
         )
 

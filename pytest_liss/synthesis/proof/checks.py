@@ -99,6 +99,8 @@ def check_patch(
     judge = grader if not new_locks else Grader(driver.marked) if marks else driver.grader
     triage = Claimed(driver, claim, judge, new_locks)
     added = set().union(*(paired.added | paired.instants for paired in pairs.values()))
+    # One race that is left sends the candidate back, so no time is spent on finding them all.
+    options = replace(options, exhaustive=False)
     outcome = prove(driver, joined, options, triage, glance=not driver.real_code)
     checked = Checked(texts, outcome, lambda step: None if step in added else identity(step))
     blocks = any(each.may_block for each in holds)
@@ -112,7 +114,10 @@ def check_patch(
     checked.unguarded = unguarded(driver, joined, options, triage) if claim.whole else []
     if checked.unguarded:
         return checked
-    alone = prove(driver, patched.program, replace(options, deadlocks=driver.real_code), grader)
+    whole = replace(options, deadlocks=driver.real_code)
+    alone = prove(driver, patched.program, whole, grader)
+    if alone.cut_short and all(each.kind == "deadlock" for each in alone.violations):
+        alone = prove(driver, patched.program, replace(whole, exhaustive=True), grader)
     if alone.stuck is not None:
         raise RefusalError(_NO_RUN)
     for hang in (each for each in alone.violations if each.kind == "deadlock"):

@@ -164,8 +164,12 @@ class Pauses:
         return bool(steps) and not walks
 
     def _blocks(self, statement: Node) -> bool:
-        """Whether it makes a call that blocks, or polls the outside in its condition."""
-        least = Conduct.UNPROVED if isinstance(statement, LOOPS) else Conduct.BLOCKS
+        """Whether it makes a call that blocks, or polls the outside in its condition.
+
+        In firmware any call that is not known to be quick is too long for masked interrupts.
+        """
+        slow = isinstance(statement, LOOPS) or self._marked.machine
+        least = Conduct.UNPROVED if slow else Conduct.BLOCKS
         parts = [part for part in own_nodes(statement) if self._callees.is_external(part)]
         return statement not in self.loops and any(self._callees.conduct(p) >= least for p in parts)
 
