@@ -22,7 +22,7 @@ MIME-Version: 1.0
 Content-Type: text/plain; charset=UTF-8
 Content-Transfer-Encoding: 8bit
 """
-_PREFIX = re.compile(r"(?:[\w/.,()!-]+: )+")
+_PREFIX = re.compile(r"(?:[\w/.,()!-]+: )+(?:\([\w/-]+\) )?")
 _CONVENTIONAL = re.compile(
     r"(?:feat|fix|chore|refactor|docs|test|perf|style|build|ci)(\(.*\))?!?: "
 )

@@ -129,7 +129,8 @@ class _Mender:
         """Put back the locking that a change removed, if that mends every race."""
         driver = self._driver
         racing = {n: each for n, each in self._open.items() if each.kind != "deadlock"}
-        claim = Claim(frozenset(c for v in racing.values() for c in clashes(v)), restored=True)
+        named = frozenset(clash for each in racing.values() for clash in clashes(each))
+        claim = Claim(named, restored=True, alone=True)
         options = proof_options(driver, self._waived)
         for rewrite, summary in restorations(driver, list(racing.values()), earlier, locks):
             with contextlib.suppress(RefusalError):

@@ -183,7 +183,8 @@ class Search:
             for location in locations
         )
         races = (*self._open(), *self._taken.values())
-        return Claim(frozenset(clash for race in races for clash in race.clashes), frozenset(whole))
+        named = frozenset(clash for race in races for clash in race.clashes)
+        return Claim(named, frozenset(whole), alone=self._judges_change and driver.real_code)
 
     def _take_fixes(self, races: Sequence[Race]) -> Race | None:
         """Returns the first race for which no fix can be placed."""

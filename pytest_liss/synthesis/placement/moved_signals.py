@@ -29,10 +29,12 @@ from pytest_liss.synthesis.text.functions import (
     contains,
     is_declaration,
     mentioned,
+    own_nodes,
     squeezed,
     stack_of,
+    substatements,
 )
-from pytest_liss.synthesis.text.scope import variables_in
+from pytest_liss.synthesis.text.scope import is_name, variables_in
 from pytest_liss.synthesis.text.style import Style
 
 
@@ -225,10 +227,18 @@ def _spelling(node: Node) -> str:
 
 
 def _set_before_use(name: str, items: list[Node]) -> bool:
+    """A `goto` uses it, as the code at the label may."""
     for item in items:
         if isinstance(item, c_ast.Return) and name not in mentioned(item):
             return True
-        if name in mentioned(item):
+        if isinstance(item, (c_ast.If, c_ast.Compound)) and not any(
+            is_name(part, name) for part in own_nodes(item)
+        ):
+            inner = substatements(item)
+            arms = [[each] for each in inner] if isinstance(item, c_ast.If) else [inner]
+            if not all(_set_before_use(name, arm) for arm in arms):
+                return False
+        elif name in mentioned(item) or any(isinstance(p, c_ast.Goto) for p in walk(item)):
             change: Node = getattr(item, "expr", None)
             plain = isinstance(change, c_ast.Assignment) and change.op == "="
             return (

@@ -63,6 +63,13 @@ class Safety:
 
     def obstacle(self, fix: Exclude) -> str:
         """Against any lock for the fix."""
+        for location in fix.locations:
+            if step := self._driver.pauses.straddled.get(location):
+                return (
+                    f"{step.function} reads `{location}` before {step.api}() at line "
+                    f"{step.span.line} and stores it afterwards, and no lock should be held across "
+                    "that call. Read it again after the call."
+                )
         for region in fix.regions:
             steps = self._driver.flow.steps_in(region)
             unwritten = (step for step in steps if step.implicit and not step.node)

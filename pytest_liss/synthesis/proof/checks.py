@@ -115,9 +115,10 @@ def check_patch(
     if checked.unguarded:
         return checked
     whole = replace(options, deadlocks=driver.real_code)
-    alone = prove(driver, patched.program, whole, grader)
+    own = Claimed(driver, claim, grader, set()) if claim.alone else grader
+    alone = prove(driver, patched.program, whole, own)
     if alone.cut_short and all(each.kind == "deadlock" for each in alone.violations):
-        alone = prove(driver, patched.program, replace(whole, exhaustive=True), grader)
+        alone = prove(driver, patched.program, replace(whole, exhaustive=True), own)
     if alone.stuck is not None:
         raise RefusalError(_NO_RUN)
     for hang in (each for each in alone.violations if each.kind == "deadlock"):

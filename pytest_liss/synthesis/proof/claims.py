@@ -19,6 +19,8 @@ class Claim(NamedTuple):
     whole: frozenset[str] = frozenset()
     #: The patch only puts back what a change has removed.
     restored: bool = False
+    #: A change is judged, so all other races are old ones, which the patch need not look at.
+    alone: bool = False
 
 
 def clashes(violation: Violation) -> frozenset[Clash]:
@@ -30,7 +32,7 @@ class Claimed(Triage):
     """Races are doubted as by `judge`, but not for a new lock's sake, nor if claimed."""
 
     def __init__(self, driver: Driver, claim: Claim, judge: Grader, new_locks: set[str]) -> None:
-        self.guesses = judge.guesses
+        self.guesses = judge.guesses or claim.alone
         self.claim = claim
         self._names = {thread.name: thread for thread in judge.program.threads}
         self._driver, self._judge, self._new_locks = driver, judge, new_locks
@@ -40,6 +42,8 @@ class Claimed(Triage):
             return True
         if one.target in self.claim.whole and all(map(self._driver.in_use, (one, other))):
             return True
+        if self.claim.alone:
+            return False
         one, other = (
             each._replace(thread=self._names[each.thread.name], held=each.held - self._new_locks)
             for each in (one, other)

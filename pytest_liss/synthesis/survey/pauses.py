@@ -50,12 +50,19 @@ class Pauses:
                 for span in stack_of(step) if step.op in ACCESSES and step.target in racing else ():
                     if function := outline.around(span):
                         self._touches[function].append((span, step))
+        handlers = (
+            t for t in marked.program.threads if marked.contexts.get(t.entry) == "interrupt"
+        )
+        self._interrupted = any(s.target in racing for t in handlers for s in t.automaton.steps())
         #: The loops in whose rounds a worker touches racing data.
         self.loops = [loop for f in self._touches for loop in f.parents if self._works(f, loop)]
         #: For each location, the locks under which it is written, and those for reading it.
         self._guards: defaultdict[tuple[str, Op], set[str]] = defaultdict(set)
         #: For each function, where it synchronises, and on what.
         self._meetings: defaultdict[Function, list[tuple[Span, Step]]] = defaultdict(list)
+        #: The locations that a thread updates across a switch point of its own, and so loses
+        #: updates whatever is locked, each with that step.
+        self.straddled: dict[str, Step] = {}
         #: What was added, for the report.
         self.added: dict[str, None] = {}
 
@@ -65,6 +72,8 @@ class Pauses:
             for state, step, _ in edges_of(automaton):
                 if step and step.op in ACCESSES:
                     self._guards[step.target, step.op] |= held[state]
+                if step and step.op is Op.YIELD and step.api and not (held[state] or step.implicit):
+                    self.straddled |= dict.fromkeys(self._updated_across(step), step)
                 if step and (step.op in FLAG_OPS or step.op is Op.LOCK or "atomic" in step.api):
                     for span in stack_of(step):
                         if function := self._outline.around(span):
@@ -166,9 +175,11 @@ class Pauses:
     def _blocks(self, statement: Node) -> bool:
         """Whether it makes a call that blocks, or polls the outside in its condition.
 
-        In firmware any call that is not known to be quick is too long for masked interrupts.
+        Where a handler races, any call that is not known to be quick is too long to mask it for.
         """
-        slow = isinstance(statement, LOOPS) or self._marked.machine
+        spans = (span for touches in self._touches.values() for span, _ in touches)
+        aside = self._interrupted and not any(contains(statement.coord, span) for span in spans)
+        slow = isinstance(statement, LOOPS) or aside
         least = Conduct.UNPROVED if slow else Conduct.BLOCKS
         parts = [part for part in own_nodes(statement) if self._callees.is_external(part)]
         return statement not in self.loops and any(self._callees.conduct(p) >= least for p in parts)
@@ -179,27 +190,31 @@ class Pauses:
         written = (s for f in functions for _, s in self._touches[f] if s.op is Op.WRITE)
         return len({step.target for step in written}) < 2
 
+    def _updated_across(self, pause: Step) -> Iterator[str]:
+        """The locations that are read before the step, and stored from that value after it."""
+        for span in stack_of(pause):
+            function = self._outline.around(span)
+            statement = function and function.statement_at(span)
+            touches = self._touches[function] if function and statement else []
+            for where, write in (each for each in touches if each[1].op is Op.WRITE):
+                assert function is not None
+                reads = [at for at, s in touches if s.op is Op.READ and s.target == write.target]
+                store = getattr(function.statement_at(where), "expr", None)
+                later = where.start > span.start and isinstance(store, c_ast.Assignment)
+                if later and _loaded(function, statement, reads) & mentioned(store):
+                    yield write.target
+
     def _carries(self, function: Function, statement: Node, ahead: bool = False) -> bool:
         """Whether what was read from racing data before a pause in the statement, or just `ahead`
         of it, decides anything after.
         """
         reads = [span for span, step in self._touches[function] if step.op is Op.READ]
-
-        def racy(node: Node) -> bool:
-            return any(contains(node.coord, span) for span in reads)
-
-        start, loaded = statement.coord.start, set[str]()
-        in_scope = _in_scope(function, statement)
-        for change, target in assignments(function.node.body):
-            named = isinstance(target, (c_ast.ID, c_ast.Decl)) and change.coord.start < start
-            local = named and target.name in in_scope
-            if local and (racy(change) or mentioned(change) & loaded):
-                loaded.add(target.name)
+        start, loaded = statement.coord.start, _loaded(function, statement, reads)
         for other in function.parents:
             parts = list(own_nodes(other))
             uses = any(isinstance(part, c_ast.ID) and part.name in loaded for part in parts)
             test = getattr(other, "cond", None)
-            decides = test is not None and (uses or racy(test))
+            decides = test is not None and (uses or any(contains(test.coord, s) for s in reads))
             decides &= not (ahead and contains(statement.coord, other.coord))
             if decides and contains(other.coord, statement.coord):
                 return True
@@ -207,6 +222,17 @@ class Pauses:
             if uses and touches and other.coord.start >= start:
                 return True
         return False
+
+
+def _loaded(function: Function, statement: Node, reads: list[Span]) -> set[str]:
+    """The locals whose value at the statement may come from one of the reads."""
+    loaded, in_scope = set[str](), _in_scope(function, statement)
+    for change, target in assignments(function.node.body):
+        named = isinstance(target, (c_ast.ID, c_ast.Decl)) and target.name in in_scope
+        racy = any(contains(change.coord, span) for span in reads) or mentioned(change) & loaded
+        if named and racy and change.coord.start < statement.coord.start:
+            loaded.add(target.name)
+    return loaded
 
 
 def _in_scope(function: Function, statement: Node) -> set[str]:

@@ -7,64 +7,9 @@ import pytest
 
 from pytest_liss.check import check
 from tests.synthesis.patching import applied, checked, patched, settings_for, shows
+from tests.synthesis.templates import linux
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "drivers"
-
-LINUX = """
-    #include <linux/interrupt.h>
-    #include <linux/module.h>
-    #include <linux/platform_device.h>
-
-    struct card {
-        void __iomem *base;
-        int count;
-        MEMBER
-    };
-
-    static irqreturn_t card_irq(int irq, void *data)
-    {
-        struct card *card = data;
-
-        HANDLER
-        return IRQ_HANDLED;
-    }
-
-    static ssize_t count_store(struct device *dev, struct device_attribute *attr,
-            const char *buf, size_t size)
-    {
-        struct card *card = dev_get_drvdata(dev);
-        STORE
-        return size;
-    }
-    static DEVICE_ATTR_WO(count);
-
-    static int card_probe(struct platform_device *pdev)
-    {
-        struct card *card;
-        int ret;
-
-        card = devm_kzalloc(&pdev->dev, sizeof(*card), GFP_KERNEL);
-        if (!card)
-            return -ENOMEM;
-
-        SETUP
-        ret = devm_request_irq(&pdev->dev, 5, card_irq, 0, "card", card);
-        if (ret)
-            return ret;
-        LATE
-        return device_create_file(&pdev->dev, &dev_attr_count);
-    }
-    static struct platform_driver card_driver = { .probe = card_probe };
-    module_platform_driver(card_driver);
-"""
-
-
-def linux(**parts):
-    text = LINUX
-    for name in ("member", "handler", "store", "setup", "late"):
-        lines = parts.get(name, "").split("\n") if name in parts else []
-        text = text.replace(f"        {name.upper()}\n", "".join(f"        {x}\n" for x in lines))
-    return text
 
 
 @pytest.mark.parametrize(
