@@ -23,10 +23,11 @@ from pytest_liss.abstraction import abstract, parsing
 from pytest_liss.budget import Budget
 from pytest_liss.check import check
 from pytest_liss.errors import ExhaustedError, InputError
-from pytest_liss.result import Result
+from pytest_liss.result import Finding, Result
 from pytest_liss.settings import Settings
 
-PASSING = ("safe", "safe-bounded", "suspect")
+CLEAN = ("safe", "safe-bounded")
+SAMPLE = {"error": 40, "warning": 15}
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Run:
     result: Result | None
     seconds: float
     read_whole: bool
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.result.findings if self.result else []
 
 
 def settings_for(tree: Path, path: str, switch: str | None) -> Settings:
@@ -64,11 +69,11 @@ def run_stock(settings: Settings, patch: bool) -> Run:
     return Run(settings, result, seconds, read_whole(settings))
 
 
-def found(result: Result, function: str, fields: Sequence[str]) -> bool:
-    """Whether a finding that fails the gate is on one of the fields, and passes the function."""
+def found(result: Result, function: str, fields: Sequence[str], *, failing: bool = True) -> bool:
+    """Whether a new finding is on one of the fields, and its own trace passes the function."""
     names = re.compile(rf"\b(?:{'|'.join(map(re.escape, fields))})(?!\w)")
     return any(
-        finding.severity == "error"
+        (finding.severity == "error" or not failing)
         and not finding.known
         and any(map(names.search, finding.locations))
         and any(
@@ -80,8 +85,8 @@ def found(result: Result, function: str, fields: Sequence[str]) -> bool:
     )
 
 
-def run_mutants(run: Run, count: int, seed: int) -> list[bool]:
-    """A mutant is found only by a finding that a baseline of the stock driver would not hold."""
+def run_mutants(run: Run, count: int, seed: int) -> list[tuple[bool, bool]]:
+    """Whether each is flagged, and whether it fails. The stock driver's errors do not count."""
     try:
         model = abstract(run.settings, Budget(run.settings.timeout))
     except (InputError, ExhaustedError):
@@ -96,8 +101,9 @@ def run_mutants(run: Run, count: int, seed: int) -> list[bool]:
     for mutant in candidates[:count]:
         overlay = {run.settings.file: mutant.text}
         result = check(run.settings, patch=False, overlay=overlay, known=known)
-        outcomes.append(found(result, mutant.function, mutant.fields))
-        word = "found" if outcomes[-1] else "missed"
+        flagged = found(result, mutant.function, mutant.fields, failing=False)
+        outcomes.append((flagged, found(result, mutant.function, mutant.fields)))
+        word = ("missed", "flagged", "fails")[sum(outcomes[-1])]
         print(f"          mutant {mutant.function}:{mutant.line} {word}", flush=True)
     return outcomes
 
@@ -129,18 +135,37 @@ def figures(runs: list[Run]) -> dict[str, str]:
         for run in runs
         if not (run.result and "there are no threads" in run.result.message)
     ]
-    decided = [verdict for verdict in threaded if verdict in (*PASSING, "unsafe")]
+    decided = [verdict for verdict in threaded if verdict in (*CLEAN, "suspect", "unsafe")]
     seconds = sorted(run.seconds for run in runs)
     median, tail = (seconds[math.ceil(part * len(seconds)) - 1] for part in (0.5, 0.95))
     return {
         "Files read with no function skipped": share([run.read_whole for run in runs]),
         "Crashes": str(sum(run.result is None for run in runs)),
         "Of those with entry points, decided": share([verdict in decided for verdict in threaded]),
-        "Of those decided, pass with no baseline": share([one in PASSING for one in decided]),
-        "Of those decided, `suspect`": share([verdict == "suspect" for verdict in decided]),
+        "Of those decided, fail": share([verdict == "unsafe" for verdict in decided]),
+        "Of those decided, pass with no warning": share([one in CLEAN for one in decided]),
+        "Findings a driver": f"{sum(len(run.findings) for run in runs) / len(runs):.2f}",
         "Verdicts": ", ".join(f"{n} {name}" for name, n in sorted(Counter(threaded).items())),
         "CPU time a driver: median, 95th percentile": f"{median:.2f} s, {tail:.1f} s",
     }
+
+
+def write_sample(file: Path, runs: list[Run], seed: int) -> None:
+    """Random findings to label. Their severities are kept apart, so as not to sway the labels."""
+    chance = random.Random(seed)
+    every = [(run.settings.name, finding) for run in runs for finding in run.findings]
+    chance.shuffle(every)
+    chosen = [
+        pair
+        for severity, count in SAMPLE.items()
+        for pair in [pair for pair in every if pair[1].severity == severity][:count]
+    ]
+    chance.shuffle(chosen)
+    sample = {
+        "findings": [f"{name}: {finding.message}" for name, finding in chosen],
+        "severities": [finding.severity for _, finding in chosen],
+    }
+    file.write_text(json.dumps(sample, indent=1), "utf-8")
 
 
 def arguments() -> argparse.Namespace:
@@ -153,6 +178,7 @@ def arguments() -> argparse.Namespace:
     add("--seed", type=int, default=0, help="for the draw, and for the choice of mutants")
     add("--mutants", type=int, default=2, metavar="N", help="the most for one driver (default 2)")
     add("--fixes", type=Path, help="a JSON file of race fixes to undo")
+    add("--sample", type=Path, metavar="FILE", help="write random findings there, to be labelled")
     add("--switch", choices=("blocked", "sections", "always"), help="default: the profile's")
     add("--no-patches", action="store_true", help="leave the search for patches out of the times")
     options = parser.parse_args()
@@ -178,7 +204,10 @@ def main() -> None:
         killed += run_mutants(runs[-1], options.mutants, options.seed) if options.mutants else []
     table = figures(runs) if runs else {}
     if killed:
-        table["Found when a lock/unlock pair is deleted"] = share(killed)
+        table["Deleted locks: flagged"] = share([flagged for flagged, _ in killed])
+        table["Deleted locks: fail"] = share([fails for _, fails in killed])
+    if options.sample:
+        write_sample(options.sample, runs, options.seed)
     if options.fixes:
         fixed = run_fixes(tree, options.fixes, options.switch)
         table["Real fixes: found before, gone after"] = share(fixed)

@@ -30,12 +30,18 @@ def test_each_figure_is_counted(tmp_path):
     (tmp_path / "fixes").write_text(json.dumps(FIXES))
     command = [ROOT / "benchmarks/kernel.py", ".", "--list=list", "--fixes=fixes", "--no-patches"]
     output = subprocess.check_output(
-        [sys.executable, *command],
+        [sys.executable, *command, "--sample=sample"],
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": str(ROOT)},
         text=True,
     )
     assert "| Files read with no function skipped | 2 of 2 " in output
-    assert "| Of those decided, pass with no baseline | 1 of 2 " in output
-    assert "| Found when a lock/unlock pair is deleted | 2 of 2 " in output
+    assert "| Of those decided, fail | 1 of 2 " in output
+    assert "| Of those decided, pass with no warning | 1 of 2 " in output
+    assert "| Deleted locks: flagged | 2 of 2 " in output
+    assert "| Deleted locks: fail | 2 of 2 " in output
+    sample = json.loads((tmp_path / "sample").read_text())
+    assert sample["findings"][sample["severities"].index("error")].startswith(
+        "drivers/linux_pulses"
+    )
     assert "| Real fixes: found before, gone after | 2 of 3 " in output
