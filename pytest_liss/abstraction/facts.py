@@ -16,7 +16,7 @@ class Facts:
         #: The calls that nothing is known of, and the threads that external code may run.
         self.guessed = guessed
         self.tasks = tasks
-        self.callers = {one.names[0]: one.given_to for one in tasks if one.given_to}
+        self.callers = {name: one.given_to for one in tasks if one.given_to for name in one.names}
         #: The entries that only other files call, and all that no thread starts.
         self.exported = {task.entry.function for task in tasks if task.entry.public}
         self.outer = {task.entry.function for task in tasks if not task.parent}

@@ -117,6 +117,10 @@ class Callbacks(Value):
 ANY = Value()
 #: Assigned to a local that is passed to what may be a macro, and is most likely a function.
 PERHAPS = Value()
+#: The `api` of a call that is made only by a thread's first function, as it returns.
+IF_OUTERMOST = "the thread's end"
+#: The kinds of thread that external code runs: one that may overlap itself, and one that does not.
+CALLBACKS = ("callback", "handler")
 #: The operators whose result may point where an operand does.
 POINTING = frozenset({"[]", "?", "+", "-", "&", "|", "^"})
 

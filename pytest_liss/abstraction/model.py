@@ -107,7 +107,7 @@ class _Abstraction:
         sizes = Sizes(self.profile.real_code)
         self.inliner = Inliner(self.effects, budget, vocabulary.has_results(), sizes)
         named = None if settings.threads is None else frozenset(settings.threads)
-        self.tasks = Tasks(self.inliner, named)
+        self.tasks = Tasks(self.inliner, named, callbacks_overlap=not self.plan.firmware)
         self.remarks = Remarks(unit, settings, self.profile)
         self.unfound = Unfound(unit, self.library, settings, self.plan, self.tasks)
 

@@ -21,7 +21,7 @@ api:
   # Memory (C11 7.22.3).
   - {means: alloc, calls: [malloc, calloc, aligned_alloc, memalign, valloc, alloca, __builtin_alloca]}
   - {means: alloc read($1), calls: [strdup, strndup, wcsdup]}
-  - {means: "write($1) =?$1", calls: [realloc, reallocarray]}
+  - {means: "alloc write($1) =?$1", calls: [realloc, reallocarray]}
   - {means: write($1), calls: [free]}
 
   # Strings and arrays (C11 7.24, 7.22.5), which are written a byte at a time.
@@ -40,11 +40,12 @@ api:
     calls: [memcmp, bcmp, strcmp, strncmp, strcasecmp, strncasecmp, strcoll, strspn, strcspn, wcscmp,
             wcsncmp, __builtin_memcmp, __builtin_strcmp]
   - means: read($1)
-    calls: [strlen, strnlen, wcslen, __builtin_strlen, "ato[ifl]", atoll, "strto[dfl]", "strto[lu]l",
-            strtoull, strtold, "strto[iu]max"]
+    calls: [strlen, strnlen, wcslen, __builtin_strlen, "ato[ifl]", atoll]
+  - means: read($1) write($2)
+    calls: ["strto[dfl]", "strto[lu]l", strtoull, strtold, "strto[iu]max", "wcsto[dfl]", "wcsto[lu]l"]
   - {means: "read($1) =?$1", calls: [strchr, strrchr, memchr, memrchr, strchrnul, index, rindex]}
   - {means: "read($1) read($2) =?$1", calls: [strstr, strcasestr, strpbrk]}
-  - {means: "read($3) write($1) write($3) =?$1", calls: [strtok_r]}
+  - {means: "read($3) write($1) write($3) =?$1", calls: [strtok_r, wcstok]}
   - {means: read($1) write($1), calls: [strsep, rand_r, "[enj]rand48", mktime, timegm]}
   - {means: read($1) fill($1) call($4), calls: [qsort, qsort_r]}
   - {means: "read($1) read($2) call($5) =?$2", calls: [bsearch]}
@@ -52,23 +53,28 @@ api:
 
   # Formatted and direct input and output (C11 7.21). A stream is locked for each call, and the order
   # of the calls is not taken to matter.
-  - {means: "read($1...)", calls: [printf, puts, perror, warn, warnx, iprintf]}
-  - {means: "read($2...)", calls: [fprintf, dprintf, syslog]}
+  - {means: "read($1...)", calls: [printf, wprintf, puts, perror, warn, warnx, iprintf]}
+  - {means: "read($2...)", calls: [fprintf, fwprintf, dprintf, syslog]}
   - {means: read($1), calls: [fwrite, fputs, vprintf, fopen, remove, system]}
   - {means: "read($2...) fill($1)", calls: [sprintf, siprintf]}
-  - {means: "read($3...) fill($1)", calls: [snprintf, sniprintf, sprintf_s]}
-  - {means: "read($2...) write($1)", calls: [asprintf]}
-  - {means: fill($1), calls: [vsprintf, vsnprintf, fread]}
-  - {means: "fill($1) =?$1", calls: [fgets, gets, getcwd]}
+  - {means: "read($3...) fill($1)", calls: [snprintf, swprintf, sniprintf, sprintf_s]}
+  - {means: "read($2...) write($1)", calls: [asprintf, vasprintf]}
+  - {means: fill($1), calls: [vsprintf, vsnprintf, vswprintf, fread]}
+  - {means: "fill($1) =?$1", calls: [fgets, fgetws, gets, getcwd]}
   - {means: read($1) write($1) write($2), calls: [getline, getdelim]}
   - {means: "write($2...)", calls: [scanf]}
-  - {means: "read($1) write($3...)", calls: [sscanf]}
+  - {means: "read($1) write($3...)", calls: [sscanf, swscanf]}
   - {means: "write($3...)", calls: [fscanf]}
+
+  # Mathematics with a second result (C11 7.12).
+  - {means: write($2), calls: ["frexp*", "modf*"]}
+  - {means: write($3), calls: ["remquo*"]}
 
   # Time (C11 7.27).
   - {means: write($1), calls: [time, timespec_get]}
   - {means: read($4) fill($1), calls: [strftime]}
   - {means: "read($1) fill($2) =?$2", calls: [localtime_r, gmtime_r, ctime_r, asctime_r]}
+  - {means: read($1) read($3) write($3), calls: [strptime]}
   - {means: fill($2), calls: [strerror_r]}
 
   # These keep state between calls, and need not be thread-safe (C11 7.24.5.8 and 7.27.3). Nor need
@@ -76,6 +82,8 @@ api:
   - {means: "write($1) fill(the position of strtok) =?$1", calls: [strtok]}
   - {means: read($1) static(the result of localtime or gmtime), calls: [localtime, gmtime]}
   - {means: read($1) static(the result of asctime or ctime), calls: [asctime, ctime]}
+  - {means: static(the locale), calls: [setlocale]}
+  - {means: static(the result of localeconv), calls: [localeconv]}
   - {means: static(the result of tmpnam), calls: [tmpnam]}
   - {means: fill(the seed of drand48), calls: ["[dlms]rand48"]}
   - {means: read(the environment), calls: [getenv, secure_getenv]}

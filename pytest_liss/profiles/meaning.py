@@ -79,6 +79,9 @@ PAUSE = "pause"
 REMARKS = ("endless", "once")
 SIGNS = ("negative", "positive", "nonzero")
 
+#: A program with one of these has more to do where a thread ends, or where it does.
+ENDINGS = ("at_exit", "at_halt", "cancel")
+
 _ON_ARGUMENTS = (
     "io_read",
     "io_write",
@@ -90,6 +93,10 @@ _ON_ARGUMENTS = (
     "receive",
     "undefer",
     "callback",
+    "handler",
+    "result",
+    "collect",
+    *ENDINGS,
     "relink",
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
@@ -111,6 +118,7 @@ VERBS = {
     "irq_priority": 2,
     "semaphore": 3,
     "take": 2,
+    "meet": 2,
     "attributes": 2,
     "keep_out": 1,
     "let_in": 1,

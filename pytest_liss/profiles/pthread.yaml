@@ -1,11 +1,13 @@
 # POSIX and C11 threads. docs/profiles.md says what is modelled and what is not.
 version: 1
 extends: [libc.yaml]
+headers: [posix]
 threads: [main]
 unknown_calls: interface(by prefix) unknown
 
 # Any distinct numbers would do.
 constants:
+  PTHREAD_BARRIER_SERIAL_THREAD: -1
   thrd_success: 0
   thrd_busy: 16
   thrd_timedout: 110
@@ -17,13 +19,17 @@ api:
   # Threads.
   - {means: "spawn($3, $4, $1) =0 | =positive", calls: [pthread_create]}
   - {means: "spawn($2, $3, $1) =0 | =nonzero", calls: [thrd_create]}
-  - {means: join write($2) =0, calls: [pthread_join, thrd_join]}
-  - {means: "join write($2) =0 | yield =positive",
+  - {means: join write($2) collect($2) =0, calls: [pthread_join, thrd_join]}
+  - {means: "join write($2) collect($2) =0 | yield =positive",
      calls: [pthread_tryjoin_np, pthread_timedjoin_np, pthread_clockjoin_np]}
-  - {means: callback($2), calls: [signal, sigaction, bsd_signal, sysv_signal, sigset]}
+  - {means: handler($2), calls: [signal, sigaction, bsd_signal, sysv_signal, sigset]}
   - {means: "defer($1, $2)", calls: [pthread_cleanup_push]}
   - {means: undefer($1), calls: [pthread_cleanup_pop]}
-  - {means: exit, calls: [pthread_exit, thrd_exit]}
+  - {means: result exit, calls: [pthread_exit, thrd_exit]}
+  - {means: cancel, calls: [pthread_cancel]}
+  - {means: at_halt, calls: [atexit, at_quick_exit, on_exit]}
+  - {means: callback($2) write($3), calls: [timer_create]}
+  - {means: callback($2), calls: [mq_notify]}
   - means: lock assume_not call($2) notify unlock | lock assume unlock
     calls: [pthread_once, call_once]
 
@@ -43,6 +49,9 @@ api:
                                               pthread_rwlock_clockrdlock]}
   - {means: unlock =0, calls: [pthread_mutex_unlock, mtx_unlock, pthread_spin_unlock,
                                pthread_rwlock_unlock]}
+  - {means: lock_nested, calls: [flockfile]}
+  - {means: trylock_nested =0 | =nonzero, calls: [ftrylockfile]}
+  - {means: unlock, calls: [funlockfile]}
 
   # A wait on a condition may end for no reason, so a signal orders nothing: its variable does.
   - {means: listen($1) unlock($2) yield endless lock($2) =0, calls: [pthread_cond_wait, cnd_wait]}
@@ -58,7 +67,7 @@ api:
   - {means: write($2), calls: [sem_getvalue]}
   - {means: give =0, calls: [sem_post]}
   - {means: "semaphore($3, barrier, $1) =0", calls: [pthread_barrier_init]}
-  - {means: meet, calls: [pthread_barrier_wait]}
+  - {means: "meet =0 | meet($1, serial) =-1", calls: [pthread_barrier_wait]}
 
   # Sleeping, and waiting for input, let other threads run.
   - means: yield
@@ -70,7 +79,8 @@ api:
                                     msgrcv, epoll_wait, epoll_pwait]}
   - {means: read($2), calls: [write, pwrite, send, sendto, sendmsg, mq_send, mq_timedsend, msgsnd]}
 
-  # Each thread has its own value for a key.
+  # Each thread has its own value for a key, which it gives to the key's destructor as it ends.
+  - {means: write($1) at_exit($2) =0, calls: [pthread_key_create, tss_create]}
   - {means: "remember(the values of keys, $2) =0", calls: [pthread_setspecific, tss_set]}
   - {means: recall(the values of keys), calls: [pthread_getspecific, tss_get]}
 
@@ -81,7 +91,22 @@ api:
   - {means: fill($1), calls: [gethostname, getrandom, getentropy]}
   - {means: "read($2) fill($3) =?$3", calls: [inet_ntop]}
   - {means: read($2) fill($3), calls: [inet_pton]}
-  - {means: read($1), calls: [open, creat, unlink, access, mkdir, rmdir, chdir, opendir]}
+  - {means: read($1), calls: [open, creat, unlink, access, mkdir, rmdir, chdir]}
+  - {means: alloc, calls: [opendir, fdopendir, mmap]}
+  - {means: write($1), calls: [munmap]}
+  - {means: fill($2), calls: [getpeername, getsockname, gethostbyname_r, getpwnam_r, getpwuid_r, ttyname_r]}
+
+  # Containers that leave locking to their user (search.h, sys/select.h, signal.h).
+  - {means: "read($2) write($2) call($3) =?$2", calls: [tsearch, tdelete]}
+  - {means: "read($2) call($3) =?$2", calls: [tfind]}
+  - {means: "read($3) read($2) write($2) write($3) call($5) =?$2", calls: [lsearch]}
+  - {means: "read($3) read($2) call($5) =?$2", calls: [lfind]}
+  - {means: read($4) write($4) write($3), calls: [hsearch_r]}
+  - {means: read($2) write($1) write($2), calls: [insque]}
+  - {means: read($1) write($1), calls: [remque, sigaddset, sigdelset]}
+  - {means: read($2) write($2), calls: [FD_SET, FD_CLR]}
+  - {means: read($2), calls: [FD_ISSET]}
+  - {means: write($1), calls: [FD_ZERO, sigemptyset, sigfillset]}
 
   # These need not be thread-safe (POSIX.1-2017, System Interfaces, 2.9.1).
   - {means: static(the result of gethostbyname), calls: [gethostbyname, gethostbyaddr, gethostent]}
@@ -95,11 +120,23 @@ api:
   - {means: static(the result of ptsname), calls: [ptsname]}
   - {means: static(the result of getlogin), calls: [getlogin]}
   - {means: static(the result of ecvt or fcvt), calls: [ecvt, fcvt]}
+  - {means: static(the result of strsignal), calls: [strsignal]}
+  - {means: static(the result of l64a), calls: [l64a]}
+  - {means: static(the result of getdate), calls: [getdate]}
+  - {means: static(the result of getnetbyname), calls: [getnetbyname, getnetbyaddr, getnetent]}
+  - {means: static(the result of getutxent), calls: [getutxent, getutxid, getutxline, pututxline]}
+  - {means: static(the result of ctermid), calls: [ctermid]}
+  - {means: "read($1) fill($1) =?$1", calls: [dirname]}
+  - {means: "read($1) =?$1", calls: [basename]}
+  - {means: "read($1) fill($1) =?$1", calls: [readdir, readdir64]}
+  - {means: write($1), calls: [rewinddir, seekdir, closedir]}
+  - {means: read($2) write($2), calls: [putc_unlocked, fputc_unlocked, fputs_unlocked]}
+  - {means: read($1) write($1), calls: [getc_unlocked, fgetc_unlocked, fflush_unlocked]}
   - {means: fill(the position of getopt), calls: [getopt, getopt_long]}
   - {means: fill(the table of hsearch), calls: [hcreate, hsearch, hdestroy]}
   - means: inert
     calls: ["pthread_*", "sem_*", "mtx_*", "cnd_*", "thrd_*", "tss_*", close, lseek, fsync, getpid,
-            gettid, sysconf, sigemptyset, sigfillset, sigaddset, sigdelset, sigprocmask, alarm, kill,
+            gettid, sysconf, sigprocmask, alarm, kill,
             raise]
 
 patch:

@@ -304,7 +304,7 @@ class Formula:
         seen = writes.seen_by(term.spot, address)
         if not writes.are_all(term.spot, address) or len(seen) > _MOST_WRITES:
             return None
-        if term.load.type.kind != "pointer" and any(self._is_stepped(one, seen) for one in seen):
+        if not self._is_worth_following(term, seen):
             return None
         wanted, options = self.places(term.address, view), []
         untouched = z3.BoolVal(True)
@@ -318,11 +318,18 @@ class Formula:
                 untouched = z3.And(untouched, z3.Not(match))
         return [*options, (untouched, terms.ZERO, view)]
 
-    def _is_stepped(self, write: Write, rivals: list[Write]) -> bool:
-        """Whether it computes from what the place held, which would take induction to follow."""
-        loads = (one for one in ir.operands(write.value or ir.ANY) if isinstance(one, ir.Load))
-        seen_by = self.values.writes.seen_by
-        return any(seen_by(write.spot, one.address) == rivals for one in loads)
+    def _is_worth_following(self, term: Fetched, seen: list[Write]) -> bool:
+        """Not a pointer that another file must set, nor a list or a count that keeps changing."""
+        others = [one for one in seen if one.spot.thread is not term.spot.thread]
+        others = [one for one in others if self._is_started(one.spot)]
+        if term.load.type.kind == "pointer":
+            return bool(seen) and not any(self.is_concurrent(o.spot, term.spot) for o in others)
+        return not any(
+            self.values.writes.seen_by(write.spot, one.address) == seen
+            for write in seen
+            for one in ir.operands(write.value or ir.ANY)
+            if isinstance(one, ir.Load)
+        )
 
     def _write(
         self, write: Write, wanted: list[Place], view: View, earlier: bool

@@ -200,6 +200,8 @@ class _Walk:
 
     def _call(self, visit: _Visit, node: ir.Invoke, facts: Facts, held: Held) -> Iterator[Edge]:
         frame = visit.frame
+        if node.api == ir.IF_OUTERMOST and not frame.first:
+            return
         if node not in frame.children:
             frame.children[node] = [
                 self._frame(frame, node, one) for one in frame.context.callees[node]

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -50,6 +50,8 @@ class Shared:
     #: The memory that a library keeps to itself, by the name that its calls' meanings give it.
     hidden: dict[str, Object] = field(default_factory=dict)
     initialised: set[Object] = field(default_factory=set)
+    #: Those of `at_exit`, `at_halt` and `cancel` that some call in the files means.
+    verbs: Callable[[], Container[str]] = frozenset
 
 
 class Builder(ABC):
@@ -117,6 +119,15 @@ class Builder(ABC):
     def flow(self, kind: str, target: Value, source: Value, type: Type = ctype.UNKNOWN) -> None:
         if may_point(source):
             self.function.flows.append(Flow(kind, target, source, type))
+
+    def invoke(
+        self, callee: Value, values: list[Value], node: Node, type: Type, api: str = ""
+    ) -> Register:
+        result = self.register(type)
+        call = self.emit(ir.Invoke(callee, values, result, node.coord, node, api))
+        call.ignored = "write" in self.muted
+        self.function.flows.append(call)
+        return result
 
     def access(self, verb: str, place: Place, span: Span, api: str = "") -> ir.Effect | None:
         if verb != "read":

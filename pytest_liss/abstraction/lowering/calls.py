@@ -9,7 +9,7 @@ from pycparser import c_ast
 from pytest_liss.abstraction import ctype, ir, numbers
 from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Register, Value
-from pytest_liss.abstraction.lowering import processor
+from pytest_liss.abstraction.lowering import endings, processor
 from pytest_liss.abstraction.lowering.arguments import Site
 from pytest_liss.abstraction.lowering.builder import Place, Typed, known, may_point
 from pytest_liss.abstraction.lowering.expressions import is_place
@@ -26,7 +26,7 @@ _UNEVALUATED = frozenset(
 _ON_OBJECTS = meaning.LOCKING | meaning.UNLOCKING | meaning.SIGNALLING
 
 
-class Calls(processor.Processor):
+class Calls(endings.Endings):
     def call(self, node: Node) -> Typed:
         callee, arguments = node.name, node.args.exprs if node.args else []
         if isinstance(callee, c_ast.ID):
@@ -40,15 +40,6 @@ class Calls(processor.Processor):
         values = [self.value(argument)[0] for argument in arguments]
         result = self.invoke(target, values, node, type.pointee.pointee)
         return result, result.type
-
-    def invoke(
-        self, callee: Value, values: list[Value], node: Node, type: Type, api: str = ""
-    ) -> Register:
-        result = self.register(type)
-        call = self.emit(ir.Invoke(callee, values, result, node.coord, node, api))
-        call.ignored = "write" in self.muted
-        self.function.flows.append(call)
-        return result
 
     def external(
         self, node: Node, found: Object, nodes: list[Node], means: Meaning | None
@@ -168,6 +159,8 @@ class Calls(processor.Processor):
             self.emit(called).more = tuple(value for value, _ in site.values)
         if outcome.returns and outcome.returns.form == "is_zero":
             return Calculation("==", result[0] if result else ANY, Constant(0)), ctype.BOOL
+        if outcome.returns and outcome.returns.form == "?$" and made is not ANY:
+            return Calculation("?", made, self._returned(site, outcome.returns, type)[0]), type
         if outcome.returns:
             return self._returned(site, outcome.returns, type)
         if result is None and type.kind not in ("number", "void"):
@@ -209,8 +202,11 @@ class Calls(processor.Processor):
             return None
         if verb == "recall":
             return ir.Load(self.own_memory(str(first), "local"), UNKNOWN), UNKNOWN
-        for callee, argument in reversed(self.deferred) if verb == "exit" else ():
-            self.invoke(callee, [argument], site.syntax, UNKNOWN)
+        if verb in endings.VERBS:
+            self.on_ending(site, verb, first)
+            return None
+        if verb in ("exit", "halt"):
+            self.end(verb, site.syntax)
         if verb in ("yield", "exit", "halt", "start", "poll", "alloc", "interface", meaning.PAUSE):
             if verb != "interface" or "write" not in self.muted:
                 target = made if verb == "alloc" else first if isinstance(first, str) else "dev"
@@ -263,7 +259,7 @@ class Calls(processor.Processor):
             self._link(site, verb, [site.values[one.position] for one in operands])
         elif verb == "call":
             self._call_back(site, value)
-        elif verb == "callback":
+        elif verb in ir.CALLBACKS:
             self._start(site, verb, ir.Callbacks([value]), self._passed_on(site, value), "")
         elif verb in ("spawn", "timer"):
             self._spawn(site, verb, operands)
@@ -277,9 +273,7 @@ class Calls(processor.Processor):
         elif verb == "defer":
             self.deferred.append((value, site.values[operands[-1].position][0]))
         elif verb == "undefer":
-            callee, argument = self.deferred.pop() if self.deferred else (None, ANY)
-            if callee and known(value) != 0:
-                self.invoke(callee, [argument], site.syntax, UNKNOWN)
+            self.pop_deferred(known(value) != 0, site.syntax)
         elif verb == "expire":
             self.emit(ir.Effect(verb, value, span, api=site.name, syntax=site.syntax))
         elif verb in ("io_read", "io_write") and verb[3:] not in self.muted:
@@ -328,8 +322,9 @@ class Calls(processor.Processor):
         span = site.syntax.coord
         start = ir.Invoke(callee, [argument], self.register(UNKNOWN), span, site.syntax, site.name)
         self.function.flows.append(start)
-        if verb != "callback":
+        if verb not in ir.CALLBACKS:
             self.flow("share", ANY, argument)
+            self.leave_result(start.result)
         self.emit(ir.Effect("publish", argument, span))
         effect = ir.Effect("spawn", handle, span, api=site.name, syntax=site.syntax)
         effect.more = (verb,)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 from pycparser import c_ast
 
 from pytest_liss.abstraction import ir
@@ -26,6 +28,7 @@ class Library:
         #: For each file, what its initialisers do before any thread runs.
         self.initialisers: list[Function] = []
         self._shared = Shared(self.symbols, vocabulary, budget, marks)
+        self._shared.verbs = functools.cache(lambda: vocabulary.endings(unit))
         self._lowered: dict[object, Function] = {}
         builders = []
         for file in unit.files:

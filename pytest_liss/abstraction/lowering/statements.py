@@ -61,8 +61,11 @@ class Statements(Declarations):
         self.scope = Scope(self.scope)
         for parameter in definition.parameters:
             self.parameter(parameter)
+        if self.function.name == "main":
+            self.enter_main(definition.syntax.body)
         self.statement(definition.syntax.body)
         self.emit(self.function.exit)
+        self.leave_function(definition.syntax.body)
         for name, span in self._gotos.items():
             if self._labels[name].node.index < 0:
                 cause = f"`{self.function.name}` has no label `{name}`"

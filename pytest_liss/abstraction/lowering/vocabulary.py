@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from fnmatch import fnmatchcase
 
+from pycparser import c_ast
+
 from pytest_liss.errors import InputError
+from pytest_liss.frontend import walk
+from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Api, Profile, meaning
 from pytest_liss.profiles.meaning import Meaning
 from pytest_liss.settings import Settings
@@ -55,6 +59,17 @@ class Vocabulary:
     def calls_at_once(self, name: str) -> bool:
         """Whether the call runs a function that it is given before it returns."""
         return self._immediate.get(name) is not None
+
+    def endings(self, unit: Unit) -> set[str]:
+        """Which of `meaning.ENDINGS` the files' calls mean."""
+        texts = {text for text in self._texts if any(one in text for one in meaning.ENDINGS)}
+        exact = {**self.profile.api.exact, **self._own.exact} if texts else {}
+        names = [name for name in exact if exact[name] in texts]
+        items = [item for file in unit.files for item in file.items] if names else []
+        used = {one.name for item in items for one in walk(item) if isinstance(one, c_ast.ID)}
+        return {
+            v for name in names if name in used for v in meaning.verbs(meaning.parse(exact[name]))
+        }
 
     def has_results(self) -> bool:
         """Whether locals are tracked. In the paper's language every branch goes both ways."""

@@ -51,6 +51,8 @@ class Draft:
     named: dict[Action, list[Action]] = field(default_factory=dict)
     #: The names that stand for several locks.
     several: set[str] = field(default_factory=set)
+    #: The sites of allocation that make more than one object.
+    repeated: set[Object] = field(default_factory=set)
     #: The atomic locations that some thread tests, and then updates without a second look.
     trusting: set[str] = field(default_factory=set)
 

@@ -25,7 +25,7 @@ def name_objects(draft: Draft) -> None:
     names: dict[Action, list[str]] = {}
     uses: dict[str, set[str | None]] = defaultdict(set)
     arrays: set[str] = set()
-    repeated = _repeated_allocations(draft)
+    repeated = draft.repeated = _repeated_allocations(draft)
     unsettled = {
         action
         for task in draft.tasks.all

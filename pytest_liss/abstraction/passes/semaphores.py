@@ -40,7 +40,7 @@ def lower(draft: Draft) -> None:
             made[action.target] = counts if agreed == counts else _either(agreed, counts)
         elif (first := _declared(action)) is not None:
             made.setdefault(action.target, (first, None))
-    barriers.lower(tasks, made)
+    barriers.lower(draft, made)
     signals = {name for task in tasks for name in _signals(task.graph)}
     locks = {
         action.target

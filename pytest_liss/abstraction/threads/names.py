@@ -6,7 +6,7 @@ import fnmatch
 from collections.abc import Collection, Iterable
 
 from pytest_liss import limits
-from pytest_liss.abstraction.ir import Object
+from pytest_liss.abstraction.ir import CALLBACKS, Object
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.threads.entry import TASK, Entry
 from pytest_liss.graphs import closure
@@ -57,7 +57,7 @@ def _uncalled(
     spawning = [
         function
         for function in callers
-        if any(one.more != ("callback",) for one in library.function(function).spawns)
+        if any(one.more[0] not in CALLBACKS for one in library.function(function).spawns)
     ]
     starting = closure(spawning, callers.__getitem__)
     entries, is_library = [], {"main", "app_main"}.isdisjoint([*named, *found])

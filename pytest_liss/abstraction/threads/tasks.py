@@ -57,7 +57,7 @@ class Task:
     @property
     def given_to(self) -> str:
         """The external call or table that has its function, if nothing says when that runs it."""
-        if self.origin and _kind(self.origin) == "callback":
+        if self.origin and _kind(self.origin) in ir.CALLBACKS:
             return self.origin.api
         return self.entry.given_to
 
@@ -68,13 +68,16 @@ class Task:
 
 
 class Tasks:
-    def __init__(self, inliner: Inliner, listed: frozenset[str] | None) -> None:
+    def __init__(
+        self, inliner: Inliner, listed: frozenset[str] | None, callbacks_overlap: bool
+    ) -> None:
         self.all: list[Task] = []
         self.bounded: dict[str, None] = {}
         #: The creations of threads whose function has no body here, each with its name.
         self.bodiless: list[tuple[Action, str]] = []
         self._inliner = inliner
         self._listed = listed
+        self._callbacks_overlap = callbacks_overlap
         self._entries: set[str] = set()
 
     def start(self, entries: list[tuple[Entry, Context]]) -> None:
@@ -100,11 +103,11 @@ class Tasks:
         assert isinstance(action.node, ir.Effect)
         for context in caller.callees[caller.function.spawns[action.node]]:
             name = context.function.name
-            if context.function.stub and _kind(action) != "callback":
+            if context.function.stub and _kind(action) not in ir.CALLBACKS:
                 self._note_bodiless(action, caller.function.spawns[action.node])
             if _lineage(parent).count(name) > 1:
                 self.bounded[f"two generations of `{name}`, which starts itself"] = None
-            elif _kind(action) == "callback" and name in self._entries:
+            elif _kind(action) in ir.CALLBACKS and name in self._entries:
                 continue
             elif self._listed is None or name in self._listed:
                 first = self._instance(parent, action, context, 0)
@@ -144,6 +147,8 @@ class Tasks:
             after, lambda one: one.verb != "join" or one.targets != spawn.targets
         )
         again = any(action is spawn for state in seen for action, _ in graph.edges[state])
+        if _kind(spawn) == "callback" and self._callbacks_overlap:
+            return 2, False
         if _kind(spawn) != "spawn" or not (again or parent.entry.instances > 1):
             return 1, True
         loops = spawn.loops()
@@ -190,7 +195,9 @@ class Tasks:
                 flags = dict.fromkeys(one.started for one in children if one.origin is action)
                 steps = [action.like("notify", flag, implicit=True) for flag in flags]
                 return (
-                    [[one] for one in steps] if steps and _kind(action) != "callback" else [steps]
+                    [[one] for one in steps]
+                    if steps and _kind(action) not in ir.CALLBACKS
+                    else [steps]
                 )
             return None
 
@@ -198,7 +205,7 @@ class Tasks:
 
 
 def _kind(spawn: Action) -> object:
-    """`spawn`, `timer`, or `callback` for a function that unknown code is given."""
+    """`spawn`, `timer`, or one of `ir.CALLBACKS`."""
     return spawn.node.more[0] if isinstance(spawn.node, ir.Effect) else None
 
 

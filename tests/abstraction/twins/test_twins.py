@@ -26,7 +26,7 @@ def checked(source, side, folder):
     return check_file(folder / "a.c", patch=False)
 
 
-@pytest.mark.parametrize("source", twins())
+@pytest.mark.parametrize("source", list(twins()))
 def test_only_the_faulty_twin_is_flagged(source, tmp_path):
     guessed = "<linux/" in source or "/* a guess */" in source
     assert checked(source, 1, tmp_path).verdict in ("unsafe", "suspect")[: 1 + guessed]

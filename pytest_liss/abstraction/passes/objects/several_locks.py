@@ -104,12 +104,24 @@ class _Judge:
         if answer is not None:
             return not answer
         hanging = [any(ties.hangs_from(values, it.address, o) for o in own) for it, own in sides]
+        if all(hanging) and self._is_single(one):
+            return False  # there are several owners, and they cannot each have their own
         tied = [any(ties.has_hole(t) for o in own for t in self._ties(it, o)) for it, own in sides]
         if any(hanging) and all(a or b for a, b in zip(hanging, tied, strict=True)):
             return True
         if not all(self._is_located(lock) for _, own in sides for lock in own):
             one.doubt(other, f"both threads may have the same `{locks[0][0].target}`")
         return False
+
+    def _is_single(self, alike: Alike) -> bool:
+        """Whether the access can only be to one object, which is no array."""
+        draft, targets = self._draft, alike.actions[0].targets
+        objects = {draft.pointers.memory.age(one).object for one in targets}
+        arrays = any(
+            part.type.kind == "array" for one in targets for part in [*one.outwards()][1:] or [one]
+        )
+        known = all(one.kind != "outside" and one not in draft.repeated for one in objects)
+        return len(objects) == 1 and known and not arrays
 
     def _is_located(self, lock: Term) -> bool:
         """Whether a subscript picks it, or it is in an object that is known."""
