@@ -7,7 +7,8 @@ from typing import NamedTuple
 from pytest_liss import frontend
 from pytest_liss.abstraction import parsing
 from pytest_liss.abstraction.lowering.functions import Library
-from pytest_liss.abstraction.model import abstract
+from pytest_liss.abstraction.model import draft_after
+from pytest_liss.abstraction.passes.pipeline import INLINED
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.unfound import UnfoundError
 from pytest_liss.budget import Budget
@@ -52,5 +53,5 @@ def _threads(settings: Settings, budget: Budget) -> Survey:
             plan = Plan(unit, Library(unit, vocabulary, budget, False), profile, settings)
         if plan.entries:
             return Survey(profile.name, list(plan.entries))
-    threads = abstract(settings, budget).program.threads
-    return Survey(profile.name, list(dict.fromkeys(thread.entry for thread in threads)))
+    tasks = draft_after(INLINED, settings, budget).tasks.all
+    return Survey(profile.name, list(dict.fromkeys(task.entry.function for task in tasks)))

@@ -11,14 +11,15 @@ import re
 from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.threads.entry import ANY_PRIORITY, is_life_cycle
 from pytest_liss.abstraction.threads.firmware.machine import Machine
+from pytest_liss.engine import Violation
 from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
 from pytest_liss.grading.sharing import Sharing
-from pytest_liss.program import Access
+from pytest_liss.program import Access, Op
 
 #: Words in the names of functions that prepare a device, and of those that start or stop it.
-_CONFIGURES = re.compile(r"conf|callback|_cb|register|(at|de)tach|resume|suspend|_pm_", re.I)
-_CONTROLS = re.compile(r"alarm|filter|add_|remove_|(en|dis)able|start|stop|reload|reset", re.I)
+_CONFIGURES = re.compile(r"conf|callback|_cb|alarm|register|(at|de)tach|resume|suspend|_pm_", re.I)
+_CONTROLS = re.compile(r"filter|add_|remove_|(en|dis)able|start|stop|reload|reset", re.I)
 
 
 class FirmwareRules(ProgramRules):
@@ -27,6 +28,21 @@ class FirmwareRules(ProgramRules):
         self._machine = machine
         self._tasks = {name: task for task in model.facts.tasks for name in task.names}
         self._sharing = Sharing(model.facts.tasks, habits)
+        self._locks, self._threads = habits.locks, model.program.threads
+
+    def order(self, violation: Violation) -> str | None:
+        """The guess behind a race that needs a signal, or a start, to come too early."""
+        moves = [violation.run[index] for pair in violation.cycle for index in pair]
+        for thread, step in (one for one in moves if one.step.op is Op.NOTIFY):
+            entry = self._tasks[self._threads[thread].name].entry
+            if entry.public and is_life_cycle(step.function):
+                return f"{step.function}() may run only while the rest of the driver is idle"
+            names = {one.target for one, _ in violation.races}
+            if step.implicit and len(names) == 1:
+                (name,) = names
+                if self._sharing.is_set_point(name, entry.function):
+                    return f"{name} is given new values later too, so its first one may be meant"
+        return None
 
     def _on_threads(self, one: Access, other: Access) -> str | None:
         if guess := self._on_callers(one, other):
@@ -56,10 +72,19 @@ class FirmwareRules(ProgramRules):
         """Whether ours, on a word of flags, changes no bit or keeps theirs out while it does."""
         if not (guards := self._sharing.flag_guards(ours.target)):
             return False
-        if held := guards & ours.held:
-            rival, kept_out = self._tasks[theirs.thread.name], self._machine.kept_out
-            return any(name in theirs.held or rival in kept_out.get(name, ()) for name in held)
+        if guards & ours.held:
+            return self._keeps_out(ours, theirs)
         return not (self._tasks[ours.thread.name].is_handler and self._sharing.updates(ours))
+
+    def _keeps_out(self, ours: Access, theirs: Access) -> bool:
+        """Whether a lock or mask of the driver's keeps the two accesses apart."""
+        machine, rival = self._machine, self._tasks[theirs.thread.name]
+        return any(
+            rival in machine.kept_out.get(name, ())
+            if name in machine.marks
+            else name in theirs.held
+            for name in ours.held & self._locks
+        )
 
     def _in_library(self, one: Access, other: Access) -> str | None:
         """Only `other` can be a handler's."""
@@ -68,7 +93,7 @@ class FirmwareRules(ProgramRules):
         if sharing.is_callers(name):
             return f"each caller may have a {name} of its own"
         guard = sharing.guard(name)
-        if guard and sharing.is_always_guarded(name):
+        if guard and sharing.is_always_guarded(name) and self._keeps_out(one, other):
             return f"{name} is always used under {guard}, so it may be meant to change in between"
         counted = sharing.updates(one) and sharing.updates(other) and one.function != other.function
         for access in (one, other) if not counted else ():

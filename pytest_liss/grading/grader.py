@@ -80,7 +80,10 @@ class Grader(Triage):
 
     def _guess(self, violation: Violation) -> str | None:
         if violation.kind != "deadlock":
-            return next(filter(None, (self._rules.race(*pair) for pair in violation.races)), None)
+            guess = next(filter(None, (self._rules.race(*pair) for pair in violation.races)), None)
+            if isinstance(self._rules, FirmwareRules):
+                return guess or self._rules.order(violation)
+            return guess
         moves = (violation.run[index] for pair in violation.cycle for index in pair)
         return self._rules.deadlock([(self.program.threads[at], step) for at, step in moves])
 

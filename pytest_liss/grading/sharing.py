@@ -9,6 +9,7 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.firmware.sources import Sources, stored
+from pytest_liss.abstraction.passes.held_locks import holding
 from pytest_liss.abstraction.threads.entry import is_life_cycle
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.grading.habits import Habits, Use
@@ -46,12 +47,20 @@ class Sharing:
         objects = {part.object for one in self._accesses[name] for part in one.targets}
         return "::" in name and all(one.static and one.type.kind == "array" for one in objects)
 
+    def is_set_point(self, name: str, entry: str) -> bool:
+        """It is a number that only this entry writes, and in several places."""
+        writes = [use for use in self._habits.of[name] if use.writes]
+        nodes = (one.node for one in self._accesses[name])
+        if any(isinstance(node, ir.Effect) and node.type.kind != "number" for node in nodes):
+            return False
+        return {use.entry for use in writes} == {entry} and len({w.step.span for w in writes}) > 1
+
     def awaited(self, entry: str, handler: str) -> str:
         """A signal of the handler's that the entry waits for."""
         return min(self._habits.waits[entry] & self._habits.signals[handler], default="")
 
     def taken_before(self, access: Access) -> str:
-        """A signal of a handler's that the thread may have taken, wherever it makes the access."""
+        """A signal of a handler's that the thread may have taken before each such bare access."""
         place = (access.function, access.target)
         return self._taken(self._entries[access.thread.entry]).get(place, "")
 
@@ -62,8 +71,9 @@ class Sharing:
             return taken | (signals & {action.target}) if action.verb == "wait_reset" else taken
 
         found: dict[tuple[str, str], str] = {}
+        held = task.graph.before(holding) if signals else {}
         for action, taken in task.graph.before(step).items() if signals else ():
-            if action.verb in ACCESSES:
+            if action.verb in ACCESSES and self.guard(action.target) not in held[action]:
                 key, signal = (action.frame.name, action.target), min(taken, default="")
                 found[key] = min(signal, found.get(key, signal))
         return found
@@ -131,4 +141,5 @@ class Sharing:
 
 def _is_bitwise(write: Action) -> bool:
     value = stored(write)
+    value = getattr(value, "exact", None) or value
     return isinstance(value, ir.Calculation) and value.op in _BITWISE

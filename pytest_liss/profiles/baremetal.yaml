@@ -26,9 +26,23 @@ callbacks:
   an interrupt's vector: {sites: ["*_IRQHandler()"], irq: "%_IRQn"}
   the system timer's vector:
     {sites: [SysTick_Handler()], irq: SysTick_IRQn, starts: [SysTick_Config, HAL_Init, HAL_SYSTICK_Config]}
-  an exception's vector: {sites: [PendSV_Handler(), NMI_Handler()]}
+  an exception's vector:
+    sites: [PendSV_Handler(), NMI_Handler(), sys_tick_handler(), pend_sv_handler(), nmi_handler()]
   a vector of a Microchip SAM: {sites: ["[A-Z]*[A-Z0-9]_Handler()"], irq: "%_IRQn"}
   a vector that is set: {sites: ["*NVIC_SetVector($2)"], irq: $1}
+
+  # An AVR's vector goes by the bit that enables it (avr-libc's avr/iom328p.h and avr/iomxx0_1.h).
+  a timer's overflow: {sites: ["TIMER*_OVF_vect()"], irq: "TOIE%"}
+  a timer's match with A: {sites: ["TIMER*_COMPA_vect()"], irq: "OCIE%A"}
+  a timer's match with B: {sites: ["TIMER*_COMPB_vect()"], irq: "OCIE%B"}
+  a timer's capture: {sites: ["TIMER*_CAPT_vect()"], irq: "ICIE%"}
+  a pin's change: {sites: ["PCINT*_vect()"], irq: "PCIE%"}
+  an external interrupt: {sites: ["INT*_vect()"], irq: "INT%"}
+  a conversion's end: {sites: [ADC_vect()], irq: ADIE}
+  the only USART's reception: {sites: [USART_RX_vect(), USART_RXC_vect()], irq: "RXCIE0|RXCIE"}
+  the only USART's free buffer: {sites: [USART_UDRE_vect()], irq: "UDRIE0|UDRIE"}
+  a USART's reception: {sites: ["USART*_RX_vect()"], irq: "RXCIE%"}
+  a USART's free buffer: {sites: ["USART*_UDRE_vect()"], irq: "UDRIE%"}
 
   # STM32's HAL calls these from the handler of the peripheral or of its DMA stream (Src/*_hal_*.c).
   a pin's callback: {sites: ["HAL_GPIO_EXTI*Callback()"], irq: "EXTI*_IRQn"}
@@ -93,10 +107,15 @@ api:
   # The global mask (cmsis_gcc.h, avr/interrupt.h, hardware/sync.h). It does not nest.
   - means: mask(interrupts)
     calls: [__disable_irq, __disable_fault_irq, __disable_interrupt, cli, cm_disable_interrupts,
-            disable_interrupts, noInterrupts]
+            disable_interrupts, noInterrupts, asm cpsid i, asm cpsid if, asm cli, asm dint, IntMasterDisable]
   - means: unmask(interrupts)
     calls: [__enable_irq, __enable_fault_irq, __enable_interrupt, sei, cm_enable_interrupts,
-            enable_interrupts, interrupts]
+            enable_interrupts, interrupts, asm cpsie i, asm cpsie if, asm sei, asm eint, IntMasterEnable,
+            "asm msr primask*", "asm out __sreg__*"]  # what these two put back is not known
+  - means: >-
+      if($1) masked(interrupts) =1 | if($1) unmasked(interrupts) mask(interrupts) =0
+      | unless($1) masked(interrupts) unmask(interrupts) =1 | unless($1) unmasked(interrupts) =0
+    calls: [cm_mask_interrupts]
   - {means: masked(interrupts) =1 | unmasked(interrupts) =0, calls: [__get_PRIMASK, __get_FAULTMASK]}
   - means: if($1) mask(interrupts) | unless($1) unmask(interrupts)
     calls: [__set_PRIMASK, __set_FAULTMASK]
@@ -121,19 +140,28 @@ api:
   - {means: if($1) mask_level($1) | unless($1) unmask(level), calls: [__set_BASEPRI]}
   - {means: if($1) raise_level($1) | unless($1), calls: [__set_BASEPRI_MAX]}
   - means: mask($1)
-    calls: [NVIC_DisableIRQ, __NVIC_DisableIRQ, HAL_NVIC_DisableIRQ, sd_nvic_DisableIRQ, DisableIRQ]
+    calls: [NVIC_DisableIRQ, __NVIC_DisableIRQ, HAL_NVIC_DisableIRQ, sd_nvic_DisableIRQ, DisableIRQ,
+            "&=TOIE?", "&=OCIE?[AB]", "&=ICIE?", "&=PCIE?", "&=INT?", "&=ADIE", "&=RXCIE*", "&=UDRIE*"]
   - means: unmask($1)
-    calls: [NVIC_EnableIRQ, __NVIC_EnableIRQ, HAL_NVIC_EnableIRQ, sd_nvic_EnableIRQ, EnableIRQ]
+    calls: [NVIC_EnableIRQ, __NVIC_EnableIRQ, HAL_NVIC_EnableIRQ, sd_nvic_EnableIRQ, EnableIRQ,
+            "|=TOIE?", "|=OCIE?[AB]", "|=ICIE?", "|=PCIE?", "|=INT?", "|=ADIE", "|=RXCIE*", "|=UDRIE*"]
   - {means: if($2) unmask($1) | unless($2) mask($1), calls: [irq_set_enabled]}
   - means: "irq_priority($1, $2)"
-    calls: [NVIC_SetPriority, __NVIC_SetPriority, HAL_NVIC_SetPriority, sd_nvic_SetPriority]
+    calls: [NVIC_SetPriority, __NVIC_SetPriority, HAL_NVIC_SetPriority, sd_nvic_SetPriority,
+            irq_set_priority]
   - {means: =$2, calls: [NVIC_EncodePriority]}
   - {means: in_handler =positive | in_task =0, calls: [__get_IPSR, __get_current_exception]}
   # A peripheral's own enable bit. Which handler it holds off is not known.
   - means: mask(a peripheral)
-    calls: ["__HAL_*_DISABLE_IT", "LL_*_DisableIT*", HAL_SuspendTick, HAL_TIM_Base_Stop_IT, nvic_disable_irq]
+    calls: ["__HAL_*_DISABLE_IT", "LL_*_DisableIT*", HAL_SuspendTick, HAL_TIM_Base_Stop_IT, nvic_disable_irq,
+            "&=*IE", "&=*_IM*", "&=SysTick_CTRL_TICKINT_Msk"]
   - means: unmask(a peripheral)
-    calls: ["__HAL_*_ENABLE_IT", "LL_*_EnableIT*", HAL_ResumeTick, HAL_TIM_Base_Start_IT, nvic_enable_irq]
+    calls: ["__HAL_*_ENABLE_IT", "LL_*_EnableIT*", HAL_ResumeTick, HAL_TIM_Base_Start_IT, nvic_enable_irq,
+            "|=*IE", "|=*_IM*", "|=SysTick_CTRL_TICKINT_Msk"]
+
+  # An exclusive store fails if anything has come between it and its load (cmsis_gcc.h).
+  - {means: inert, calls: ["__LDREX?", __CLREX]}
+  - {means: update($2) =0 | =1, calls: ["__STREX?"]}
 
   # Waiting is where the author expects handlers to run.
   - means: yield
@@ -212,7 +240,7 @@ variants:
     cpu: {scheduler: true}
   avr:
     includes: [avr/*, util/atomic.h]
-    cpu: {starts_masked: true, nesting: [ISR_NOBLOCK, interrupt], kernel_level: ""}
+    cpu: {starts_masked: true, nesting: [ISR_NOBLOCK, interrupt], reset_priority: "", kernel_level: ""}
     patch:
       locks:
         sreg:

@@ -35,14 +35,6 @@ constants:
   configNUMBER_OF_CORES: 1
   configUSE_PREEMPTION: 1
   configLIBRARY_MAX_SYSCALL_INTERRUPT_PRIORITY: 5
-  # cmsis_os2.h. Those of cmsis_os.h are in the same order.
-  osPriorityIdle: 1
-  osPriorityLow: 8
-  osPriorityBelowNormal: 16
-  osPriorityNormal: 24
-  osPriorityAboveNormal: 32
-  osPriorityHigh: 40
-  osPriorityRealtime: 48
 
 api:
   # Tasks and timers.

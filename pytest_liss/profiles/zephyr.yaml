@@ -78,7 +78,7 @@ callbacks:
   a shared device's API:
     kind: api
     concurrent: true
-    sites: ["gpio_driver_api.p[io]*", "i2c_driver_api.transfer", "spi_driver_api.transceive*",
+    sites: ["gpio_driver_api.port_*", "i2c_driver_api.transfer", "spi_driver_api.transceive*",
             "adc_driver_api.read*", "flash_driver_api.read", "flash_driver_api.write", "flash_driver_api.erase",
             "eeprom_driver_api.*", "disk_operations.read", "disk_operations.write", "disk_operations.ioctl",
             "entropy_driver_api.get_entropy", "clock_control_driver_api.o[nf]*", "can_driver_api.send",
@@ -153,6 +153,9 @@ api:
   - {means: fill($2), calls: ["sys_put_[bl]e*"]}
   - {means: read($1) write($1), calls: [sys_slist_append, sys_slist_prepend, sys_slist_get, sys_slist_remove,
                                         sys_slist_find_and_remove, sys_dlist_append, sys_dlist_prepend, sys_dlist_get]}
+  # A ring buffer allows one writer beside one reader (doc/kernel/data_structures/ring_buffers.rst).
+  - {means: read($1.put) write($1.put), calls: ["ring_buf_put*", ring_buf_item_put]}
+  - {means: read($1.get) write($1.get), calls: ["ring_buf_get*", ring_buf_item_get]}
   - {means: read(&$1) write(&$1), calls: [WRITE_BIT]}
   # The kernel locks its own state, and so does a bus for the length of one transfer.
   - {means: pure, calls: ["k_*", "K_*", "gpio_*", "IRQ_*", "irq_*", "ring_buf_*"]}

@@ -11,7 +11,9 @@ from pytest_liss.abstraction.ctype import INT, UNKNOWN, Type
 from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Register, Value
 from pytest_liss.abstraction.lowering.builder import Builder, Place, Typed, known
 from pytest_liss.abstraction.lowering.symbols import Scope
+from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import ExprStmt, Node
+from pytest_liss.profiles import meaning
 
 _STANDARD = {"NULL": 0, "nullptr": 0, "false": 0, "true": 1, "FALSE": 0, "TRUE": 1}
 _TEXT = ir.Address(Object("constant", "a string"))
@@ -149,6 +151,12 @@ class Expressions(Builder):
         api = self.vocabulary.profile.api
         return isinstance(node, c_ast.ID) and form.format(node.name) in api.exact
 
+    def mask_by(self, name: str, node: Node, arguments: list[Node]) -> None:
+        """What is no call may still mask, as `&=BIT` or `asm cli` does if `api` says so."""
+        if {"mask", "unmask"} & meaning.verbs(self.vocabulary.meaning(name) or ()):
+            callee = c_ast.ID(name, node.coord)
+            self.call(c_ast.FuncCall(callee, c_ast.ExprList(arguments), node.coord))
+
     def _Constant(self, node: Node) -> Typed:
         if node.type == "string":
             return _TEXT, ctype.pointer(INT)
@@ -223,7 +231,11 @@ class Expressions(Builder):
         if self._is_call(node.lvalue, form := "{}" + node.op):
             return self.call(_as_call(node.lvalue, form, [node.rvalue]))
         if node.op != "=":
-            return self._update(node.lvalue, node.rvalue, node)
+            updated = self._update(node.lvalue, node.rvalue, node)
+            for part in walk(node.rvalue) if self.vocabulary.profile.is_firmware else ():
+                if isinstance(part, c_ast.ID):
+                    self.mask_by(node.op + part.name, node, [part])
+            return updated
         place = self.place(node.lvalue)
         value = self.value(node.rvalue)[0]
         self.christen(value, place)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -356,6 +357,8 @@ class Statements(Declarations):
             given = ir.Calculation("?", given, self.value(operand)[0])
         for place, output in zip(places, node.outputs, strict=True):
             self.store(place, given, output.coord)
+        for instruction in re.split(r'\\[nt]|[;"(){}\n]', node.coord.text.lower())[1:]:
+            self.mask_by(f"asm {' '.join(instruction.split())}", node, [])
         for label in node.labels:
             self._gotos.setdefault(label, node.coord)
             target = self._labels.setdefault(label, _Target())

@@ -24,7 +24,7 @@ from pytest_liss.abstraction.passes import (
     waiting_loops,
 )
 from pytest_liss.abstraction.passes.draft import Draft
-from pytest_liss.abstraction.passes.firmware import exclusion, masks, registers, rings
+from pytest_liss.abstraction.passes.firmware import event_flags, exclusion, masks, registers, rings
 from pytest_liss.abstraction.passes.hangs import exposure, relocks, sleeps
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
 from pytest_liss.abstraction.passes.objects import (
@@ -66,6 +66,12 @@ def _whole(draft: Draft) -> bool:
     return not draft.profile.framework
 
 
+def _passes_objects(draft: Draft) -> bool:
+    """A main loop and its handlers give each other no objects to free."""
+    starts = not draft.plan.firmware or any(task.parent for task in draft.tasks.all)
+    return _real(draft) and _whole(draft) and starts
+
+
 def _firmware(draft: Draft) -> bool:
     return bool(draft.plan.firmware)
 
@@ -85,10 +91,11 @@ PASSES = (
     Pass("order-waiting-loops", waiting_loops.order, lambda it: _real(it) and _whole(it)),
     Pass("keep-register-updates", registers.keep_updates, _firmware),
     Pass("recognise-rings", rings.recognise, lambda it: _real(it) and _whole(it)),
+    Pass("recognise-event-flags", event_flags.recognise, _firmware),
     Pass("track-masks", masks.track, _firmware),
     Pass("lower-joins", joins.lower),
     Pass("tell-locks-apart", several_locks.tell_apart, lambda it: _real(it) and it.several),
-    Pass("count-references", references.separate, lambda it: _real(it) and _whole(it)),
+    Pass("count-references", references.separate, _passes_objects),
     Pass("hand-objects-over", handovers.separate, lambda it: _real(it) and _whole(it)),
     Pass("tell-elements-apart", elements.tell_apart, lambda it: _real(it) and _whole(it)),
     Pass("mark-relocks", relocks.mark, _real),

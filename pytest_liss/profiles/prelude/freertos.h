@@ -10,6 +10,18 @@
 	(configMAX_SYSCALL_INTERRUPT_PRIORITY >> (8 - configPRIO_BITS))
 #endif
 
+/* CMSIS-RTOS v2 has seven more priorities above each. Those of v1 are in the same order. */
+#define OS_STEPS(name) name##1 = name + 1, name##2, name##3, name##4, name##5, name##6, name##7
+enum {
+	osPriorityIdle = 1,
+	osPriorityLow = 8, OS_STEPS(osPriorityLow),
+	osPriorityBelowNormal, OS_STEPS(osPriorityBelowNormal),
+	osPriorityNormal, OS_STEPS(osPriorityNormal),
+	osPriorityAboveNormal, OS_STEPS(osPriorityAboveNormal),
+	osPriorityHigh, OS_STEPS(osPriorityHigh),
+	osPriorityRealtime, OS_STEPS(osPriorityRealtime),
+};
+
 /* CMSIS-RTOS v1 describes each object in a struct, which a second macro names. */
 struct os_thread_def { void (*pthread)(void const *); int priority; };
 struct os_timer_def { void (*ptimer)(void const *); };

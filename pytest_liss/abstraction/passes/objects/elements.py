@@ -20,7 +20,9 @@ from pytest_liss.abstraction.threads.tasks import Task
 def tell_apart(draft: Draft) -> None:
     values, left = draft.values, limits.ADDRESS_QUESTIONS
 
-    def kind(_: Task, action: Action) -> object:
+    def kind(task: Task, action: Action) -> object:
+        if not _has_arguments(draft, task) and not values.joins(task.frame):
+            return action.api
         spot = Spot.of(action)
         joins = [one for one in values.joins(spot.thread) if Spot.of(one).precedes(spot)]
         return (
@@ -37,7 +39,8 @@ def tell_apart(draft: Draft) -> None:
     for one, other in pairs:
         if one.excluding(other) or one.is_apart(other):
             continue
-        for alike in {one, other} - settled.keys():
+        asks = _has_arguments(draft, one.task) and _has_arguments(draft, other.task)
+        for alike in {one, other} - settled.keys() if asks else ():
             settled[alike] = _is_plain(values, alike)
         if (
             _is_joined(values, one, other)
@@ -45,7 +48,7 @@ def tell_apart(draft: Draft) -> None:
             or (_is_constant(one.address) and _is_constant(other.address) and _differ(one, other))
         ):
             one.keep_from(other)
-        elif _is_worth_asking(draft, one, other) and not (settled[one] and settled[other]):
+        elif asks and not (settled[one] and settled[other]):
             left -= 1
             answer = draft.questions.may_meet(one.use, other.use) if left >= 0 else None
             if answer is False:
@@ -55,9 +58,9 @@ def tell_apart(draft: Draft) -> None:
                 one.doubt(other, how)
 
 
-def _is_worth_asking(draft: Draft, one: Alike, other: Alike) -> bool:
+def _has_arguments(draft: Draft, task: Task) -> bool:
     """Of firmware's threads, only those that another starts have arguments that are in sight."""
-    return not draft.plan.firmware or bool(one.task.parent and other.task.parent)
+    return not draft.plan.firmware or bool(task.parent)
 
 
 def _starts_before(draft: Draft, spot: Spot) -> int:

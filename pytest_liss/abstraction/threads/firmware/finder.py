@@ -64,7 +64,7 @@ class Firmware:
         for entry in (one for one in entries if one.public):
             if not self._profile.cpu.scheduler:
                 entry.instances, entry.holds = 1, (MAIN_LOOP,)
-            elif is_life_cycle(entry.function):
+            elif is_life_cycle(entry.function) and len(entries) + len(found) > 1:
                 entry.instances = 1
         return [*entries, *found.values()]
 

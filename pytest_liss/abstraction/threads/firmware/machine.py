@@ -67,6 +67,7 @@ class Machine:
             for task, action in _actions(tasks, unreached)
             if action.verb in ("mask", "unmask", "irq_priority") and self.is_single(action)
         ]
+        self.uses = [use for use in self.uses if _counts(use, self.uses)]
         #: The interrupts that each handler may serve. It is sure of one only if it has an `irq`.
         self.serves = {handler: self._identify(handler) for handler in self.handlers}
         self._rank_tasks(any(one.verb == "reprioritise" for _, one in _actions(tasks, unreached)))
@@ -284,6 +285,29 @@ class Machine:
     def _is_ranked_by_call(self, handler: Task) -> bool:
         irqs = self.serves[handler]
         return any(use.action.verb == "irq_priority" and use.irq in irqs for use in self.uses)
+
+
+def _counts(use: Use, uses: list[Use]) -> bool:
+    """Whether a device's own enable bit is seen to be put back. Else much may set it unseen.
+
+    One that a statement clears and sets, as against a call, must be put back by that function.
+    """
+    action, task = use.action, use.task
+    if action.api[:2] in ("&=", "|="):
+        verbs = [
+            one.action.verb
+            for one in sorted(uses, key=lambda one: one.action.node.index)
+            if one.action.frame is action.frame and one.action.api[2:] == action.api[2:]
+        ]
+        return (verbs[0], verbs[-1]) == ("mask", "unmask")
+    if action.verb != "mask" or not isinstance(getattr(action.node, "operand", None), str):
+        return True
+    if not task or task.entry.public or task.is_handler:
+        return True
+    graph = task.graph
+    after = graph.reachable(to for _, one, to in graph.labelled() if one is action)
+    later = (one for state in after for one, _ in graph.edges[state] if one)
+    return any(one.verb == "unmask" and one.target == action.target for one in later)
 
 
 def _actions(
