@@ -184,9 +184,10 @@ class Access(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """A location that holds one value, and what that is at first, if it is known."""
+    """A location that holds one value, which only the threads' steps change."""
 
-    initial: int | None
+    #: What it may be at first. Empty if that is not known.
+    initial: tuple[int, ...]
 
 
 class Values(Protocol):

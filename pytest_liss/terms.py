@@ -11,6 +11,8 @@ class Read(NamedTuple):
     """What its thread found when it last made the access that has this key."""
 
     key: Hashable
+    #: If it has this name instead, no access makes it: it is a local that never changes.
+    local: str = ""
 
 
 class Apply(NamedTuple):
@@ -66,3 +68,10 @@ def substitute(term: Term, value: Callable[[Read], Term]) -> Term:
     if isinstance(term, Apply):
         return apply(term.op, *(substitute(one, value) for one in term.operands))
     return value(term) if isinstance(term, Read) else term
+
+
+def is_exact(term: Term) -> bool:
+    """Whether its reads decide its value."""
+    if isinstance(term, Apply):
+        return term.op != "?" and all(map(is_exact, term.operands))
+    return isinstance(term, int | Read)

@@ -25,7 +25,6 @@ from pytest_liss.abstraction.threads.firmware.machine import Machine
 from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Tasks
 from pytest_liss.abstraction.threads.unfound import Unfound, UnfoundError
-from pytest_liss.abstraction.values.steps import StepValues
 from pytest_liss.budget import Budget
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.unit import Unit
@@ -125,6 +124,7 @@ class _Abstraction:
             pointers=self.pointers,
             plan=self.plan,
             tasks=self.tasks,
+            unseen=self.effects.unseen,
             unreached=[one for one in library.own() if library.function(one) not in reached],
         )
         pipeline.refine(draft, self.budget, last)
@@ -143,8 +143,7 @@ class _Abstraction:
         coverage = self._account(draft, len(threads))
         program = Program(threads, modelled=starts_its_own or bool(self.plan.framework))
         if program.modelled:
-            elsewhere = draft.written_elsewhere
-            program.values = StepValues(draft.reader, draft.cells, draft.actions(), elsewhere)
+            program.values = draft.step_values()
         machine = draft.machine if self.plan.firmware else None
         return Model(
             program=program,

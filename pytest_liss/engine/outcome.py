@@ -151,6 +151,8 @@ class Outcome:
     pairs_only: bool = False
     #: The locations of cycles between two threads that were neither shown nor ruled out.
     undecided: set[str] = field(default_factory=set)
+    #: The locations whose values rule out runs that would be violations.
+    ruled_out: set[str] = field(default_factory=set)
     #: A violation fails the gate, so the search for longer cycles was only a quick one.
     cut_short: bool = False
     #: Steps that lie on no complete run.

@@ -13,6 +13,7 @@ from pytest_liss.engine.reductions.groups import groups
 from pytest_liss.engine.runs.completion import Completion
 from pytest_liss.engine.runs.coverage import unchecked
 from pytest_liss.engine.search.violations import Search
+from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.errors import ExhaustedError
 from pytest_liss.program import Program
 
@@ -34,16 +35,19 @@ def verify(program: Program, options: Options, budget: Budget) -> Outcome:
         outcome.exhausted = ExhaustedError(error.key, str(error))
     if prepared:
         outcome.states, outcome.bound = prepared.states, prepared.bound
+        outcome.ruled_out = prepared.ruled_out
     return outcome
 
 
 def _violations(prepared: Prepared, outcome: Outcome) -> Iterator[Violation]:
     options, budget = prepared.options, prepared.budget
     parts = groups(prepared)
+    refiners = [Refiner(prepared, threads) for threads in parts]
     if options.deadlocks:
         budget.phase = "looking for deadlocks"
-        for threads in parts:
-            for search in Deadlocks(prepared, threads), Wakeups(prepared, threads):
+        for threads, refiner in zip(parts, refiners, strict=True):
+            for kind in Deadlocks, Wakeups:
+                search = kind(prepared, threads, refiner)
                 yield from search.violations()
                 outcome.pairs_only |= search.partial
     budget.phase = "looking for a complete run"
@@ -51,9 +55,9 @@ def _violations(prepared: Prepared, outcome: Outcome) -> Iterator[Violation]:
     if not all(completion.exists for completion in completions):
         outcome.stuck = [move for c in completions if not c.exists for move in c.stuck()]
         return
-    for threads, own in zip(parts, completions, strict=True):
+    for threads, own, refiner in zip(parts, completions, refiners, strict=True):
         try:
-            for violation in Search(prepared, threads, own, outcome).violations():
+            for violation in Search(prepared, threads, own, refiner, outcome).violations():
                 others = (taken for c in completions if c is not own for taken in c.run())
                 violation.run += [Move(taken.thread, taken.step) for taken in others if taken.step]
                 yield violation

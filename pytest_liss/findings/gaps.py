@@ -28,6 +28,9 @@ def bounds(outcome: Outcome, tracer: Tracer) -> list[str]:
         more = len(outcome.undecided) - _MOST_LINES
         names += f" and {more} more" * (more > 0)
         found.append(f"only the shortest paths to {names}, which signals may or may not protect")
+    if outcome.ruled_out:
+        names = listed([f"`{name}`" for name in sorted(outcome.ruled_out)], 4)
+        found.append(f"{names} taken to hold only what these threads store")
     accesses = [move for move in outcome.unchecked if move.step.op in ACCESSES]
     for file, lines in _missed(accesses, tracer).items() if tracer.program.modelled else ():
         places = listed([f"{file}:{line}" for line in sorted(lines)], 3)

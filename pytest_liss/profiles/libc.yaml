@@ -102,7 +102,7 @@ api:
             "__builtin_*", MIN, MAX]
 
   # Each atomic operation is one step (C11 7.17, and the GCC manual's two kinds of built-in).
-  - {means: read($1), calls: ["atomic_load*", __atomic_load_n]}
+  - {means: load($1), calls: ["atomic_load*", __atomic_load_n]}
   - {means: read($1) write($2), calls: [__atomic_load]}
   - {means: "write($1, $2)", calls: ["atomic_store*", atomic_init, __atomic_store_n]}
   - {means: "write($1, *$2)", calls: [__atomic_store]}

@@ -155,7 +155,8 @@ api:
   - {means: update($1) call($2), calls: [kref_put]}
   - {means: "load($2, $1)", calls: [test_bit, test_bit_acquire]}
   - {means: "swap($2, 1, $1)", calls: [set_bit, test_and_set_bit, test_and_set_bit_lock]}
-  - {means: "swap($2, 0, $1)", calls: [clear_bit, clear_bit_unlock, test_and_clear_bit]}
+  - {means: "swap($2, 0, $1)", calls: [clear_bit, clear_bit_unlock, test_and_clear_bit,
+                                       clear_and_wake_up_bit]}
   - {means: "load($2, $1) write($2, 1, $1)", calls: [__set_bit, __test_and_set_bit]}
   - {means: "load($2, $1) write($2, 0, $1)", calls: [__clear_bit, __test_and_clear_bit]}
   - {means: read($2) write($2), calls: [__change_bit, __assign_bit, __test_and_change_bit]}

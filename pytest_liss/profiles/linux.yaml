@@ -77,6 +77,8 @@ constants:
   IRQ_WAKE_THREAD: 2
   NETDEV_TX_OK: 0
   NOTIFY_DONE: 0
+  TASK_INTERRUPTIBLE: 1
+  TASK_UNINTERRUPTIBLE: 2
 
 guards:
   mutex: lock

@@ -48,6 +48,8 @@ class Effects:
         self.locations: dict[str, Location] = {}
         self._given: dict[Context, tuple[Targets, ...]] = {}
         self._visible = Lazy(self._if_visible)
+        #: What is written by accesses that are left out: as intended, or by a summary.
+        self.unseen: set[Reference] = set()
         self._pointers = pointers
         self._following = following
 
@@ -56,6 +58,8 @@ class Effects:
         ignored = node.ignored or frame.ignored
         if verb in ACCESSES and not isinstance(operand, str):
             targets = self._visible[operand, frame.context]
+            if ignored and verb != "read":
+                self.unseen |= targets
             if ignored or not targets:
                 return []
             return [Action(verb, "", node.span, frame, node, node.api, targets)] * (1 + node.torn)

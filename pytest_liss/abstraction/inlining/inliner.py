@@ -266,6 +266,7 @@ class _Walk:
         summary = self._summaries[call]
         if (frame, call) not in self._repeats:
             self._repeats[frame, call] = summary.made_in(frame)
+            self._inliner.effects.unseen |= summary.written
             if summary.partial and summary.ways:
                 self._inliner.summarised[frame.name] = None
         return self._repeats[frame, call]

@@ -16,6 +16,7 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Graph
+from pytest_liss.abstraction.memory.references import Reference
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
@@ -37,6 +38,7 @@ class Summary(NamedTuple):
     ways: list[Way]
     #: It leaves accesses out.
     partial: bool
+    written: set[Reference]
 
     def made_in(self, frame: Frame) -> list[Way]:
         """Its ways, with actions of their own for another call."""
@@ -96,6 +98,7 @@ def summarise(
     ends: dict[tuple[Known, Held], int] = {}
     owning: dict[Hashable, Action] = {}
     partial = False
+    written: set[Reference] = set()
     while queue:
         graph.tick()
         switches, length, number, state, action = heapq.heappop(queue)
@@ -108,6 +111,7 @@ def summarise(
         for action, target in graph.edges[state]:
             verb = action.verb if action else "branch"
             partial |= verb in ACCESSES
+            written.update(action.targets if action and verb in ("write", "update") else ())
             if action and verb in _OWNING:
                 owning.setdefault((verb, action.targets), action)
             cost = switches + (verb in _SWITCHING), length + (verb not in _PASSING)
@@ -125,7 +129,7 @@ def summarise(
             if action and action.verb not in _PASSING and action.verb not in _OWNING:
                 path.append(action)
         ways.append(Way(marks + _lasting(path[::-1]), result))
-    return Summary(frame, ways, partial)
+    return Summary(frame, ways, partial, written)
 
 
 def _lasting(path: list[Action]) -> list[Action]:

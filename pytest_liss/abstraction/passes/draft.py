@@ -14,6 +14,7 @@ from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.memory.pointers import Pointers
+from pytest_liss.abstraction.memory.references import Reference
 from pytest_liss.abstraction.passes.location_names import Locations
 from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.abstraction.threads.firmware.given import Given
@@ -22,6 +23,7 @@ from pytest_liss.abstraction.threads.plan import Plan
 from pytest_liss.abstraction.threads.tasks import Task, Tasks
 from pytest_liss.abstraction.values.cells import Cells
 from pytest_liss.abstraction.values.reading import Reader
+from pytest_liss.abstraction.values.steps import StepValues
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
 from pytest_liss.profiles.meaning import Meaning, verbs
@@ -45,6 +47,8 @@ class Draft:
     tasks: Tasks
     #: The driver's functions that no thread calls.
     unreached: list[Object]
+    #: What is written by accesses that are left out.
+    unseen: set[Reference]
     #: The bounds that passes have applied, each as a phrase.
     bounded: list[str] = field(default_factory=list)
     #: The actions that each access became when it was named, where that is not just itself.
@@ -55,6 +59,10 @@ class Draft:
     repeated: set[Object] = field(default_factory=set)
     #: The atomic locations that some thread tests, and then updates without a second look.
     trusting: set[str] = field(default_factory=set)
+    #: The locks that are variables of the driver's.
+    hand_made: set[str] = field(default_factory=set)
+    #: The locations of those that are waited for. A run does not show what they hold.
+    spun: set[str] = field(default_factory=set)
 
     @property
     def switch(self) -> str:
@@ -98,14 +106,23 @@ class Draft:
 
     @cached_property
     def reader(self) -> Reader:
-        return Reader()
+        return Reader(self.values)
 
     @cached_property
     def cells(self) -> Cells:
         often = (one for one in self.tasks.all if self.repeats(one) or one.entry.instances > 1)
         repeated = [action for task in often for action in task.graph.actions()]
-        initialisers, framework = self.library.initialisers, bool(self.plan.framework)
-        return Cells(self.pointers, initialisers, self.actions(), repeated, framework)
+        library, framework = self.library, bool(self.plan.framework)
+        functions = [*library.initialisers, *map(library.function, library.own())]
+        code = functions, [library.function(one) for one in self.unreached]
+        return Cells(self.pointers, *code, self.unseen, self.actions(), repeated, framework)
+
+    def step_values(self) -> StepValues:
+        def crowds(task: Task) -> bool:
+            return self.repeats(task) and (task.entry.instances > 1 or bool(task.origin))
+
+        unpublished = (action for action, named in self.named.items() if not named)
+        return StepValues(self.reader, self.cells, self.tasks.all, crowds, unpublished, self.spun)
 
     @cached_property
     def written_elsewhere(self) -> set[Object]:

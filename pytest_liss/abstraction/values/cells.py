@@ -21,18 +21,22 @@ class Cells:
     def __init__(
         self,
         pointers: Pointers,
-        initialisers: Sequence[ir.Function],
+        functions: Sequence[ir.Function],
+        unreached: Sequence[ir.Function],
+        unseen: Iterable[Reference],
         actions: Sequence[Action],
         repeated: Iterable[Action],
         one_device: bool,
     ) -> None:
-        """`repeated` are the allocations in threads that may run more than once."""
+        """`unseen` is written by accesses that are no actions.
+
+        `repeated` are the allocations in threads that may run more than once.
+        """
         self._memory = pointers.memory
-        self._initialisers = initialisers
+        self._functions, self._unreached, self._unseen = functions, unreached, unseen
         self._actions = actions
         self._repeated = set(repeated)
         self._one_device = one_device
-        self._single: dict[str, bool] = {}
 
     def is_one(self, action: Action) -> bool:
         """Whether its operand is the same thing each time, and for all that go by its name."""
@@ -42,14 +46,77 @@ class Cells:
             self._one_device or len({self._memory.age(one) for one in action.targets}) == 1
         )
 
+    def scalar(self, accesses: Iterable[Action], many: bool = False) -> Action | None:
+        """One of a location's accesses, if it is one number or pointer that only they write.
+
+        With `many`, it may be a member of several objects.
+        """
+        own = [one for one in accesses if not _is_whole(one)]
+        if not own or len({_member(one) for one in own} - {None}) > 1:
+            return None
+        members = many and all(_member(one) for one in own)
+        if not members and not all(map(self.is_one, own)):
+            return None
+        return (
+            own[0] if all(map(self._is_closed, {p for one in own for p in one.targets})) else None
+        )
+
+    def _is_closed(self, part: Reference) -> bool:
+        part = self._memory.age(part)
+        if any(one.whole or one.beside for one in part.fields) or part.type.kind == "array":
+            return False
+        if any(_key(one) in self._changed_elsewhere for one in part.outwards()):
+            return False
+        if self._one_device and part.fields:  # the framework leaves a driver's own members alone
+            return not part.fields[-1].foreign
+        known = part.object.kind != "outside" and part.object.defined
+        return known and part.object not in self._memory.handed
+
+    @cached_property
+    def _changed_elsewhere(self) -> set[object]:
+        """By what is no step: a function that no thread calls, say, or an initialiser in a loop."""
+        addresses = [
+            node.operand
+            for function in self._unreached
+            for node in function.nodes
+            if isinstance(node, ir.Effect) and node.verb in ("write", "update")
+        ]
+        addresses += [
+            part
+            for function in self._functions
+            for address, _, node in function.initials
+            if any(loop.first <= node.index < loop.last for loop in function.loops.values())
+            for part in ir.operands(address)
+            if isinstance(part, ir.Address)
+        ]
+        return {
+            *(_key(self._memory.age(one)) for one in self._unseen),
+            *(one.field for one in addresses if isinstance(one, ir.Member)),
+            *(one.object for one in addresses if isinstance(one, ir.Address)),
+        }
+
+    def starts_afresh(self, action: Action) -> bool:
+        """Whether nothing that the threads leave out can have run before them and changed it."""
+        if self._one_device:
+            return False
+        whole = any(function.name == "main" for function in self._functions)
+        return whole or all(part.object.static for part in action.targets)
+
+    def covers(self, write: Action, access: Action) -> bool:
+        age = self._memory.age
+        holders = {one for part in access.targets for one in age(part).outwards()}
+        return not holders.isdisjoint(map(age, write.targets))
+
     def initial(self, action: Action) -> int | None:
         """What a variable, or a member of one, holds before any thread runs."""
         part = next(iter(action.targets), None)
-        if not part or len(action.targets) > 1 or part.object.kind != "global":
+        if not part or len(action.targets) > 1 or part.object.kind not in ("global", "local"):
             return None
         if not part.fields and isinstance(part.object.initial, int):
             return part.object.initial
         if part.object not in self._given:
+            if part.object.static and part.object.kind == "global" and "::" in part.object.name:
+                return 0
             return part.object.initial if isinstance(part.object.initial, int) else None
         names = tuple(field.name for field in part.fields)
         given = self._given[part.object]
@@ -61,7 +128,7 @@ class Cells:
     def _given(self) -> dict[ir.Object, dict[tuple[str, ...], int | None]]:
         """What initialisers put in each member of a variable."""
         found: dict[ir.Object, dict[tuple[str, ...], int | None]] = defaultdict(dict)
-        for address, value, _ in (each for one in self._initialisers for each in one.initials):
+        for address, value, _ in (each for one in self._functions for each in one.initials):
             path: tuple[str, ...] = ()
             known = value.known if isinstance(value, ir.Constant) else None
             while isinstance(address, ir.Member | ir.Calculation):
@@ -121,6 +188,22 @@ class Cells:
                     if outer.type.kind == "array":
                         many.add(inner.struct)
         return many | {struct for struct, where in places.items() if len(where) > 1}
+
+
+def _key(part: Reference) -> object:
+    return part.fields[-1] if part.fields else part.object
+
+
+def _is_whole(access: Action) -> bool:
+    """It is to a struct that holds the location. What such a write stores is not known."""
+    node = access.node
+    return isinstance(node, ir.Effect) and node.type.record and not node.swap
+
+
+def _member(access: Action) -> str | None:
+    operand = getattr(access.node, "operand", None)
+    address = access.frame.resolve(operand)[1] if isinstance(operand, ir.Value) else None
+    return address.field.name if isinstance(address, ir.Member) else None
 
 
 def _spine(action: Action) -> list[tuple[Frame, ir.Value]]:

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Container
 from functools import cache, reduce
+from typing import NamedTuple
 
 from pytest_liss.abstraction import ctype, ir, numbers
-from pytest_liss.abstraction.inlining.frames import Action
-from pytest_liss.abstraction.values.definitions import Definitions, Use
-from pytest_liss.terms import Read, Term, apply
+from pytest_liss.abstraction.identity.definitions import Definition, Meet
+from pytest_liss.abstraction.identity.spots import Spot
+from pytest_liss.abstraction.identity.values import Values
+from pytest_liss.abstraction.inlining.frames import Action, Frame
+from pytest_liss.terms import Apply, Read, Term, apply
 
 #: How deep a term may be, counting each local that it goes through.
 _DEEPEST = 14
 _WORD = 63
+
+
+class Use(NamedTuple):
+    """A value as it is at one node of one frame."""
+
+    frame: Frame
+    node: ir.Node
+    value: ir.Value
 
 
 def read_of(access: Action) -> Read:
@@ -20,8 +33,8 @@ def read_of(access: Action) -> Read:
 
 
 class Reader:
-    def __init__(self) -> None:
-        self.definitions = Definitions()
+    def __init__(self, values: Values) -> None:
+        self.values = values
         self.test = cache(self._test)
         self.stored = cache(self._stored)
 
@@ -79,8 +92,7 @@ class Reader:
         if isinstance(value, ir.Forged):
             return self._term(Use(frame, node, value.number), depth - 1)
         if isinstance(value, ir.Register):
-            given = self.definitions.of(use)
-            return _converted(self._term(given, depth - 1), value.type) if given else None
+            return _converted(self._held(use, value, depth - 1), value.type)
         if isinstance(value, ir.Load):
             return self._found(use, value.access) if isinstance(value.access, ir.Effect) else None
         if not isinstance(value, ir.Calculation):
@@ -95,13 +107,75 @@ class Reader:
             return numbers.binary(value.op, left, right, False)
         return apply(value.op, left, right)
 
+    def _held(self, use: Use, register: ir.Register, depth: int) -> Term:
+        if given := self.source(use):
+            return self._term(given, depth)
+        definitions = self.values.definitions(use.frame)
+        meet = definitions.at(register, use.node)
+        if not isinstance(meet, Meet) or ir.PERHAPS in register.values:
+            return None
+        ways = (definitions.after(register, node) for node in definitions.before[meet.node])
+        uses = [_given(use.frame, register, way) for way in ways]
+        constants = {
+            one.value.known if one and isinstance(one.value, ir.Constant) else None for one in uses
+        }
+        return constants.pop() if len(constants) == 1 else None
+
+    def source(self, use: Use) -> Use | None:
+        """What a register was last given, if that is the same on every way to the use."""
+        frame, node, register = use
+        if not isinstance(register, ir.Register) or ir.PERHAPS in register.values:
+            return None
+        return _given(frame, register, self.values.definitions(frame).at(register, node))
+
     def _found(self, use: Use, access: ir.Effect) -> Term:
         """A call's result is what it found only if its meaning says so."""
         read = Read((use.frame, access))
+        if _is_real(access.type):
+            return apply("?", read)
         if access.swap and access.swap.bit:
             mask = self._mask(use, access)
             return apply("!=", apply("&", read, mask), 0) if mask else apply("?", read)
         return read if access.swap or not access.api else apply("?", read)
+
+
+class PathReader(Reader):
+    """Also names the unknown value of a local that is set just once in its thread's run."""
+
+    def __init__(self, values: Values, endless: Container[Frame]) -> None:
+        """The threads that start at the `endless` frames go round as a whole."""
+        super().__init__(values)
+        self._endless = endless
+
+    def _held(self, use: Use, register: ir.Register, depth: int) -> Term:
+        term = super()._held(use, register, depth)
+        if term is not None and not (isinstance(term, Apply) and term.op == "?"):
+            return term
+        definition = self.values.definitions(use.frame).at(register, use.node)
+        node = definition.node if isinstance(definition, Meet) else definition
+        spot = Spot(use.frame, node or use.frame.context.function.exit)
+        if ir.PERHAPS in register.values or _is_real(register.type) or register.stepped:
+            return term
+        if spot.loops() or spot.thread in self._endless:
+            return term
+        return Read((use.frame, register, definition), f"{use.frame.name}: {register.index}")
+
+
+def _is_real(type: ctype.Type) -> bool:
+    return type.kind == "number" and bool(re.search("float|double", type.name))
+
+
+def _given(frame: Frame, register: ir.Register, definition: Definition) -> Use | None:
+    if isinstance(definition, ir.Assign):
+        return Use(frame, definition, definition.value)
+    if isinstance(definition, ir.Invoke):
+        child, *others = frame.children.get(definition) or [None]
+        function = child.context.function if child and not others else None
+        return Use(child, function.exit, function.result) if child and function else None
+    if definition or frame.first or not frame.call or frame.call.api:
+        return None
+    given = frame.argument(register)
+    return Use(given[0], frame.call, given[1]) if given else None
 
 
 _UNARY = {"!": ("==", 0), "negate": ("-", 0), "~": ("^", -1)}
@@ -109,6 +183,8 @@ _UNARY = {"!": ("==", 0), "negate": ("-", 0), "~": ("^", -1)}
 
 def _converted(term: Term, type: ctype.Type) -> Term:
     """Numbers that are not constants are taken to fit."""
+    if isinstance(term, int) and type is not ctype.BOOL and not type.low <= term < 2**31:
+        return None  # it compares equal to constants of either sign
     if isinstance(term, int | str):
         return numbers.convert(term, type)
     return apply("!=", term, 0) if type is ctype.BOOL else term

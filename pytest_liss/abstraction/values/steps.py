@@ -3,60 +3,96 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import cache, cached_property
 
+from pytest_liss import terms
 from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.identity.spots import Spot
+from pytest_liss.abstraction.identity.terms import Start, parts
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.abstraction.values.cells import Cells
-from pytest_liss.abstraction.values.reading import Reader, read_of
+from pytest_liss.abstraction.values.reading import PathReader, Reader, read_of
 from pytest_liss.program import Cell, Step
 from pytest_liss.terms import Read, Term
 
 
 class StepValues:
     def __init__(
-        self, reader: Reader, cells: Cells, actions: Sequence[Action], open_: Container[ir.Object]
+        self,
+        reader: Reader,
+        cells: Cells,
+        tasks: Sequence[Task],
+        crowds: Callable[[Task], bool],
+        unpublished: Iterable[Action],
+        untold: Container[str],
     ) -> None:
-        """Code that is in no thread may have changed the objects in `open_`."""
-        self._reader, self._cells, self._actions, self._open = reader, cells, actions, open_
+        """A task that `crowds` stands for any number of threads at once.
+
+        The `unpublished` accesses are to objects that no other thread has yet, and are no steps.
+        """
+        self._reader, self._cells, self._tasks, self._crowds = reader, cells, tasks, crowds
+        self._unpublished = [one for one in unpublished if one.verb != "read"]
+        self._untold = untold
+        endless = {task.frame for task in tasks if task.entry.role.repeats}
+        self._tests = PathReader(reader.values, endless)
         self.cell = cache(self._cell)
 
     def found(self, access: Step) -> Read | None:
         return read_of(access.origin) if access.origin else None
 
     def test(self, branch: Step) -> Term:
-        return self._reader.test(branch.origin) if branch.origin else None
+        return self._tests.test(branch.origin) if branch.origin else None
 
     def stored(self, write: Step) -> Term:
         return self._reader.stored(write.origin) if write.origin else None
 
     @cached_property
-    def _accesses(self) -> dict[str, list[Action]]:
-        found = defaultdict(list)
-        for action in self._actions:
-            if action.verb in ACCESSES:
-                found[action.target].append(action)
+    def _accesses(self) -> dict[str, dict[Action, Task]]:
+        found: dict[str, dict[Action, Task]] = defaultdict(dict)
+        for task in self._tasks:
+            for action in task.graph.actions():
+                if action.verb in ACCESSES:
+                    found[action.target][action] = task
         return found
 
     def _cell(self, location: str) -> Cell | None:
-        accesses = [one for one in self._accesses.get(location, ()) if not _is_whole(one)]
-        members = {_member(one) for one in accesses}
-        if len(members - {None}) > 1 or not accesses or not all(map(self._cells.is_one, accesses)):
+        accesses = self._accesses.get(location, {})
+        if location in self._untold or not (access := self._cells.scalar(accesses)):
             return None
-        if any(field.whole for one in accesses for part in one.targets for field in part.fields):
-            return None
-        closed = not any(part.object in self._open for part in accesses[0].targets)
-        return Cell(self._cells.initial(accesses[0]) if closed else None)
+        writes = [one for one in accesses if one.verb != "read"]
+        if any(self._crowds(accesses[one]) and _counts(self._reader.stored(one)) for one in writes):
+            return None  # threads that are left out would take it further
+        # What no thread writes is a setting, which a user may well change.
+        return Cell(self._initial(access) if writes else ())
+
+    def _initial(self, access: Action) -> tuple[int, ...]:
+        if not self._cells.starts_afresh(access):
+            return ()
+        if (given := self._cells.initial(access)) is not None:
+            return (given,)
+        if any(part.object.kind != "heap" for part in access.targets):
+            return ()
+        found: set[Term] = {0}
+        writes = [one for one in self._unpublished if self._cells.covers(one, access)]
+        for write in sorted(writes, key=Action.position):
+            found = {self._reader.stored(write)} | (set() if self._is_sure(write) else found)
+        known = sorted(one for one in found if isinstance(one, int))
+        return tuple(known) if len(known) == len(found) else ()
+
+    def _is_sure(self, write: Action) -> bool:
+        """Whether nothing but a failed allocation keeps it from being made."""
+        conditions = self._reader.values.conditions(Spot.of(write))
+        return all(
+            any(isinstance(part, Start) and part.object.kind == "heap" for part in parts(one))
+            and not any(isinstance(getattr(part, "load", None), ir.Load) for part in parts(one))
+            for one in conditions
+        )
 
 
-def _is_whole(access: Action) -> bool:
-    """It is to a struct that holds the location. What such a write stores is not known."""
-    node = access.node
-    return isinstance(node, ir.Effect) and node.type.record and not node.swap
-
-
-def _member(access: Action) -> str | None:
-    operand = getattr(access.node, "operand", None)
-    return operand.field.name if isinstance(operand, ir.Member) else None
+def _counts(stored: Term) -> bool:
+    return isinstance(stored, terms.Apply) and (
+        stored.op in ("+", "-") or any(map(_counts, stored.operands))
+    )

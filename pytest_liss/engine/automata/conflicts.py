@@ -111,6 +111,9 @@ class Conflicts:
     def of(self, thread: Thread) -> int:
         return self._of_automaton[thread.automaton]
 
+    def at(self, location: str) -> int:
+        return self._at.get(location, 0)
+
     def beside(self, number: int) -> int:
         """The sites on the same location."""
         return self._at[self.sites[number].access.target]

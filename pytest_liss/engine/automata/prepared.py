@@ -47,6 +47,8 @@ class Prepared:
         self.conflicts = Conflicts(program, self.primitives, options, budget)
         #: How many states the searches have met, and the highest bound k that one has needed.
         self.states = self.bound = 0
+        #: The locations whose values have ruled out some scene.
+        self.ruled_out: set[str] = set()
         made: dict[Automaton, Unfolding] = {}
         for thread in program.threads:
             if thread.automaton not in made:

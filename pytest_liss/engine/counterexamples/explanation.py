@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import TypeVar
 
 from pytest_liss.engine.automata.prepared import ORDER_OF, Prepared, Taken
@@ -45,9 +45,11 @@ def _binding_flags(prepared: Prepared, run: list[Taken], orders: list[Order]) ->
     return sum(_least(flags, lambda kept: not exact.cooperative(orders, every - sum(kept))))
 
 
-def explain(prepared: Prepared, run: list[Taken], orders: list[Order]) -> Violation:
+def explain(
+    prepared: Prepared, run: list[Taken], orders: list[Order], valued: Container[str] = ()
+) -> Violation:
     """`orders` are conflicts that, in that order, make `run` impossible cooperatively."""
-    run, orders = reschedule(prepared, run, orders)
+    run, orders = reschedule(prepared, run, orders, valued)
     block = _blocks(prepared, run)
     cycle, flags = _cycle(run, block, orders, {}), 0
     if not cycle:

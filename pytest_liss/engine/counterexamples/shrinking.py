@@ -7,17 +7,20 @@ a preemptive one, and fails the exact test for the same reason.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from pytest_liss.engine.automata.prepared import Prepared, Taken
 from pytest_liss.engine.counterexamples.exact import Order
 from pytest_liss.graphs import bits, distances
+from pytest_liss.program import ACCESSES, Op
 
 
 def reschedule(
-    prepared: Prepared, run: Sequence[Taken], orders: Sequence[Order]
+    prepared: Prepared, run: Sequence[Taken], orders: Sequence[Order], valued: Container[str] = ()
 ) -> tuple[list[Taken], list[Order]]:
-    after = _predecessors(prepared, run, orders)
+    """Up to the last of the orders, a read of a location in `valued` still finds what it did."""
+    last = max((later for _, later in orders), default=0)
+    after = _predecessors(prepared, run, [*orders, *_same_values(run[: last + 1], valued)])
     matters = distances(after, [later for _, later in orders])
     left: dict[int, deque[int]] = {}
     for index, taken in enumerate(run):
@@ -67,6 +70,20 @@ def reschedule(
         if not left[thread]:
             del left[thread]
     return [run[index] for index in placed], [(placed[a], placed[b]) for a, b in orders]
+
+
+def _same_values(run: Sequence[Taken], locations: Container[str]) -> Iterator[Order]:
+    written: dict[str, int] = {}
+    read: dict[str, list[int]] = {}
+    for index, (_, _, step) in enumerate(run if locations else ()):
+        if step and step.op in ACCESSES and step.target in locations:
+            if step.target in written:
+                yield written[step.target], index
+            if step.op is Op.WRITE:
+                written[step.target] = index
+                yield from ((earlier, index) for earlier in read.pop(step.target, ()))
+            else:
+                read.setdefault(step.target, []).append(index)
 
 
 def _predecessors(

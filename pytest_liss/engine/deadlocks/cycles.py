@@ -15,6 +15,7 @@ from pytest_liss.engine.deadlocks.stops import Stop, Stops, Why, grants
 from pytest_liss.engine.outcome import Hang, Move, Violation
 from pytest_liss.engine.runs.rehearsal import Played, Stage
 from pytest_liss.engine.runs.scenes import Cue, Match
+from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.graphs import gather
 from pytest_liss.program import ACQUIRES, Op, Step
 
@@ -29,10 +30,10 @@ _HANGS: dict[Why, Hang] = {
 
 
 class Deadlocks:
-    def __init__(self, prepared: Prepared, threads: Sequence[int]) -> None:
+    def __init__(self, prepared: Prepared, threads: Sequence[int], refiner: Refiner) -> None:
         #: Some candidate was given up on, so a deadlock that needs further threads may be missed.
         self.partial = False
-        self._prepared = prepared
+        self._prepared, self._refiner = prepared, refiner
         self._stage = Stage(prepared, threads)
         self._stops = Stops(prepared, threads)
 
@@ -56,6 +57,8 @@ class Deadlocks:
                 self.partial = True
                 continue
             if played and not self._stops.rescued(stops, played.places):
+                if not (played := self._refiner.real(played, cues, clear)):
+                    continue
                 done.add(key)
                 yield self._violation(stops, played, [played.at[n] for n in last], key)
 

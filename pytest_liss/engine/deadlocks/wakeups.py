@@ -21,6 +21,7 @@ from pytest_liss.engine.automata.unfolding import Unfolding
 from pytest_liss.engine.outcome import Move, Violation
 from pytest_liss.engine.runs.rehearsal import Played, Stage
 from pytest_liss.engine.runs.scenes import Cue, Match
+from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.graphs import closure
 from pytest_liss.program import ACCESSES, ANY_CONDITION, Op, Step
 from pytest_liss.terms import Term
@@ -38,9 +39,9 @@ class _Span(NamedTuple):
 
 
 class Wakeups:
-    def __init__(self, prepared: Prepared, threads: Sequence[int]) -> None:
+    def __init__(self, prepared: Prepared, threads: Sequence[int], refiner: Refiner) -> None:
         self.partial = False
-        self._prepared, self._threads = prepared, threads
+        self._prepared, self._threads, self._refiner = prepared, threads, refiner
         self._stage = Stage(prepared, threads)
         self._walks: dict[Unfolding, _Walk] = {}
 
@@ -61,7 +62,7 @@ class Wakeups:
                     except OutOfReachError:
                         self.partial = True
                         continue
-                    if played:
+                    if played and (played := self._refiner.real(played, cues)):
                         done.add(key)
                         yield _violation(played, orders, key)
 

@@ -7,17 +7,20 @@ victim is in the middle of a block at all, so that is asked first, once for each
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
 
 from pytest_liss.engine.automata.labelled import Label
-from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared
+from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken
 from pytest_liss.engine.automata.primitives import Sync
-from pytest_liss.engine.counterexamples.exact import Exact
+from pytest_liss.engine.counterexamples.exact import Exact, Order
 from pytest_liss.engine.runs.completion import Completion
 from pytest_liss.engine.runs.rehearsal import Played, Stage
 from pytest_liss.engine.runs.scenes import Cue, Match
 from pytest_liss.engine.search.candidates import Candidate
 from pytest_liss.engine.search.pairs import Witness, conflicts_among
 from pytest_liss.engine.search.windows import Shape
+from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.program import Op, Step
 
 #: How many states the scenes of one group of threads may take in all, and the end of one run.
@@ -29,16 +32,18 @@ def yields(label: Label, step: Step | None, held: int) -> bool:
     return isinstance(label, Sync) and label.op is Op.YIELD
 
 
+@lru_cache(maxsize=1024)
 def labelled(*labels: Label) -> Match:
     wanted = frozenset(labels)
     return lambda label, step, held: label in wanted
 
 
 class Thorough:
-    def __init__(self, prepared: Prepared, threads: Sequence[int]) -> None:
-        self._prepared = prepared
+    def __init__(self, prepared: Prepared, threads: Sequence[int], refiner: Refiner) -> None:
+        self._prepared, self._refiner = prepared, refiner
         self._stage = Stage(prepared, threads)
         self._between: dict[object, bool] = {}
+        self._refuted: set[object] = set()
 
     def settle(
         self, victim: int, intruder: int, shapes: tuple[Shape, Shape], candidate: Candidate
@@ -86,11 +91,38 @@ class Thorough:
 
     def _tries(self, cues: list[Cue]) -> Iterator[Played]:
         """A run may be cooperative as a thread can block in it, so then one tries to keep awake."""
-        if played := self._play(cues):
+        if played := self._really(cues):
             yield played
             awake = [cue._replace(avoids=cue.avoids or _sleeps_locked) for cue in cues]
-            if played := self._play(awake):
+            if played := self._really(awake):
                 yield played
+
+    def _really(self, cues: list[Cue]) -> Played | None:
+        key = tuple(cues)
+        if key in self._refuted:
+            self._refiner.refuted += 1
+            return None
+        first = self._play(cues)
+        played = first and self._refiner.real(first, cues)
+        if first and not played:
+            self._refuted.add(key)
+        return played
+
+    def is_refuted(self, run: Sequence[Taken], orders: Sequence[Order]) -> bool:
+        """Whether values rule out every run that has these accesses in this run's order."""
+        cues: list[Cue] = []
+        places = sorted({index for order in orders for index in order})
+        last: dict[int, int] = {}
+        for index in places:
+            thread, label, _ = run[index]
+            after = tuple(places.index(earlier) for earlier, later in orders if later == index)
+            between = (one for one in run[last.get(thread, 0) : index] if one.thread == thread)
+            unbroken = thread in last and not any(yields(one.label, None, 0) for one in between)
+            cues.append(Cue(thread, labelled(label), after, yields if unbroken else None))
+            last[thread] = index
+        with suppress(OutOfReachError):
+            return not self._really(cues)
+        return False
 
     def _may_play(self, cues: list[Cue]) -> bool:
         try:

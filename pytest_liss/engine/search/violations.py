@@ -23,8 +23,10 @@ from pytest_liss.engine.reductions.phases import Phases
 from pytest_liss.engine.runs.completion import Completion
 from pytest_liss.engine.search.candidates import Candidate, Duel, Interest
 from pytest_liss.engine.search.ledger import Ledger
-from pytest_liss.engine.search.pairs import Pairs
+from pytest_liss.engine.search.pairs import Pairs, Witness
 from pytest_liss.engine.search.thorough import Thorough
+from pytest_liss.engine.search.witness import Meeting
+from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.errors import ExhaustedError
 
 #: A model of real code gets the full check only within so many threads and states.
@@ -40,7 +42,12 @@ _MOST_TAKEN_BACK = 32
 
 class Search:
     def __init__(
-        self, prepared: Prepared, threads: Sequence[int], sample: Completion, outcome: Outcome
+        self,
+        prepared: Prepared,
+        threads: Sequence[int],
+        sample: Completion,
+        refiner: Refiner,
+        outcome: Outcome,
     ) -> None:
         """`outcome` has the violations so far, and is told where this search stops short."""
         self._sample = sample
@@ -49,7 +56,8 @@ class Search:
         self._threads = threads
         self._ledger = Ledger(prepared)
         self._phases = cache(lambda: Phases(prepared, threads))
-        self._thorough = Thorough(prepared, threads)
+        self._thorough = Thorough(prepared, threads, refiner)
+        self._refiner = refiner
         #: Whether the full check has passed with nothing waived, once it has been tried.
         self._proved: bool | None = None
         #: The keys in the violations so far.
@@ -107,8 +115,9 @@ class Search:
                         site = _victim_site(candidate)
                         if self._ledger.join(candidate.conflicts(), site):
                             continue
-                        if witness := pairs.confirm(meeting, candidate):
-                            yield self._ledger.add(explain(self._prepared, *witness), site)
+                        witness = pairs.confirm(meeting, candidate)
+                        if witness and (real := self._real(witness, pairs, meeting, candidate)):
+                            yield self._ledger.add(real, site)
                     if self._prepared.program.modelled and any(_all(pairs, victim, intruder, duel)):
                         left.append((victim, intruder, duel))
                 if left and self._is_proved():
@@ -126,15 +135,35 @@ class Search:
         wanted = (case.guess, case.rank) == (guesses, rank) and case not in self._ledger.found
         return Interest.WANTED if wanted and pair not in self._undecided else Interest.PARTNER
 
-    def _settle(self, pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Violation]:
+    def _real(
+        self, witness: Witness, pairs: Pairs, meeting: Meeting, candidate: Candidate
+    ) -> Violation | None:
+        """The quick search knows no values, so its run may have to be replaced."""
+        violation, refiner = explain(self._prepared, *witness), self._refiner
+        if self._is_doubted(violation):
+            before = refiner.refuted
+            with suppress(OutOfReachError):
+                other = self._shown(pairs, meeting.victim, meeting.intruder, candidate)
+                return other or (violation if refiner.refuted == before else None)
+        return violation
+
+    def _is_doubted(self, violation: Violation) -> bool:
+        last = max((later for _, later in violation.cycle), default=-1)
+        return bool(self._refiner.doubt(violation.run[: last + 1]))
+
+    def _shown(
+        self, pairs: Pairs, victim: int, intruder: int, candidate: Candidate
+    ) -> Violation | None:
         threads = pairs.product.threads[victim], pairs.product.threads[intruder]
         shapes = pairs.shapes[victim], pairs.shapes[intruder]
+        witness = self._thorough.settle(*threads, shapes, candidate)
+        return witness and explain(self._prepared, *witness, self._refiner.tracked)
+
+    def _settle(self, pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Violation]:
         for candidate in _all(pairs, victim, intruder, duel):
             try:
-                if witness := self._thorough.settle(*threads, shapes, candidate):
-                    yield self._ledger.add(
-                        explain(self._prepared, *witness), _victim_site(candidate)
-                    )
+                if violation := self._shown(pairs, victim, intruder, candidate):
+                    yield self._ledger.add(violation, _victim_site(candidate))
             except OutOfReachError:
                 self._undecided.update(candidate.conflicts())
 
@@ -168,6 +197,13 @@ class Search:
             if prepared.program.modelled and not orders:
                 raise OutOfReachError
             violation = explain(prepared, run, orders)
+            if self._is_doubted(violation) and self._thorough.is_refuted(run, orders):
+                # The full check knows no values. Without these conflicts it may miss a long cycle.
+                self._outcome.pairs_only = True
+                for pair in violation.sites:
+                    key, _, rank = prepared.conflicts.case(*pair)
+                    prepared.conflicts.waive(key, rank)
+                continue
             yield violation
             if not self._set_aside(violation):
                 raise ExhaustedError("findings", "The search for more findings could not go on.")

@@ -89,3 +89,14 @@
 	hash_for_each_possible_safe(pos, next, &*list_holding(head, &(pos)->link), (key) + 0)
 #define for_each_set_bit(bit, map, size) for_each_set_bit(bit, &*(map), (size) + 0)
 #define for_each_clear_bit(bit, map, size) for_each_clear_bit(bit, &*(map), (size) + 0)
+
+/* Locks of one bit, as the atomic operations that they come to. */
+#define bit_spin_lock(bit, word) do {} while (test_and_set_bit_lock(bit, word))
+#define bit_spin_trylock(bit, word) (!test_and_set_bit_lock(bit, word))
+#define bit_spin_unlock(bit, word) clear_bit_unlock(bit, word)
+#define __bit_spin_unlock(bit, word) clear_bit_unlock(bit, word)
+#define wait_on_bit_lock(word, bit, mode) \
+	((mode) != TASK_UNINTERRUPTIBLE && signal_pending(current) ? -EINTR : \
+	 ({ while (test_and_set_bit_lock(bit, word)) cond_resched(); 0; }))
+#define wait_on_bit_lock_io(word, bit, mode) wait_on_bit_lock(word, bit, mode)
+#define ATOMIC_INIT(value) (value)

@@ -8,7 +8,7 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
-from pytest_liss.abstraction.values.definitions import Use
+from pytest_liss.abstraction.values.reading import Use
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 from pytest_liss.program import Hazard
 
@@ -85,7 +85,7 @@ def _operand(draft: Draft, action: Action) -> Hashable:
     def path(use: Use, fuel: int) -> Hashable:
         value = use.value
         if isinstance(value, ir.Register) and fuel:
-            given = draft.reader.definitions.of(use)
+            given = draft.reader.source(use)
             fixed = value.position is not None and not value.values
             return path(given, fuel - 1) if given else (use.frame, value) if fixed else None
         if isinstance(value, ir.Address | ir.Constant):
