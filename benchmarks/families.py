@@ -23,12 +23,24 @@ def counters(threads: int, locks: int, statements: int = 2, forgetful: bool = Fa
 
 
 def token_ring(threads: int) -> str:
-    """Looping threads that use a flag as their lock. No short cut applies, so it explodes."""
+    """Looping threads that use a flag as their lock."""
     lines = ['#include "liss.h"', "conditional_t token;\nint count;"]
     lines.append("void thread_start(void)\n{\n\tnotify(token);\n}")
     body = "wait_reset(token);\n\t\tcount++;\n\t\tnotify(token);\n\t\tyield();"
     for n in range(threads):
         lines.append(f"void thread_{n}(void)\n{{\n\twhile (nondet) {{\n\t\t{body}\n\t}}\n}}")
+    return "\n".join(lines) + "\n"
+
+
+def relay(threads: int) -> str:
+    """Looping threads, each of which waits for a flag of its own and then sets the next one's."""
+    lines = ['#include "liss.h"', "int count;"]
+    lines += [f"conditional_t turn_{n};" for n in range(threads)]
+    lines.append("void thread_start(void)\n{\n\tnotify(turn_0);\n}")
+    for n in range(threads):
+        steps = [f"wait_reset(turn_{n})", "count++", f"notify(turn_{(n + 1) % threads})", "yield()"]
+        body = "".join(f"\t\t{step};\n" for step in steps)
+        lines.append(f"void thread_{n}(void)\n{{\n\twhile (nondet) {{\n{body}\t}}\n}}")
     return "\n".join(lines) + "\n"
 
 

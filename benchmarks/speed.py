@@ -60,8 +60,8 @@ def family_work(scratch: Path) -> Iterator[Work]:
         "64 threads, 8 locks, one forgets": (families.counters(64, 8, forgetful=True), "unsafe"),
         "32 producer/consumer pairs": (families.handovers(32), "safe"),
     }
-    for size in (8, 10):
-        programs[f"{size} threads that pass a token"] = (families.token_ring(size), "safe")
+    programs["32 threads that pass a token"] = (families.token_ring(32), "safe")
+    programs["32 threads that pass a token in turn"] = (families.relay(32), "safe")
     for size in (100, 1000):
         programs[f"8 threads, {size} statements"] = (families.counters(8, 1, size), "safe")
         programs[f"8 threads, {size} statements, one forgets"] = (

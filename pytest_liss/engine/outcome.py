@@ -23,6 +23,7 @@ class Reduction(Flag):
     PERSISTENT = auto()
     GROUPS = auto()
     MOVERS = auto()
+    TOKENS = auto()
     SYMMETRY = auto()
     SHALLOW = auto()
 

@@ -106,6 +106,12 @@ _FLAGS = [
     )
     for flag in "cd"
 ]
+_TOKENS = [
+    "notify c",
+    "wait_reset c; r x; w x; notify c",
+    "wait_reset c; w x; notify d",
+    "wait d; r x; reset d; notify c",
+]
 _RARE = ["lock l", "unlock l", "trylock l", "lock_c l", "unlock_c l", "notify_s c", "notify_c c"]
 _SECTIONS = [
     ("lock l", "unlock l"),
@@ -138,7 +144,9 @@ def _statements(draw, simple, loops, depth=2):
 def bodies(draw):
     """Two or three small threads, for `program`."""
     simple = _ACCESSES + ["yield"] * draw(st.integers(0, 3))
-    simple += draw(st.sampled_from([[], _FLAGS, _FLAGS[::2], ["notify c", "wait c"] * 2, _RARE]))
+    simple += draw(
+        st.sampled_from([[], _FLAGS, _FLAGS[::2], ["notify c", "wait c"] * 2, _RARE, _TOKENS * 3])
+    )
     loops = draw(st.sampled_from([[], [], ["while", "repeat", "forever"]]))
     threads = []
     for number in range(draw(st.integers(2, 3))):

@@ -9,6 +9,7 @@ from tests.engine.programs import outcome, program, verdict
 
 ALL = ~Reduction(0)
 RMW = "r x; w x"
+PASS = f"wait_reset c; {RMW}; notify c"
 
 CASES = {
     "a private write shows that the yield was not taken": (
@@ -37,6 +38,24 @@ CASES = {
         ["lock l; r x; unlock l; lock l; w x; unlock l", "lock l; w x; unlock l"],
     ),
     "a wait that does not block ends no block": ("unsafe", ["notify c; r x; wait c; w x", "w x"]),
+    "a token keeps its holders apart": ("safe", ["notify c", PASS, PASS, f"wait_reset c; {RMW}"]),
+    "two tokens do not": ("unsafe", ["notify c", "notify c; yield", PASS, PASS]),
+    "nor does one that is given up too early": (
+        "unsafe",
+        ["notify c", PASS, f"wait_reset c; notify c; {RMW}"],
+    ),
+    "nor one that two threads may see before it is cleared": (
+        "unsafe",
+        ["notify c", PASS, f"wait c; {RMW}; reset c"],
+    ),
+    "a token may go round by several flags": (
+        "safe",
+        [f"{RMW}; notify c", f"wait c; {RMW}; reset c; notify d", f"wait_reset d; {RMW}"],
+    ),
+    "getting a token again ends no block": (
+        "unsafe",
+        ["notify c", "wait_reset c; r x; notify c; wait_reset c; w x; notify c", PASS],
+    ),
     "flag operations are not movers": ("unsafe", ["notify c; assume d", "assume c; notify d"]),
     "two threads alone cannot block on a free lock": (
         "unsafe",

@@ -120,7 +120,10 @@ class Conflicts:
 
     def guarded(self, number: int) -> int:
         """The sites that a lock keeps from running at the same time as this one."""
-        held = self.sites[number].held
+        return self.kept_out(self.sites[number].held)
+
+    def kept_out(self, held: int) -> int:
+        """The sites that no other thread can be at while one has these locks."""
         if held not in self._guarded:
             excluded = self._primitives.excluded(held)
             self._guarded[held] = sum(m for other, m in self._holding.items() if other & excluded)

@@ -6,7 +6,7 @@ then left movers. Then each block of a complete run can be drawn together at tha
 whole blocks is cooperative. A lock or wait ends no block: it may not have to block.
 
 - An access moves both ways if a lock or a flag keeps away all that conflict with it.
-- Taking a lock moves right, and freeing it moves left.
+- Taking a lock moves right, and freeing it moves left. So it is with a token.
 - A step on a flag moves only as far as what other threads do to that flag allows.
 - A lock that guards no conflict and is never held at a yield may be left out. That adds preemptive
   runs, and between whole blocks the lock is always free.
@@ -21,7 +21,9 @@ from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import Sync
 from pytest_liss.engine.automata.unfolding import BRANCH, Unfolding
+from pytest_liss.engine.outcome import Reduction
 from pytest_liss.engine.reductions.phases import Phases, others_flags
+from pytest_liss.engine.reductions.tokens import tokens
 from pytest_liss.graphs import bits
 from pytest_liss.program import LOCK_OPS, Op
 
@@ -37,11 +39,16 @@ def reducible(prepared: Prepared, threads: Sequence[int], phases: Callable[[], P
     binding = _binding_locks(prepared, list(uses))
     conflicts = prepared.conflicts
 
+    passed = tokens(prepared, threads) if prepared.uses(Reduction.TOKENS) else []
+    passing = sum(token.flags for token in passed)
+
     def moves(label: Label, thread: int) -> int:
         if label is None or label == BRANCH:
             return _BOTH
         if not isinstance(label, Sync):
             racing = conflicts.clash[label] & ~conflicts.guarded(label)
+            for token in passed:
+                racing &= ~token.sites if token.sites >> label & 1 else -1
             return 0 if racing and phases().meet(label, racing) else _BOTH
         if label.op is Op.YIELD:
             return _YIELD
@@ -49,6 +56,8 @@ def reducible(prepared: Prepared, threads: Sequence[int], phases: Callable[[], P
             if not prepared.primitives.own_bits(label.pre) & binding:
                 return _BOTH
             return _LEFT if label.op is Op.UNLOCK else _RIGHT
+        if label.pre & passing:
+            return {Op.NOTIFY: _LEFT, Op.RESET: _BOTH}.get(label.op, _RIGHT)
         e, others = prepared.effect(label, thread), uses[thread]
         ones, zeros = e.need | e.sets, e.bar | e.clears
         right = (

@@ -23,6 +23,8 @@ from pytest_liss.graphs import Numbering, distances
 from pytest_liss.program import FLAG_OPS, GUARDS, LOCK_OPS, MARKS, Step
 
 _MOST_STATES = 2000
+#: With more threads each state takes much longer, so there may be fewer.
+_MANY_THREADS = 7
 
 _Covered = dict[Unfolding, set[Step | None]]
 
@@ -76,7 +78,8 @@ def _exactly(prepared: Prepared, threads: Sequence[int], unfoldings: list[Unfold
     product = Product(
         prepared, threads, [graphs[prepared.unfoldings[thread]] for thread in threads]
     )
-    runs = explore(product, Persistent(product), _MOST_STATES)
+    most = _MOST_STATES * min(1, _MANY_THREADS / len(threads)) ** 3
+    runs = explore(product, Persistent(product), most)
     used = {(product.graphs[a.slot], a.source, a.label) for out in runs.edges for a, _ in out}
     return {u: _following(prepared, u, view, graphs[u], used) for u in unfoldings}
 

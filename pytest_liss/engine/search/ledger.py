@@ -20,6 +20,8 @@ from pytest_liss.graphs import bits
 _STEPS_A_FUNCTION = 20_000
 #: The same for the runs of one sort, in a model of real code.
 _STEPS_A_SORT = 4_000
+#: How many victims of one intruder get a run of their own, elsewhere.
+_VICTIMS = 3
 _MANY = 200  # keys
 
 
@@ -36,6 +38,7 @@ class Ledger:
         self._shown: dict[Hashable, Violation] = {}
         #: The sides that a violation names, though no run shows them.
         self._named: set[Hashable] = set()
+        self._victims: defaultdict[Hashable, list[Violation]] = defaultdict(list)
         self._steps: Counter[Hashable] = Counter()
 
     def add(self, violation: Violation, victim: int | None = None) -> Violation:
@@ -49,6 +52,7 @@ class Ledger:
             if self._prepared.program.modelled and not violation.rank:
                 self._steps[sort] += len(violation.run)
             sides = [self._side(site) for pair in pairs for site in pair]
+            self._victims[sort, self._intrusion(pairs, victim)].append(violation)
             kin = [self._kin(pair) for pair in pairs]
             for thing in (*sides, *kin, self._scene(pairs, victim), self._functions(pairs)):
                 self._shown.setdefault((sort, thing), violation)
@@ -67,6 +71,13 @@ class Ledger:
             host = (host or hosts[0]) if hosts and all(hosts) else None
         if met and not host and self._steps[self._function(victim)] > _STEPS_A_FUNCTION:
             host = shown.get((sort, self._functions(pairs)))
+        if met and not host:
+            alike = self._victims.get((sort, self._intrusion(pairs, victim)), [])
+            host = (
+                alike[-1]
+                if len(alike) >= _VICTIMS and not self._prepared.program.modelled
+                else None
+            )
         homes = dict.fromkeys(new, host)
         if not host and self._steps[sort] > _STEPS_A_SORT:
             homes = {case: shown.get((sort, self._kin(pair))) for case, pair in new.items()}
@@ -130,10 +141,18 @@ class Ledger:
         access = self._conflicts.sites[site].access
         return access.function, access.target, access.held
 
-    def _scene(self, pairs: Sequence[Pair], victim: int) -> Hashable:
+    def _scene(self, pairs: Sequence[Pair], victim: int) -> tuple[Hashable, ...]:
         """One more intruder between the same accesses is the same finding, with more conflicts."""
         locations = frozenset(self._conflicts.sites[site].access.target for site, _ in pairs)
         return self._function(victim), locations, len(pairs)
+
+    def _intrusion(self, pairs: Sequence[Pair], victim: int) -> Hashable:
+        """The same intruder, in the same critical section of any function."""
+        sites = self._conflicts.sites
+        accesses = {sites[site].access for pair in pairs for site in pair}
+        own = sites[victim].access
+        others = frozenset((one.function, one.held) for one in accesses if one.thread != own.thread)
+        return others, own.held, self._scene(pairs, victim)[1:]
 
     def _functions(self, pairs: Sequence[Pair]) -> Hashable:
         accesses = (self._conflicts.sites[site].access for pair in pairs for site in pair)

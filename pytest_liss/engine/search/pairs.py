@@ -9,7 +9,8 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 from pytest_liss.engine.automata.conflicts import Pair
 from pytest_liss.engine.automata.labelled import Label
@@ -24,7 +25,7 @@ from pytest_liss.engine.runs.routes import Routes
 from pytest_liss.engine.search.candidates import Candidate, Duel, Interest, Orders, any_wanted
 from pytest_liss.engine.search.windows import Places, Shape
 from pytest_liss.engine.search.witness import Meeting, Play
-from pytest_liss.graphs import bits
+from pytest_liss.graphs import Lazy, bits
 from pytest_liss.program import Step
 
 #: How many candidates in a row may come to nothing, before a meeting is left to a slower search.
@@ -66,6 +67,7 @@ class Pairs:
         self._changers = sum(1 << slot for slot, e in enumerate(flags) if e.sets or e.clears)
         self._has_flags = any(map(any, flags))
         self._failures = 0
+        self._exposed = Lazy(self._open_to)
         self._lots: dict[tuple[int, int, bool], list[_Lot]] = {}
 
     def _view(self, label: Label, step: Step | None) -> Label:
@@ -127,7 +129,18 @@ class Pairs:
             for other in others:
                 pairs = [(a, b) for a in slots[one][:most] for b in slots[other] if a != b][:most]
                 found.update(pairs, [] if one is other else (pair[::-1] for pair in pairs))
-        return sorted(found)
+        return sorted(pair for pair in found if self._exposed[pair[0]] & self._sites[pair[1]])
+
+    @cached_property
+    def _sites(self) -> list[int]:
+        return [self._prepared.sites([thread]) for thread in self.product.threads]
+
+    def _open_to(self, slot: int) -> int:
+        """The sites that can be reached while the thread is in the middle of a block."""
+        conflicts = self._prepared.conflicts
+        return reduce(
+            or_, (~conflicts.kept_out(held) for held in self.shapes[slot].pauses(None)), 0
+        )
 
     def candidates(
         self, victim: int, intruder: int, duel: Duel
