@@ -19,7 +19,8 @@ constants:
 
 api:
   # Memory (C11 7.22.3).
-  - {means: alloc, calls: [malloc, calloc, aligned_alloc, memalign, valloc, alloca, __builtin_alloca]}
+  - {means: alloc zeroed, calls: [calloc]}
+  - {means: alloc, calls: [malloc, aligned_alloc, memalign, valloc, alloca, __builtin_alloca]}
   - {means: alloc read($1), calls: [strdup, strndup, wcsdup]}
   - {means: "alloc write($1) =?$1", calls: [realloc, reallocarray]}
   - {means: write($1), calls: [free]}

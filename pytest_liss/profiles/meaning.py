@@ -76,7 +76,7 @@ CONDITIONS = ("if", "unless")
 #: The call may sleep, so that a task of lower priority runs, though it is no switch point.
 PAUSE = "pause"
 #: They say something of the other effects of a call.
-REMARKS = ("endless", "once")
+REMARKS = ("endless", "once", "zeroed")
 SIGNS = ("negative", "positive", "nonzero")
 
 #: A program with one of these has more to do where a thread ends, or where it does.

@@ -147,7 +147,8 @@ api:
   - {means: io_write($2), calls: ["sys_write[0-9]*", "sys_out[0-9]*"]}
   - {means: io_read($1) io_write($1), calls: [sys_set_bit, sys_clear_bit, sys_set_bits, sys_clear_bits]}
 
-  - {means: alloc, calls: [k_malloc, k_calloc, k_aligned_alloc, k_heap_alloc]}
+  - {means: alloc zeroed, calls: [k_calloc]}
+  - {means: alloc, calls: [k_malloc, k_aligned_alloc, k_heap_alloc]}
   - {means: write($1), calls: [k_free]}
   - {means: read($1), calls: ["sys_get_[bl]e*", sys_slist_is_empty, sys_dlist_is_empty]}
   - {means: fill($2), calls: ["sys_put_[bl]e*"]}

@@ -122,7 +122,12 @@ class Draft:
             return self.repeats(task) and (task.entry.instances > 1 or bool(task.origin))
 
         unpublished = (action for action, named in self.named.items() if not named)
-        return StepValues(self.reader, self.cells, self.tasks.all, crowds, unpublished, self.spun)
+        zeroing = (
+            one for one in self.actions() if one.verb == "alloc" and "zeroed" in self.verbs(one)
+        )
+        return StepValues(
+            self.reader, self.cells, self.tasks.all, crowds, unpublished, zeroing, self.spun
+        )
 
     @cached_property
     def written_elsewhere(self) -> set[Object]:

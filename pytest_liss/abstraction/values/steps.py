@@ -27,15 +27,17 @@ class StepValues:
         tasks: Sequence[Task],
         crowds: Callable[[Task], bool],
         unpublished: Iterable[Action],
+        zeroing: Iterable[Action],
         untold: Container[str],
     ) -> None:
         """A task that `crowds` stands for any number of threads at once.
 
         The `unpublished` accesses are to objects that no other thread has yet, and are no steps.
+        Nor are the `zeroing` allocations. A run does not show what the `untold` locations hold.
         """
         self._reader, self._cells, self._tasks, self._crowds = reader, cells, tasks, crowds
         self._unpublished = [one for one in unpublished if one.verb != "read"]
-        self._untold = untold
+        self._zeroing, self._untold = list(zeroing), untold
         endless = {task.frame for task in tasks if task.entry.role.repeats}
         self._tests = PathReader(reader.values, endless)
         self.cell = cache(self._cell)
@@ -75,7 +77,8 @@ class StepValues:
             return (given,)
         if any(part.object.kind != "heap" for part in access.targets):
             return ()
-        found: set[Term] = {0}
+        zeroed = any(self._cells.covers(one, access) for one in self._zeroing)
+        found: set[Term] = {0 if zeroed else None}
         writes = [one for one in self._unpublished if self._cells.covers(one, access)]
         for write in sorted(writes, key=Action.position):
             found = {self._reader.stored(write)} | (set() if self._is_sure(write) else found)

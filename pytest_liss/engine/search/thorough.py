@@ -26,6 +26,8 @@ from pytest_liss.program import Op, Step
 #: How many states the scenes of one group of threads may take in all, and the end of one run.
 _MOST_EFFORT = 400_000
 _MOST_STATES = 2000
+#: The first of these, for what cannot decide whether the gate fails.
+_SPARE_EFFORT = 40_000
 
 
 def yields(label: Label, step: Step | None, held: int) -> bool:
@@ -43,23 +45,33 @@ class Thorough:
         self._prepared, self._refiner = prepared, refiner
         self._stage = Stage(prepared, threads)
         self._between: dict[object, bool] = {}
+        #: What it is asked next may decide whether the gate fails.
+        self.patient = True
         self._refuted: set[object] = set()
 
     def settle(
-        self, victim: int, intruder: int, shapes: tuple[Shape, Shape], candidate: Candidate
+        self,
+        victim: int,
+        intruder: int,
+        shapes: tuple[Shape, Shape],
+        candidate: Candidate,
+        likely: bool,
     ) -> Witness | None:
-        """None proves that no run has the cycle. Raises `OutOfReachError` if that stays open."""
+        """None proves that no run has the cycle. Raises `OutOfReachError` if that stays open.
+
+        It is `likely` if some run has it, as long as values are left aside.
+        """
         (a1, b1), (b2, a2) = candidate.opening, candidate.closing
         window, (one, other) = candidate.window, (shapes[1].numbers[b] for b in (b1, b2))
 
         def between(label: Label, last: Label = None) -> bool:
             key = (victim, intruder, label, last)
-            if key not in self._between:
+            if not likely and key not in self._between:
                 touch = labelled(*shapes[0].labels)
                 closes = Cue(victim, touch if last is None else labelled(last), (1,), yields)
                 cues = [Cue(victim, touch), Cue(intruder, labelled(label), (0,)), closes]
                 self._between[key] = self._may_play(cues)
-            return self._between[key]
+            return likely or self._between[key]
 
         first, last = Cue(victim, labelled(a1)), Cue(victim, labelled(a2), avoids=yields)
         opens, answers = Cue(intruder, labelled(b1), (0,)), Cue(intruder, labelled(b2))
@@ -131,7 +143,7 @@ class Thorough:
             return True
 
     def _play(self, cues: list[Cue]) -> Played | None:
-        if self._stage.effort > _MOST_EFFORT:
+        if self._stage.effort > (_MOST_EFFORT if self.patient else _SPARE_EFFORT):
             raise OutOfReachError
         return self._stage.play(cues)
 

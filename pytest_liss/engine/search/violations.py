@@ -58,6 +58,8 @@ class Search:
         self._phases = cache(lambda: Phases(prepared, threads))
         self._thorough = Thorough(prepared, threads, refiner)
         self._refiner = refiner
+        #: Whether one of the first so many violations fails the gate.
+        self._failed, self._judged = False, 0
         #: Whether the full check has passed with nothing waived, once it has been tried.
         self._proved: bool | None = None
         #: The keys in the violations so far.
@@ -86,6 +88,7 @@ class Search:
             for key, _, rank in self._ledger.found:
                 conflicts.waive(key, rank)
                 self._keys.add(key)
+        self._refiner.guessing, self._thorough.patient = False, True
         prepared.budget.phase = "looking for more findings" if self._keys else "proving"
         try:
             yield from self._deep()
@@ -102,6 +105,7 @@ class Search:
         options = self._prepared.options
         pairs = Pairs(self._prepared, self._threads, self._phases())
         for guesses in (False, True)[: 1 + (options.triage.guesses and options.doubtful)]:
+            self._refiner.guessing = guesses
             for rank in range(TOP_RANK if options.contrast else 0, -1, -1):
                 left = []
                 interest = partial(self._interest, guesses, rank)
@@ -143,7 +147,7 @@ class Search:
         if self._is_doubted(violation):
             before = refiner.refuted
             with suppress(OutOfReachError):
-                other = self._shown(pairs, meeting.victim, meeting.intruder, candidate)
+                other = self._shown(pairs, meeting.victim, meeting.intruder, candidate, likely=True)
                 return other or (violation if refiner.refuted == before else None)
         return violation
 
@@ -152,11 +156,12 @@ class Search:
         return bool(self._refiner.doubt(violation.run[: last + 1]))
 
     def _shown(
-        self, pairs: Pairs, victim: int, intruder: int, candidate: Candidate
+        self, pairs: Pairs, victim: int, intruder: int, candidate: Candidate, likely: bool = False
     ) -> Violation | None:
         threads = pairs.product.threads[victim], pairs.product.threads[intruder]
         shapes = pairs.shapes[victim], pairs.shapes[intruder]
-        witness = self._thorough.settle(*threads, shapes, candidate)
+        self._thorough.patient = not self._refiner.guessing and (likely or not self._has_failed())
+        witness = self._thorough.settle(*threads, shapes, candidate, likely)
         return witness and explain(self._prepared, *witness, self._refiner.tracked)
 
     def _settle(self, pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Violation]:
@@ -175,10 +180,16 @@ class Search:
                 self._proved = self._within(self._most_states()) is None
         return bool(self._proved)
 
+    def _has_failed(self) -> bool:
+        """Whether the gate fails whatever else is found, and that is all that is asked."""
+        options, violations = self._prepared.options, self._outcome.violations
+        if not (options.exhaustive or self._failed):
+            self._failed = any(map(options.fails_gate, violations[self._judged :]))
+            self._judged = len(violations)
+        return self._failed
+
     def _most_states(self) -> float:
-        options = self._prepared.options
-        violations = self._outcome.violations
-        if not options.exhaustive and any(map(options.fails_gate, violations)):
+        if self._has_failed():
             return _SPARE_STATES
         return _MODEL_STATES if self._prepared.program.modelled else math.inf
 

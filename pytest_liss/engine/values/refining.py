@@ -21,6 +21,8 @@ from pytest_liss.program import Step
 #: How often one scene is refined, and how many states the refined scenes of a group may take.
 _MOST_ROUNDS = 6
 _MOST_EFFORT = 60_000
+#: In threads with more states, warnings are not refined.
+_LARGE = 10_000
 
 
 class Refiner:
@@ -29,14 +31,18 @@ class Refiner:
         self.refuted = 0
         #: The locations that were tracked for the last run, whose accesses must keep their order.
         self.tracked: frozenset[str] = frozenset()
+        #: What it is asked next can be no error.
+        self.guessing = False
         self._prepared = prepared
+        unfoldings = {prepared.unfoldings[thread] for thread in threads}
+        self._is_large = sum(len(one.edges) for one in unfoldings) > _LARGE
         self._stage = Stage(prepared, threads)
         self._trackers: dict[object, Tracker] = {}
 
     def doubt(self, run: Iterable[tuple[int, Step]]) -> Contradiction | None:
         """Why a run cannot happen, as long as there is effort left to look for another."""
         values = self._prepared.program.values
-        if not values or self._stage.effort > _MOST_EFFORT:
+        if not values or self._stage.effort > _MOST_EFFORT or (self.guessing and self._is_large):
             return None
         return contradiction(values, run)
 
