@@ -59,3 +59,114 @@ def handovers(pairs: int, statements: int = 1) -> str:
             f"\t\treset(full_{n});\n\t\tyield();\n\t}}\n}}",
         ]
     return "\n".join(lines) + "\n"
+
+
+_MODULE_HEADER = """\
+#include <linux/device.h>
+#include <linux/mutex.h>
+
+struct stats {{ int events, errors; }};
+struct chip {{
+\tstruct mutex lock;
+\tvoid __iomem *base;
+\tint page;
+\tstruct stats stats;
+\tstruct part *parts[{files}];
+}};
+int chip_read(struct chip *chip, int reg);
+int chip_update(struct chip *chip, int reg, int mask, int value);
+"""
+_MODULE_CORE = """\
+#include "chip.h"
+
+static void select_page(struct chip *chip, int reg)
+{
+\tif (chip->page != reg >> 8) {
+\t\tchip->page = reg >> 8;
+\t\twritel(chip->page, chip->base);
+\t}
+}
+
+int chip_read(struct chip *chip, int reg)
+{
+\tselect_page(chip, reg);
+\tchip->stats.events++;
+\treturn readl(chip->base + 4);
+}
+
+int chip_update(struct chip *chip, int reg, int mask, int value)
+{
+\tint old = chip_read(chip, reg);
+
+\tif (old < 0) {
+\t\tchip->stats.errors++;
+\t\treturn old;
+\t}
+\twritel((old & ~mask) | value, chip->base + 4);
+\treturn 0;
+}
+"""
+_MODULE_SETTING = """
+struct setting{n} {{
+\tint value;
+\tint limit;
+\tint changes;
+}};
+
+static int apply{n}(struct chip *chip, struct setting{n} *setting, int value)
+{{
+\tint error;
+
+\tif (value > setting->limit)
+\t\treturn -ERANGE;
+\terror = chip_update(chip, {n}, 0xff, value);
+\tif (error)
+\t\treturn error;
+\tsetting->value = value;
+\tsetting->changes++;
+\treturn chip_update(chip, {n} + 1, 1, 1);
+}}
+
+static struct setting{n} state{n};
+
+static ssize_t setting{n}_show(struct device *dev, struct device_attribute *attr, char *buf)
+{{
+\tstruct chip *chip = dev_get_drvdata(dev);
+\tint value;
+
+\tmutex_lock(&chip->lock);
+\tvalue = state{n}.changes ? state{n}.value : chip_read(chip, {n});
+\tmutex_unlock(&chip->lock);
+\treturn sysfs_emit(buf, "%d\\n", value);
+}}
+
+static ssize_t setting{n}_store(struct device *dev, struct device_attribute *attr,
+\t\t\t\tconst char *buf, size_t count)
+{{
+\tstruct chip *chip = dev_get_drvdata(dev);
+\tint value, error = kstrtoint(buf, 0, &value);
+
+\tif (error)
+\t\treturn error;
+\tmutex_lock(&chip->lock);
+\terror = apply{n}(chip, &state{n}, value);
+\tmutex_unlock(&chip->lock);
+\treturn error ? error : count;
+}}
+
+static DEVICE_ATTR_RW(setting{n});
+
+"""
+_SETTINGS_A_FILE = 20
+
+
+def module(lines: int) -> dict[str, str]:
+    """The files of a correct Linux module. Each 50 lines are a setting with two callbacks."""
+    parts = lines // 50 // _SETTINGS_A_FILE
+    files = {"chip.h": _MODULE_HEADER.format(files=parts), "core.c": _MODULE_CORE}
+    for part in range(parts):
+        numbers = range(part * _SETTINGS_A_FILE, (part + 1) * _SETTINGS_A_FILE)
+        settings = (_MODULE_SETTING.format(n=number) for number in numbers)
+        files[f"part{part}.c"] = '#include "chip.h"\n' + "".join(settings)
+    objects = " ".join(name.replace(".c", ".o") for name in files if name.endswith(".c"))
+    return files | {"Kbuild": f"obj-m += chip.o\nchip-y := {objects}\n"}

@@ -52,11 +52,8 @@ REPORT_SIZE = Limit("report size", 128 * 2**20, "bytes", "Use more shards.")
 RECURSION_DEPTH = 3
 #: Recursion is unrolled less deep where a thread would otherwise have more steps than this.
 UNROLLED_SIZE = 2_000
-#: In real code, the steps that the threads share out, and those that each gets in any case. One
-#: that would have more follows a repeated call only once, unless that has only so few steps.
-FOLLOWED_IN_ALL = 32_000
-FOLLOWED_AT_LEAST = 1_000
-ALWAYS_FOLLOWED = 24
+#: In real code, how many steps inlining may add to the source's. Past it, calls share summaries.
+FOLLOWED_IN_ALL = 6_000
 #: The most threads that one loop is taken to start. Past it, two stand for them all.
 STARTED_IN_A_LOOP = 3
 #: The same where each thread picks locks from an array, as a deadlock may then take them all.

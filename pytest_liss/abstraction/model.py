@@ -12,7 +12,6 @@ from pytest_liss.abstraction import parsing
 from pytest_liss.abstraction.facts import Facts
 from pytest_liss.abstraction.inlining.effects import Effects
 from pytest_liss.abstraction.inlining.inliner import Inliner
-from pytest_liss.abstraction.inlining.unrolling import Sizes
 from pytest_liss.abstraction.lowering.functions import Library
 from pytest_liss.abstraction.lowering.vocabulary import Vocabulary
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
@@ -101,10 +100,11 @@ class _Abstraction:
         self.profile = vocabulary.profile
         self.library = Library(unit, vocabulary, budget, marks)
         self.plan = Plan(unit, self.library, self.profile, settings)
-        self.pointers = Pointers(self.library, budget)
+        self.pointers = Pointers(self.library, budget, self.profile.real_code)
         self.effects = Effects(self.pointers, self.plan.effects)
-        sizes = Sizes(self.profile.real_code)
-        self.inliner = Inliner(self.effects, budget, vocabulary.has_results(), sizes)
+        self.inliner = Inliner(
+            self.effects, budget, vocabulary.has_results(), self.profile.real_code
+        )
         named = None if settings.threads is None else frozenset(settings.threads)
         self.tasks = Tasks(self.inliner, named, callbacks_overlap=not self.plan.firmware)
         self.remarks = Remarks(unit, settings, self.profile)
@@ -112,8 +112,7 @@ class _Abstraction:
 
     def draft(self, last: str = pipeline.STAGES[-1]) -> Draft:
         if starts := self._starts():
-            self.inliner.sizes.divide([context for _, context in starts])
-            self.tasks.start(starts)
+            self.tasks.start(starts, bool(self.plan.framework))
         self._require_threads()
         library, reached = self.library, self.inliner.reached
         draft = Draft(

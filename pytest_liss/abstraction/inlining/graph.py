@@ -135,8 +135,10 @@ class Graph:
         start: frozenset[T] = frozenset(),
     ) -> dict[Action, frozenset[T]]:
         """For each action, the union of what `flow` finds wherever it stands."""
-        facts = self.flow(start, step)
         found: dict[Action, frozenset[T]] = dict.fromkeys(self.actions(), frozenset())
+        if not (start or any(step(action, start) for action in found)):
+            return found
+        facts = self.flow(start, step)
         for source, action, _ in self.labelled():
             if here := facts.get(source):
                 found[action] = found[action] | here if found[action] else here

@@ -3,35 +3,39 @@
 A state is a node of some frame, with what is known of the locals there and in the frames that
 wait for it. Where tracking copies a place, the copies share their actions, so they are one event.
 
-A large thread of real code follows each call once for each set of locks that it is made under.
-Where it meets the call again, it uses a summary.
+In a large driver, a call is followed once for each set of locks that it is made under. Where it is
+met again, as `sharing` defines that, a summary stands for it.
 """
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Hashable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from pytest_liss import limits
 from pytest_liss.abstraction import ir
-from pytest_liss.abstraction.inlining import summaries, tracking
+from pytest_liss.abstraction.inlining import sharing, summaries, tracking
 from pytest_liss.abstraction.inlining.effects import Effects
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Edge, Graph
+from pytest_liss.abstraction.inlining.sharing import Kin, Sharing
 from pytest_liss.abstraction.inlining.summaries import Held, Summary, Way
 from pytest_liss.abstraction.inlining.tracking import Facts
-from pytest_liss.abstraction.inlining.unrolling import Extent, Sharing, Sizes
+from pytest_liss.abstraction.inlining.unrolling import Sizes
 from pytest_liss.abstraction.memory.pointers import Context
 from pytest_liss.abstraction.numbers import Known
 from pytest_liss.budget import Budget
 from pytest_liss.program import Call
 
-#: Copies of one place, after which a further one forgets what it knows. Forgetting adds runs.
+#: Copies of one place, after which a further one forgets some of what it knows, which adds runs.
 _MOST_COPIES = 24
 _LONGEST_SKIP = 24
 #: What lets another thread run. A call is followed anew after each of the first few.
 _STARTING = ("spawn", "start", "notify")
 _MOST_STARTS = 4
+_Made = tuple[Graph, Frame]
 
 
 @dataclass(eq=False, slots=True)
@@ -47,8 +51,26 @@ class _Visit:
     exits: dict[int, tuple[Known, Held]] = field(default_factory=dict)
 
 
+@dataclass(eq=False, slots=True)
+class _Followed:
+    """Where a call was first followed."""
+
+    graph: Graph
+    visit: _Visit
+    start: int
+    summary: Summary | None = None
+    #: How many threads of its kin have followed it.
+    followers: int = 0
+
+    def summarised(self) -> Summary:
+        frame, exits = self.visit.frame, self.visit.exits
+        self.summary = self.summary or summaries.summarise(self.graph, frame, self.start, exits)
+        return self.summary
+
+
 class Inliner:
-    def __init__(self, effects: Effects, budget: Budget, track: bool, sizes: Sizes) -> None:
+    def __init__(self, effects: Effects, budget: Budget, track: bool, real: bool) -> None:
+        """Only in `real` code are there summaries."""
         #: The functions whose recursion was cut off, and at what depth.
         self.recursive: dict[str, int] = {}
         #: Those whose accesses a summary has left out somewhere.
@@ -57,23 +79,49 @@ class Inliner:
         self.effects = effects
         self.budget = budget
         self.liveness = tracking.Liveness() if track else None
-        self.sizes = sizes
+        self.sizes = Sizes()
+        self.sharing: Sharing | None = None
+        #: By kin, the calls that finished threads have followed.
+        self.followed: defaultdict[Hashable, dict[Hashable, _Followed]] = defaultdict(dict)
+        self._real = real
+
+    def entries(self, entries: Sequence[tuple[Context, str, Kin | None]]) -> list[_Made]:
+        """The small ones come first, so that it is the large that are left with summaries."""
+        order = list(range(len(entries)))
+        if self._real:
+            self.sharing = sharing.choose(self.sizes, [(one, kin) for one, _, kin in entries])
+        if self.sharing and self.sharing.among:
+            order.sort(key=lambda n: self.sizes.whole(entries[n][0], limits.FOLLOWED_IN_ALL))
+        made = {n: self.thread(entries[n][0], entries[n][1], kin=entries[n][2]) for n in order}
+        return [made[n] for n in sorted(made)]
 
     def thread(
-        self, context: Context, entry: str, origin: Action | None = None, ordinal: int = 0
-    ) -> tuple[Graph, Frame]:
+        self,
+        context: Context,
+        entry: str,
+        origin: Action | None = None,
+        ordinal: int = 0,
+        kin: Kin | None = None,
+    ) -> _Made:
         """`origin` is the action of another thread that starts this one, in round `ordinal`."""
-        function = context.function
-        extent = self.sizes.extent(context)
+        function, most = context.function, limits.INLINED_SIZE.most
+        if not self._real and self.sizes.whole(context, most) > most:
+            raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
+        depth = self.sizes.depth(context)
+        family = self.sharing and self.sharing.kin(kin)
+        others = self.followed[family] if family else None
         for past_the_bound in (False, True):
             frame = Frame(context, name=function.name)
             if origin and isinstance(origin.node, ir.Effect):
                 frame.caller = origin.frame.in_round(origin.node, ordinal)
                 frame.call = origin.frame.context.function.spawns[origin.node]
-            walk = _Walk(self, frame, entry, extent, past_the_bound)
+            walk = _Walk(self, frame, entry, depth, past_the_bound, others)
             walk.run()
             if not walk.cut or 0 in walk.graph.completing():
                 break
+        if kin and others is not None:
+            for call, followed in walk.followed.items():
+                others.setdefault(call, followed).followers += kin.threads
         return walk.graph, frame
 
 
@@ -81,7 +129,13 @@ class _Walk:
     """Makes one graph. A call past the bound on recursion is no run, or else does nothing."""
 
     def __init__(
-        self, inliner: Inliner, frame: Frame, entry: str, extent: Extent, past_the_bound: bool
+        self,
+        inliner: Inliner,
+        frame: Frame,
+        entry: str,
+        depth: int,
+        past_the_bound: bool,
+        others: Mapping[Hashable, _Followed] | None,
     ) -> None:
         self.graph = Graph(inliner.budget.tick)
         self.cut = False
@@ -90,14 +144,17 @@ class _Walk:
         self._entry = entry
         self._past_the_bound = past_the_bound
         self._states: dict[tuple[_Visit, ir.Node, object, Held], int] = {}
-        self._copies: dict[tuple[Frame, ir.Node], int] = {}
+        self._copies: dict[Hashable, tuple[int, Facts]] = {}
+        self._most_copies = inliner.sharing.copies if inliner.sharing else _MOST_COPIES
         self._visits: dict[tuple[Frame, _Visit, object], _Visit] = {}
         #: A heap. A call is followed to its end before its caller goes on, in the text's order.
         self._work: list[tuple[int, int, int, _Visit, ir.Node, Facts, Held]] = []
-        self._depth, self._sharing = extent
-        #: Where each call was first followed, and the summaries that have been asked for.
-        self._followed: dict[Hashable, tuple[_Visit, int]] = {}
-        self._summaries: dict[Hashable, Summary] = {}
+        self._depth, self._sharing = depth, inliner.sharing
+        #: The calls that it has followed, and those that other threads of its kin have.
+        self.followed: dict[Hashable, _Followed] = {}
+        self._others = others or {}
+        #: A thread that stands for others too is not the one that starts them.
+        self._most_starts = _MOST_STARTS if others is None else 0
         self._repeats: dict[tuple[Frame, Hashable], list[Way]] = {}
         self._starts: set[Hashable] = set()
 
@@ -123,14 +180,20 @@ class _Walk:
         facts = _kept(facts, visit.live[node.index] if visit.live else 0)
         key = (visit, node, frozenset(facts.items()) if facts else None, held)
         if key not in self._states and facts:
-            place = (visit.frame, node)
-            self._copies[place] = self._copies.get(place, 0) + 1
-            if self._copies[place] > _MOST_COPIES:
-                key, facts = (visit, node, None, held), {}
+            facts = self._copy((visit.frame, node, held), facts, self._most_copies)
+            key = (visit, node, frozenset(facts.items()) if facts else None, held)
         if (state := self._states.get(key)) is None:
             self._states[key] = state = self.graph.state()
             heapq.heappush(self._work, (-visit.depth, node.index, state, visit, node, facts, held))
         return state
+
+    def _copy(self, place: Hashable, facts: Facts, most: int) -> Facts:
+        """Past `most` copies of a place, a further one knows only what all of them do."""
+        count, common = self._copies.get(place, (0, facts))
+        if count:
+            common = {index: known for index, known in common.items() if facts.get(index) == known}
+        self._copies[place] = count + 1, common
+        return facts if count < most else common
 
     def _skip(self, visit: _Visit, node: ir.Node, facts: Facts) -> tuple[ir.Node, Facts]:
         """Goes past nodes at which nothing is to be seen, as most are. They need no state."""
@@ -182,7 +245,7 @@ class _Walk:
         actions = self._actions(frame, node)
         if self._sharing:
             held = summaries.after(actions, held)
-            for one in actions if len(self._starts) < _MOST_STARTS else ():
+            for one in actions if len(self._starts) < self._most_starts else ():
                 if one and one.verb in _STARTING and (one.implicit or one.verb != "notify"):
                     self._starts.add(one.target or node)
         if node.verb in ("exit", "halt", "start"):
@@ -226,21 +289,19 @@ class _Walk:
                     end = self._state(visit, node.next[0], then, summaries.after(actions, held))
                     yield self._through(actions, end)
                 continue
-            inner = self._visit(visit, child, node, waiting, wanted)
+            inner = self._visit(visit, child, held, waiting, wanted)
             start = self._state(inner, function.nodes[0], given, held)
-            if call:
-                self._followed.setdefault(call, (inner, start))
+            if call and call not in self.followed:
+                self.followed[call] = _Followed(self.graph, inner, start)
             yield None, start
 
     def _visit(
-        self, caller: _Visit, frame: Frame, call: ir.Invoke, waiting: Facts, live: list[int] | None
+        self, caller: _Visit, frame: Frame, held: Held, waiting: Facts, live: list[int] | None
     ) -> _Visit:
         key = (frame, caller, frozenset(waiting.items()))
         if key not in self._visits and waiting:
-            place = (frame, call)
-            self._copies[place] = self._copies.get(place, 0) + 1
-            if self._copies[place] > _MOST_COPIES // 2:
-                key, waiting = (frame, caller, frozenset()), {}
+            waiting = self._copy((frame, held), waiting, self._most_copies // 2)
+            key = (frame, caller, frozenset(waiting.items()))
         if key not in self._visits:
             self._visits[key] = _Visit(frame, live, caller, waiting, caller.depth + 1)
         return self._visits[key]
@@ -248,22 +309,25 @@ class _Walk:
     def _identity(self, frame: Frame, given: Facts, tested: bool, held: Held) -> Hashable:
         """Equal for the calls that one summary may stand for. None if it is always followed."""
         sizes, context = self._inliner.sizes, frame.context
-        if not self._sharing or sizes.is_small(context):
+        if not self._sharing or sizes.is_within(context, self._sharing.small):
             return None
-        place = frame.call if self._sharing is Sharing.BY_CALL else None
+        place = self._sharing.place(frame.call)
         does = (self._inliner.effects.shared_by(context), frozenset(given.items()), tested)
         return context.function, place, does, frame.ignored, held, len(self._starts)
 
     def _repeated(self, call: Hashable, frame: Frame) -> list[Way] | None:
         """The ways through a call that has been followed to its end before."""
-        if call not in self._followed:
-            return None
-        visit, start = self._followed[call]
-        if call not in self._summaries:
-            if visit.frame in frame.outwards() and visit.frame is not frame:
+        if followed := self.followed.get(call):
+            first = followed.visit.frame
+            if not followed.summary and first is not frame and first in frame.outwards():
                 return None
-            self._summaries[call] = summaries.summarise(self.graph, visit.frame, start, visit.exits)
-        summary = self._summaries[call]
+            summary = followed.summarised()
+        elif (followed := self._others.get(call)) and followed.followers >= sharing.FOLLOWERS:
+            if not (lent := followed.summarised().for_others()):
+                return None
+            summary = lent
+        else:
+            return None
         if (frame, call) not in self._repeats:
             self._repeats[frame, call] = summary.made_in(frame)
             self._inliner.effects.unseen |= summary.written

@@ -22,7 +22,9 @@ from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 #: The locks that a thread holds, before they have names.
 Held = frozenset[frozenset[Hashable]]
-_PASSING = frozenset({*ACCESSES, "branch", "back", "poll", "enter", "leave", "link", "relink"})
+_PASSING = frozenset(
+    {*ACCESSES, "branch", "back", "poll", "enter", "leave", "link", "relink", "listen"}
+)
 _OWNING = ("alloc", "publish")
 _SWITCHING = ("yield", "wait", "wait_not", "wait_reset", "take", "join")
 
@@ -39,6 +41,16 @@ class Summary(NamedTuple):
     #: It leaves accesses out.
     partial: bool
     written: set[Reference]
+
+    def for_others(self) -> Summary | None:
+        """For another thread. Whom a call starts or stops depends on the entry that makes it."""
+        ways = []
+        for way in self.ways:
+            if any(one.implicit and one.verb not in ("notify", "unlock") for one in way.actions):
+                return None
+            kept = [one for one in way.actions if not (one.implicit and one.verb == "notify")]
+            ways.append(Way(kept, way.result))
+        return self._replace(ways=ways)
 
     def made_in(self, frame: Frame) -> list[Way]:
         """Its ways, with actions of their own for another call."""

@@ -45,6 +45,9 @@ class Memory:
         self._from_outside: dict[object, Targets] = {}
         self._from_anywhere: dict[object, Targets] = {}
         self._stand_ins: dict[Reference, Targets] = {}
+        self._members: dict[tuple[Reference, Field], Reference] = {}
+        #: Each with the count of changes at the time.
+        self._loaded: dict[tuple[Reference, bool], tuple[int, Targets]] = {}
         self.elsewhere = self.root(Object("outside", "*(void *)"))
         self.null = self.root(Object("constant", "NULL"))
 
@@ -54,6 +57,11 @@ class Memory:
         return self._roots[object]
 
     def member(self, part: Reference, field: Field) -> Reference:
+        if (found := self._members.get((part, field))) is None:
+            found = self._members[part, field] = self._member(part, field)
+        return found
+
+    def _member(self, part: Reference, field: Field) -> Reference:
         if part.object.kind in ("function", "constant"):
             return part if part is self.null else self.elsewhere.child(field)
         found = part.member(field, self.fields)
@@ -99,6 +107,12 @@ class Memory:
 
     def load(self, cell: Reference, guess: bool) -> Targets:
         """With `guess`, a cell that nothing here sets holds a pointer to memory of its own."""
+        known = self._loaded.get((cell, guess))
+        if known is None or known[0] != self.changes:
+            known = self._loaded[cell, guess] = self.changes, self._load(cell, guess)
+        return known[1]
+
+    def _load(self, cell: Reference, guess: bool) -> Targets:
         cell, found = self.age(cell), NOWHERE
         outside = cell.object.kind == "outside"
         for part in [cell] if cell.root is self.elsewhere else cell.outwards():

@@ -10,8 +10,10 @@ empty is given memory of its own, so that no access through it is lost.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from pytest_liss import limits
 from pytest_liss.abstraction import ir
@@ -24,6 +26,9 @@ from pytest_liss.budget import Budget
 
 #: Passes after which every other one goes backwards, for a chain of copies against the text.
 _PATIENCE = 8
+#: Once a round has gone through so many flows, a function has only so many contexts.
+_MOST_WORK = limits.INLINED_SIZE.most // 4
+_MOST_CONTEXTS = 8
 
 
 @dataclass(eq=False, slots=True)
@@ -36,7 +41,8 @@ class Context:
 
 
 class Pointers:
-    def __init__(self, library: Library, budget: Budget) -> None:
+    def __init__(self, library: Library, budget: Budget, merges: bool) -> None:
+        """Unless it `merges` contexts where they are too many, it refuses them."""
         self.memory = Memory(library.symbols.fields)
         #: What pointers are set to, or calls are given.
         self.taken: set[Reference] = set()
@@ -47,10 +53,15 @@ class Pointers:
         self._guessing = False
         self._contexts: dict[tuple[Function, tuple[Targets, ...]], Context] = {}
         self._results: dict[tuple[Function, tuple[Targets, ...]], Targets] = {}
+        #: Those that are being analysed, and whether each has been called from within.
+        self._open: dict[Context, bool] = {}
         self._given: dict[Register, Targets] = {}
         self._arguments: dict[Register, Targets] = {}
         self._read: set[Register] = set()
-        self._reached: set[Function] = set()
+        #: With the number of contexts of each.
+        self._reached: Counter[Function] = Counter()
+        self._merges = merges
+        self._widest: dict[Function, tuple[Targets, ...]] = {}
         self._rounds = self._work = 0
 
     def solve(self, entries: Sequence[Function], others: Sequence[Function]) -> list[Context]:
@@ -64,7 +75,7 @@ class Pointers:
             self._guessing, changes = guessing, -1
             while changes != self.memory.changes:
                 changes, self._contexts = self.memory.changes, {}
-                self._reached, self._work = set(), 0
+                self._reached, self._work = Counter(), 0
                 self._rounds += 1
                 for function in self._library.initialisers:
                     self._enter(function)
@@ -127,16 +138,22 @@ class Pointers:
 
     def _analyse(self, function: Function, arguments: tuple[Targets, ...]) -> Context:
         key = (function, arguments)
-        if key in self._contexts:
-            return self._contexts[key]
-        self._reached.add(function)
+        if known := self._contexts.get(key):
+            if known in self._open:
+                self._open[known] = True
+            return known
+        if self._work > _MOST_WORK and self._reached[function] >= _MOST_CONTEXTS and self._merges:
+            key = (function, arguments := self._merged(function, arguments))
+            if key in self._contexts:
+                return self._analyse(*key)
+        self._reached[function] += 1
         registers = dict(zip(function.parameters, arguments, strict=False))
         registers[function.result] = self._results.get(key, NOWHERE)
         context = self._contexts[key] = Context(function, registers)
+        self._open[context] = False
         self._work += len(function.flows)
-        if self._work > limits.INLINED_SIZE.most // 4 and len(self._contexts) > 8 * len(
-            self._reached
-        ):
+        many = len(self._contexts) > _MOST_CONTEXTS * len(self._reached)
+        if self._work > _MOST_WORK and many and not self._merges:
             raise limits.INLINED_SIZE.error(function.span.source.path, function.span.line)
         outer, again, passes = self._read, True, max(self._rounds - _PATIENCE, 0) % 2 * _PATIENCE
         while again:
@@ -159,10 +176,20 @@ class Pointers:
                     self.taken |= found
                     again = again or register in self._read
         self._read = outer
-        if registers[function.result] != self._results.get(key, NOWHERE):
+        if self._open.pop(context) and registers[function.result] != self._results.get(
+            key, NOWHERE
+        ):
             self._results[key] = registers[function.result]
             self.memory.changes += 1  # a recursive call may have seen less
         return context
+
+    def _merged(self, function: Function, arguments: tuple[Targets, ...]) -> tuple[Targets, ...]:
+        """The arguments of all its calls that get no context of their own. That only adds runs."""
+        old = self._widest.get(function, ())
+        new = tuple(a | b for a, b in zip_longest(old, arguments, fillvalue=NOWHERE))
+        self._widest[function] = new
+        self.memory.changes += new != old
+        return new
 
     def _flow(self, flow: ir.Flow, context: Context) -> None:
         memory, sources = self.memory, self.targets(flow.source, context)

@@ -21,6 +21,7 @@ from pytest_liss.abstraction.passes import (
     rearming,
     sections,
     semaphores,
+    slicing,
     tested_flags,
     waiting_loops,
 )
@@ -86,6 +87,7 @@ PASSES = (
     Pass("choose-objects", choices.choose, lambda it: _real(it) and _whole(it)),
     Pass("name-accesses", accesses.name_accesses),
     Pass("name-locks", lock_names.name_objects),
+    Pass("slice", slicing.slice_away, lambda it: it.tasks.are_large),
     Pass("lower-semaphores", semaphores.lower, semaphores.are_used),
     Pass("drop-unanswered-waits", lock_names.drop_unanswered, _real),
     Pass("recognise-hand-made-locks", hand_made_locks.recognise, _real),

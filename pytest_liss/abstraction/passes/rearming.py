@@ -8,6 +8,8 @@ written is taken to raise no more interrupts.
 
 from __future__ import annotations
 
+from functools import cache
+
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
@@ -21,26 +23,35 @@ from pytest_liss.profiles.meaning import LOCKING
 
 def only_wait(draft: Draft) -> None:
     groups = {group.lock: group for group in draft.plan.lifetimes.groups.values()}
+    threads = _Threads()
     for task in draft.tasks.all:
         waits = [
             action
             for action in task.graph.actions()
             if action.verb in LOCKING and action.target in groups
-            if _is_rearmed(draft, task, action, groups[action.target])
+            if _is_rearmed(draft, threads, task, action, groups[action.target])
         ]
         ways = {one: [[one, one.like("unlock", one.target, implicit=True)]] for one in waits}
         if ways:
             task.graph.rewrite(ways.get)
 
 
-def _is_rearmed(draft: Draft, stopper: Task, stop: Action, group: Group) -> bool:
+class _Threads:
+    """What is asked of a thread again for each stop."""
+
+    def __init__(self) -> None:
+        self.held, self.arms = cache(_held), cache(_arms)
+        self.tested, self.tests = cache(_tested), cache(_tests)
+
+
+def _is_rearmed(draft: Draft, threads: _Threads, stopper: Task, stop: Action, group: Group) -> bool:
     flushes = stop.api in group.family.flushes
     in_use = stopper.entry.phase == "run"
     if not (flushes or (in_use and stop.api in group.family.cancels)):
         return False
     earlier = _earlier(stopper.graph, stop)
     written = {one.target for one in earlier if one.verb in ("write", "update")}
-    held = _held(stopper)[stop]
+    held = threads.held(stopper)[stop]
     stopped = {one.target for one in earlier if one.verb in LOCKING and one.target != group.lock}
     for task in draft.tasks.all:
         own = draft.plan.lifetimes.groups[task.entry.function]
@@ -53,11 +64,10 @@ def _is_rearmed(draft: Draft, stopper: Task, stop: Action, group: Group) -> bool
             or (_is_handler(own) and any(name.startswith("register ") for name in written))
         ):
             continue
-        arms = _arms(task, group, own is group)
-        locks = _held(task) if arms else {}
-        for arm in arms:
-            tested = {one.target for one in _earlier(task.graph, arm) if one.verb != "write"}
-            if held.isdisjoint(locks.get(arm, held)) and not _tests(task, arm, written & tested):
+        for arm in threads.arms(task, group, own is group):
+            if held.isdisjoint(threads.held(task).get(arm, held)) and not threads.tests(
+                task, arm, threads.tested(task, arm) & written
+            ):
                 return True
     return False
 
@@ -92,8 +102,12 @@ def _earlier(graph: Graph, last: Action) -> list[Action]:
     return [action for _, action, to in edges if to in states]
 
 
-def _tests(task: Task, arm: Action, locations: set[str]) -> bool:
+def _tested(task: Task, arm: Action) -> frozenset[str]:
+    return frozenset(one.target for one in _earlier(task.graph, arm) if one.verb != "write")
+
+
+def _tests(task: Task, arm: Action, locations: frozenset[str]) -> bool:
     """Whether a run that has read one of the locations can still leave the call out."""
     graph = task.graph
     reads = (to for _, one, to in graph.labelled() if one.target in locations)
-    return 1 in graph.reachable(reads, lambda one: one is not arm)
+    return bool(locations) and 1 in graph.reachable(reads, lambda one: one is not arm)

@@ -14,8 +14,9 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action, Frame, subscripts
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.inlining.inliner import Inliner
+from pytest_liss.abstraction.inlining.sharing import Kin
 from pytest_liss.abstraction.memory.pointers import Context
-from pytest_liss.abstraction.threads.entry import TASK, TIMER, Entry
+from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, TASK, TIMER, Entry
 from pytest_liss.frontend.source import Span
 
 _TAKING = ("lock", "lock_nested", "take")
@@ -80,10 +81,16 @@ class Tasks:
         self._callbacks_overlap = callbacks_overlap
         self._entries: set[str] = set()
 
-    def start(self, entries: list[tuple[Entry, Context]]) -> None:
+    @property
+    def are_large(self) -> bool:
+        return self._inliner.sharing is not None
+
+    def start(self, entries: list[tuple[Entry, Context]], are_callbacks: bool) -> None:
         self._entries = {entry.function for entry, _ in entries}
-        for entry, context in entries:
-            self.all.append(Task(entry, *self._inliner.thread(context, entry.function)))
+        made = self._inliner.entries(
+            [(at, one.function, _kin(one) if are_callbacks else None) for one, at in entries]
+        )
+        self.all += [Task(entry, *each) for (entry, _), each in zip(entries, made, strict=True)]
         for task in self.all:  # which grows meanwhile
             spawns = [action for action in task.graph.actions() if action.verb == "spawn"]
             for action in sorted(spawns, key=Action.position):
@@ -202,6 +209,17 @@ class Tasks:
             return None
 
         task.graph.rewrite(ways)
+
+
+def _kin(entry: Entry) -> Kin | None:
+    """What sets a device up or takes it down starts and stops others, so it has none."""
+    role = entry.role
+    if role.phase in (*SETUP, "remove", "unload"):
+        return None
+    unknown = role.runs == "unknown"
+    distant = (entry.phase, entry.holds, role.context, unknown)
+    count = 2 if unknown and entry.phase in RUNNING else entry.instances
+    return Kin((*distant, role, entry.public, entry.unused), distant, count)
 
 
 def _kind(spawn: Action) -> object:

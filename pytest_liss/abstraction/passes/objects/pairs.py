@@ -93,7 +93,7 @@ class Pairs:
             if one.targets
         ]
         written = {one.target for _, one in accesses if one.verb != "read"}
-        held = {task: surely_held(task) for task in draft.tasks.all}
+        held = graphs.Lazy(surely_held)
         for task, action in accesses:
             self._tick()
             if action.target in written and (own := kind(task, action)) is not None:

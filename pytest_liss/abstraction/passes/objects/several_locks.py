@@ -9,13 +9,15 @@ from __future__ import annotations
 import itertools
 
 from pytest_liss import limits
+from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.identity import terms, ties
 from pytest_liss.abstraction.identity.terms import Fetched, Start, Term
-from pytest_liss.abstraction.inlining.frames import Action
+from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.objects import lock_orders
 from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
 from pytest_liss.abstraction.threads.tasks import Task
+from pytest_liss.graphs import closure
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 _Taken = frozenset[Action]
@@ -23,12 +25,17 @@ _Taken = frozenset[Action]
 
 def tell_apart(draft: Draft) -> None:
     locks = (one for one in draft.actions() if one.verb in LOCKING and one.target in draft.several)
-    if draft.profile.framework and not any(
-        ties.selectors(draft.values.operand(one)) for one in locks
-    ):
-        return  # only a subscript tells a framework's locks apart
+    # Only a subscript tells a framework's locks apart.
+    doubtful = {one.target for one in locks if not draft.profile.framework or _is_picked(one)}
+    if not doubtful:
+        return
     taken = {task: _taken(draft, task) for task in draft.tasks.all}
-    pairs = Pairs(draft, lambda task, action: taken[task][action] or None)
+
+    def kind(task: Task, action: Action) -> _Taken | None:
+        held = taken[task][action]
+        return held if any(one.target in doubtful for one in held) else None
+
+    pairs = Pairs(draft, kind)
     judge, sound = _Judge(draft), []
     for one, other in pairs:
         names = one.excluding(other)
@@ -53,6 +60,22 @@ def tell_apart(draft: Draft) -> None:
         ]
         if names <= loose[0] & loose[1]:
             one.keep_from(other)
+
+
+def _is_picked(lock: Action) -> bool:
+    """Whether a subscript may be part of its address."""
+
+    def parts(pair: tuple[Frame, ir.Value]) -> list[tuple[Frame, ir.Value]]:
+        frame, value = pair
+        inner = value.address if isinstance(value, ir.Load) else getattr(value, "base", None)
+        return [(frame, inner)] if inner else frame.copied_from(value)
+
+    operand = getattr(lock.node, "operand", None)
+    starts = [(lock.frame, operand)] if isinstance(operand, ir.Value) else []
+    return any(
+        isinstance(value, ir.Calculation) and value.op in ("[]", "+")
+        for _, value in closure(starts, parts)
+    )
 
 
 def _sorted(locks: list[Action]) -> list[Action]:
@@ -136,6 +159,5 @@ class _Judge:
 
     def _is_beyond(self, alike: Alike, locks: list[Term]) -> bool:
         """Whether each lock is picked by a subscript that has no bearing on the data."""
-        used = ties.origins(self._values, alike.address)
         picks = [[o for i in ties.selectors(lock) for o in ties.unknowns(i)] for lock in locks]
-        return all(one and used.isdisjoint(one) for one in picks)
+        return all(picks) and all(map(ties.origins(self._values, alike.address).isdisjoint, picks))
