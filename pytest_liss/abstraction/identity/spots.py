@@ -34,11 +34,11 @@ class Spot(NamedTuple):
     @property
     def thread(self) -> Frame:
         """The first frame of its thread."""
-        return [*self.frame.outwards()][-1]
+        return self.frame.thread
 
     def position(self) -> list[int]:
         """Sorts the spots of a thread in the order of the inlined text."""
-        return [spot.node.index for spot in self.outwards()][::-1]
+        return [*self.frame.way, self.node.index]
 
     def loops(self) -> list[Rounds]:
         """The loops that it is in, innermost first."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from pytest_liss.abstraction.identity.terms import (
     Start,
     Term,
 )
-from pytest_liss.abstraction.identity.writes import Writes
+from pytest_liss.abstraction.identity.writes import Write, Writes
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
 from pytest_liss.abstraction.threads.tasks import Task
@@ -65,6 +66,8 @@ class Values:
         self._joins: dict[Frame, list[Action]] = {}
         #: What the index of each element's address counts.
         self._units: dict[Term, str] = {}
+        self._own: dict[tuple[int, Frame], tuple[list[list[int]], set[Rounds]]] = {}
+        self._operands: dict[tuple[Action, str], Term] = {}
         self._depth = 0
 
     @cached_property
@@ -79,6 +82,11 @@ class Values:
 
     def operand(self, action: Action) -> Term:
         """The address that an access is to, or that of the lock or handle which a call names."""
+        if (key := (action, action.verb)) not in self._operands:
+            self._operands[key] = self._operand(action)
+        return self._operands[key]
+
+    def _operand(self, action: Action) -> Term:
         spot, operand = Spot.of(action), getattr(action.node, "operand", None)
         if not isinstance(operand, ir.Value):
             return Opaque(operand, spot)
@@ -313,13 +321,19 @@ class Values:
 
     def _version(self, load: ir.Load, spot: Spot) -> object:
         """How many of its thread's writes come before it, and the loops that repeat one."""
-        thread = spot.thread
-        own = [
-            one.spot for one in self.writes.seen_by(spot, load.address) if one.spot.thread is thread
-        ]
-        earlier = sum(one.precedes(spot) for one in own)
-        repeating = [one for one in spot.loops() if any(one in write.loops() for write in own)]
+        own, loops = self._own_writes(self.writes.seen_by(spot, load.address), spot.thread)
+        earlier = bisect_left(own, spot.position())
+        repeating = [one for one in spot.loops() if one in loops] if loops else []
         return (earlier, *repeating) if repeating or earlier < len(own) else None
+
+    def _own_writes(self, seen: list[Write], thread: Frame) -> tuple[list[list[int]], set[Rounds]]:
+        """The positions of those that the thread makes, in order, and the loops that hold any."""
+        key = (id(seen), thread)  # `writes` keeps each list
+        if key not in self._own:
+            spots = [one.spot for one in seen if one.spot.thread is thread]
+            loops = {rounds for spot in spots for rounds in spot.loops()}
+            self._own[key] = sorted(map(Spot.position, spots)), loops
+        return self._own[key]
 
 
 def surely_differ(one: Term, other: Term) -> bool:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 from pytest_liss import graphs
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.identity.spots import Spot
 from pytest_liss.abstraction.inlining.frames import Frame
+from pytest_liss.abstraction.memory.contents import Targets
 from pytest_liss.abstraction.memory.pointers import Context, Pointers
 from pytest_liss.abstraction.memory.references import Reference
 
@@ -31,6 +33,11 @@ class Writes:
     ) -> None:
         self._pointers = pointers
         self._filed: dict[object, list[Write]] = defaultdict(list)
+        #: The calls that were not inlined, each with all that it may write.
+        self._calls: list[tuple[Write, set[object]]] = []
+        self._targets, self._within = cache(self._find_targets), cache(self._written_within)
+        self._keys = cache(self._written_by)
+        self._seen = graphs.Lazy(self._writes_to)
         for frame in graphs.closure(threads, _children):
             self._survey(frame)
         #: What code that is no thread's may write.
@@ -43,12 +50,15 @@ class Writes:
         }
 
     def seen_by(self, spot: Spot, address: ir.Value) -> list[Write]:
+        return self._seen[self._targets(address, spot.frame.context)]
+
+    def _writes_to(self, targets: Targets) -> list[Write]:
         found: dict[Write, None] = {}
-        for target in self._targets(address, spot.frame.context):
+        for target in targets:
             for part in target.outwards():
-                found.update(
-                    (one, None) for one in self._filed[_key(part)] if part is target or one.wide
-                )
+                key = _key(part)
+                found.update((one, None) for one in self._filed[key] if part is target or one.wide)
+                found.update((one, None) for one, keys in self._calls if key in keys)
         return list(found)
 
     def are_all(self, spot: Spot, address: ir.Value) -> bool:
@@ -64,10 +74,10 @@ class Writes:
             for one in targets
         )
 
-    def _targets(self, address: ir.Value, context: Context) -> list[Reference]:
+    def _find_targets(self, address: ir.Value, context: Context) -> Targets:
         memory = self._pointers.memory
         found = self._pointers.targets(address, context, sure=True) - {memory.null}
-        return [memory.age(one) for one in found]
+        return frozenset(map(memory.age, found))
 
     def _survey(self, frame: Frame) -> None:
         context = frame.context
@@ -85,9 +95,15 @@ class Writes:
         spawns = context.function.spawns.values()
         for call, callees in context.callees.items():
             if call not in spawns and not all(frame.children.get(call) or [None]):
-                for inner in graphs.closure(callees, _callees):  # a call that was not inlined
-                    for address, _ in _writes(inner.function):
-                        self._file(Write(Spot(frame, call), None, None, True), address, inner)
+                write = Write(Spot(frame, call), None, None, True)
+                self._calls += [(write, keys) for keys in map(self._within, callees) if keys]
+
+    def _written_within(self, context: Context) -> set[object]:
+        return set().union(*map(self._keys, graphs.closure([context], _callees)))
+
+    def _written_by(self, context: Context) -> set[object]:
+        addresses = (address for address, _ in _writes(context.function))
+        return {_key(target) for one in addresses for target in self._targets(one, context)}
 
     def _is_record(self, address: ir.Value, context: Context) -> bool:
         return any(one.type.element.record for one in self._targets(address, context))

@@ -46,6 +46,15 @@ class Frame:
     fixed: tuple[Value, int] | None = None
     #: The frame that it is such a copy of.
     original: Frame | None = None
+    #: The first frame of its thread, and the index of each call on the way from there.
+    thread: Frame = field(init=False)
+    way: tuple[int, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.first or not self.caller or not self.call:
+            self.thread, self.way = self, ()
+        else:
+            self.thread, self.way = self.caller.thread, (*self.caller.way, self.call.index)
 
     def in_round(self, node: ir.Node, ordinal: int) -> Frame:
         """Itself, as it is when a loop gets to `node` for the time numbered `ordinal`."""
@@ -230,8 +239,7 @@ class Action:
 
     def position(self) -> list[int]:
         """Sorts the actions of a thread in the order of the inlined text."""
-        calls = [one.call.index for one in self.frame.outwards() if one.call and not one.first]
-        return [*reversed(calls), self.node.index]
+        return [*self.frame.way, self.node.index]
 
     def loops(self) -> list[ir.Loop]:
         """The loops that it is in, innermost first."""

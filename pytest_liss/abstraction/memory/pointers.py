@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import zip_longest
 
 from pytest_liss import limits
@@ -61,6 +62,7 @@ class Pointers:
         #: With the number of contexts of each.
         self._reached: Counter[Function] = Counter()
         self._merges = merges
+        self._as_declared = cache(self._declared)
         self._widest: dict[Function, tuple[Targets, ...]] = {}
         self._rounds = self._work = 0
 
@@ -207,7 +209,7 @@ class Pointers:
                 for source in sources:
                     memory.copy(cell, source, flow.type)
 
-    def _as_declared(self, parameter: Register, targets: Targets) -> Targets:
+    def _declared(self, parameter: Register, targets: Targets) -> Targets:
         """Without differences that the callee cannot see, which would only make more contexts."""
         type = parameter.type
         if type.kind == "number":

@@ -116,6 +116,8 @@ class Tasks:
                 self.bounded[f"two generations of `{name}`, which starts itself"] = None
             elif _kind(action) in ir.CALLBACKS and name in self._entries:
                 continue
+            elif self._has_enough(name):
+                self.bounded["2 threads of each function that is started in many places"] = None
             elif self._listed is None or name in self._listed:
                 first = self._instance(parent, action, context, 0)
                 first.siblings, first.counted = self._count(first, parent, action)
@@ -124,6 +126,10 @@ class Tasks:
                     later.siblings, later.counted = first.siblings, first.counted
         if not caller.callees[caller.function.spawns[action.node]]:
             action.verb = "nothing"
+
+    def _has_enough(self, name: str) -> bool:
+        many = self.are_large and len(self.all) >= limits.STARTED_WHEN_LARGE
+        return many and sum(task.entry.function == name for task in self.all) > 1
 
     def _note_bodiless(self, action: Action, start: ir.Invoke) -> None:
         callee = action.frame.resolve(start.callee)[1]

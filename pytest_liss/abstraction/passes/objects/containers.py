@@ -6,7 +6,9 @@ links past it, or moves the index by which it was found.
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from pytest_liss import graphs
@@ -49,7 +51,9 @@ class Traffic:
                 self.reads[Spot.of(one)].append(one)
             elif one.node.more and isinstance(value := one.node.more[0], ir.Value):
                 self.stores[one] = values.of(value, Spot.of(one))
-        self._ends = [one.position() for one in actions if one.verb in UNLOCKING]
+        self._ends = sorted(one.position() for one in actions if one.verb in UNLOCKING)
+        self.alike, self.pointers = cache(self._alike), cache(self._pointers)
+        self._onward = cache(self._before_unlock)
         self._writes = [one for one in actions if one.verb == "write" and self.locks[one]]
         #: The pointers that are out once each action is made, and the containers that they leave.
         self.removals: defaultdict[Action, set[Pointer]] = defaultdict(set)
@@ -58,8 +62,8 @@ class Traffic:
     def find_removals(self, refilled: set[str]) -> None:
         """An index that moves over a table only empties it if threads also fill the table."""
         for spot, (read, *_) in self.reads.items():
-            writes = [one for one in self._writes if self.in_one_section(one, read)]
-            if not self.locks[read] or not writes:
+            candidates = self._writes if self.locks[read] else ()
+            if not (writes := [one for one in candidates if self.in_one_section(one, read)]):
                 continue
             address = self._values.operand(read)
             removing = [one for one in writes if self._unlinks(one, spot, address)]
@@ -77,23 +81,41 @@ class Traffic:
         if self.no_unlock_between(one, other):
             return True
         first, last = sorted((one, other), key=Action.position)
+        return last in self._onward(first)
+
+    def _before_unlock(self, first: Action) -> set[Action]:
         graph = self.task.graph
-        starts = [to for _, action, to in graph.labelled() if action is first]
-        inside = graph.reachable(starts, lambda it: it.verb not in UNLOCKING)
-        return any(action is last for state in inside for action, _ in graph.edges[state])
+        inside = graph.reachable(self._after[first], lambda it: it.verb not in UNLOCKING)
+        return {action for state in inside for action, _ in graph.edges[state] if action}
+
+    @cached_property
+    def _after(self) -> dict[Action, list[int]]:
+        found = defaultdict(list)
+        for _, action, to in self.task.graph.labelled():
+            found[action].append(to)
+        return found
 
     def no_unlock_between(self, one: Action, other: Action) -> bool:
         first, last = sorted((one.position(), other.position()))
-        return not any(first < end < last for end in self._ends)
+        return bisect_right(self._ends, first) >= bisect_left(self._ends, last)
 
-    def alike(self, read: Spot) -> set[Pointer]:
+    def _alike(self, read: Spot) -> set[Pointer]:
         """The reads of its section that give the same pointer."""
-        ours, address = self.reads[read][0], self._values.operand
-        return {
-            spot
-            for spot, (one, *_) in self.reads.items()
-            if address(one) == address(ours) and self.no_unlock_between(one, ours)
-        }
+        ours = self.reads[read][0]
+        spots = self._by_address[self._values.operand(ours)]
+        return {spot for spot in spots if self.no_unlock_between(self.reads[spot][0], ours)}
+
+    @cached_property
+    def _by_address(self) -> dict[Term, list[Spot]]:
+        found = defaultdict(list)
+        for spot, (one, *_) in self.reads.items():
+            found[self._values.operand(one)].append(spot)
+        return found
+
+    @cached_property
+    def _every_write(self) -> list[Action]:
+        frame = self.task.frame
+        return [one for one in frame.inside(frame.context.function.nodes) if one.verb == "write"]
 
     def shown_null(self, branch: Action) -> set[Pointer]:
         """The pointers that are null if the test goes this way."""
@@ -106,7 +128,7 @@ class Traffic:
         known = null and isinstance(test, Fetched) and test.spot in self.reads
         return self.alike(test.spot) if known and isinstance(test, Fetched) else set()
 
-    def pointers(self, term: Term) -> list[Pointer]:
+    def _pointers(self, term: Term) -> list[Pointer]:
         """What a term may be, other than null, through locals and the thread's own memory."""
         values = self._values
 
@@ -144,9 +166,9 @@ class Traffic:
 
     def _is_relinked(self, read: Spot, write: Action) -> bool:
         """Whether the section also stores what was read, be it in an object not yet published."""
-        values, frame = self._values, self.task.frame
-        for one in frame.inside(frame.context.function.nodes):
-            given = getattr(one.node, "more", ()) if one.verb == "write" else ()
+        values = self._values
+        for one in self._every_write:
+            given = getattr(one.node, "more", ())
             if given and isinstance(given[0], ir.Value) and self.no_unlock_between(one, write):
                 stored = values.of(given[0], Spot.of(one))
                 if not self.alike(read).isdisjoint(self.pointers(stored)):
