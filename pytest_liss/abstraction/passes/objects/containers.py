@@ -24,6 +24,8 @@ from pytest_liss.profiles.meaning import UNLOCKING
 
 #: A pointer: the place at which it was read from shared memory, or else its term.
 Pointer = Spot | Term
+#: A thread with more pairs of a locked read and a locked write is not seen to take anything out.
+_MOST_PAIRS = 20_000
 
 
 class Container(NamedTuple):
@@ -61,6 +63,9 @@ class Traffic:
 
     def find_removals(self, refilled: set[str]) -> None:
         """An index that moves over a table only empties it if threads also fill the table."""
+        locked = sum(bool(self.locks[read]) for read, *_ in self.reads.values())
+        if locked * len(self._writes) > _MOST_PAIRS:
+            return
         for spot, (read, *_) in self.reads.items():
             candidates = self._writes if self.locks[read] else ()
             if not (writes := [one for one in candidates if self.in_one_section(one, read)]):
