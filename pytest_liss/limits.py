@@ -58,7 +58,7 @@ FOLLOWED_IN_ALL = 6_000
 STARTED_IN_A_LOOP = 3
 #: Once a large program has so many threads, two stand for all those of one function.
 STARTED_WHEN_LARGE = 8
-#: The same as in a loop, where each thread picks locks from an array, as a deadlock may then take them all.
+#: As in a loop, where each thread picks locks from an array: a deadlock may then take them all.
 STARTED_WITH_OWN_LOCKS = 8
 #: The most pairs of accesses of which one pass asks Z3 whether they can be to one element.
 ADDRESS_QUESTIONS = 400

@@ -68,7 +68,7 @@ static void f0(void) {{ if (limit) unused; if (a < limit) a++; }}
 {calls}
 {callbacks}
 """
-CALLBACK = """static ssize_t n{n}_store(struct device *d, struct device_attribute *t, char *b, int n)
+CALLBACK = """static ssize_t n{n}_store(struct device *d, void *attribute, char *b, int n)
 {{ {body} return n; }}
 static DEVICE_ATTR_WO(n{n});
 """

@@ -42,12 +42,7 @@ class Spot(NamedTuple):
 
     def loops(self) -> list[Rounds]:
         """The loops that it is in, innermost first."""
-        return [
-            Rounds(frame, loop)
-            for frame, node in self.outwards()
-            for loop in frame.context.function.loops.values()
-            if loop.first <= node.index < loop.last
-        ]
+        return [*map(Rounds._make, self.frame.loops(self.node))]
 
     def precedes(self, other: Spot) -> bool:
         return self.thread is other.thread and self.position() < other.position()

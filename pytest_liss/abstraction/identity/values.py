@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from pytest_liss.abstraction import ctype, ir, numbers
@@ -68,6 +68,7 @@ class Values:
         self._units: dict[Term, str] = {}
         self._own: dict[tuple[int, Frame], tuple[list[list[int]], set[Rounds]]] = {}
         self._operands: dict[tuple[Action, str], Term] = {}
+        self.condition = cache(self._condition)
         self._depth = 0
 
     @cached_property
@@ -186,7 +187,7 @@ class Values:
             return False
         return set(self.conditions(earlier)) <= set(self.conditions(spot))
 
-    def condition(self, way: Way, frame: Frame) -> Term:
+    def _condition(self, way: Way, frame: Frame) -> Term:
         branch, number = way
         spot = Spot(frame, branch)
         tested = self.of(branch.value, spot)

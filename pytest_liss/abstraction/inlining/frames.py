@@ -49,12 +49,22 @@ class Frame:
     #: The first frame of its thread, and the index of each call on the way from there.
     thread: Frame = field(init=False)
     way: tuple[int, ...] = field(init=False)
+    #: The loops round those calls.
+    looping: tuple[tuple[Frame, ir.Loop], ...] = field(init=False)
 
     def __post_init__(self) -> None:
         if self.first or not self.caller or not self.call:
-            self.thread, self.way = self, ()
+            self.thread, self.way, self.looping = self, (), ()
         else:
             self.thread, self.way = self.caller.thread, (*self.caller.way, self.call.index)
+            self.looping = self.caller.loops(self.call)
+
+    def loops(self, node: ir.Node) -> tuple[tuple[Frame, ir.Loop], ...]:
+        """The loops that one of its nodes is in, innermost first, each with its frame."""
+        own = self.context.function.loops.values()
+        if not own:
+            return self.looping
+        return (*((self, one) for one in own if one.first <= node.index < one.last), *self.looping)
 
     def in_round(self, node: ir.Node, ordinal: int) -> Frame:
         """Itself, as it is when a loop gets to `node` for the time numbered `ordinal`."""
@@ -243,12 +253,7 @@ class Action:
 
     def loops(self) -> list[ir.Loop]:
         """The loops that it is in, innermost first."""
-        loops, node = [], self.node
-        for frame in self.frame.outwards():
-            around = frame.context.function.loops.values()
-            loops += [one for one in around if one.first <= node.index < one.last]
-            node = frame.call or node
-        return loops
+        return [loop for _, loop in self.frame.loops(self.node)]
 
     def step(self) -> Step | None:
         op, extra = _VARIANTS.get(self.verb) or (_OPS.get(self.verb), {})

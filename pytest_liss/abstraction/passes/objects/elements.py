@@ -16,11 +16,17 @@ from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
 from pytest_liss.abstraction.threads.tasks import Task
 
+#: In a large program only elements of arrays are told apart, with this many times fewer questions.
+_FEWER = 10
+
 
 def tell_apart(draft: Draft) -> None:
-    values, left = draft.values, limits.ADDRESS_QUESTIONS
+    values, large = draft.values, draft.tasks.are_large
+    left = limits.ADDRESS_QUESTIONS // (_FEWER if large else 1)
 
     def kind(task: Task, action: Action) -> object:
+        if large and not ties.selectors(values.operand(action)):
+            return None
         if not _has_arguments(draft, task) and not values.joins(task.frame):
             return action.api
         spot = Spot.of(action)
