@@ -45,6 +45,14 @@ drivers:
     expect: unsafe
   - examples/drivers/freertos_adc_fixed.c
 
+  - file: examples/drivers/stm32_encoder.c
+    expect: unsafe
+  - examples/drivers/stm32_encoder_fixed.c
+
+  - file: examples/drivers/esp32_budget.c
+    expect: unsafe
+  - examples/drivers/esp32_budget_fixed.c
+
   - file: examples/drivers/linux_fan.c
     expect: unsafe
   - examples/drivers/linux_fan_fixed.c

@@ -65,8 +65,10 @@ def tell_apart(draft: Draft) -> None:
 
 
 def _has_arguments(draft: Draft, task: Task) -> bool:
-    """Of firmware's threads, only those that another starts have arguments that are in sight."""
-    return not draft.plan.firmware or bool(task.parent)
+    """Of firmware's threads, only the instances of one function divide things by argument."""
+    function = task.entry.function
+    twins = (one for one in draft.tasks.all if one is not task and one.entry.function == function)
+    return not draft.plan.firmware or any(twins)
 
 
 def _starts_before(draft: Draft, spot: Spot) -> int:
