@@ -28,6 +28,8 @@ jobs:
       - uses: actions/setup-python@5fda3b95a4ea91299a34e894583c3862153e4b97 # v7.0.0
         with:
           python-version: ${{ matrix.python }}
+      - name: Install gcc, with which the tests run generated programs
+        run: command -v gcc || { sudo apt-get update && sudo apt-get install -y gcc; }
       - run: make test
 
   lowest:

@@ -10,6 +10,7 @@ from tests.native.updates import Updates
 
 _LOCK, _UNLOCK = "pthread_mutex_lock(&outer);", "pthread_mutex_unlock(&outer);"
 _WAIT = "pthread_cond_wait(&changed, &outer);"
+_SLEEP = f"{_LOCK}\n{_WAIT}\n{_UNLOCK}"
 
 
 def generate(seed):
@@ -17,6 +18,7 @@ def generate(seed):
     scene = _Scene(rng)
     scenes = [scene.sections] * 6 + [scene.crew] * 3 + [scene.shares] * 3
     scenes += [scene.signal, scene.queue, scene.queue, scene.counted, scene.once, scene.phases]
+    scenes += [scene.nesting, scene.nesting, scene.waiting, scene.waiting]
     main = rng.choice(scenes)()
     return Program(tuple(scene.definitions), ("long id = 0;", *main))
 
@@ -123,10 +125,45 @@ class _Scene(Updates):
 
     def phases(self):
         meet = "pthread_barrier_wait(&fence);"
+        again = "" if self.slip() else meet
+        loop = self.rng.choice([("", ""), ("for (int n = 0; n < 3; n++) {", f"{again}\n}}")])
         places = ["total", "spare"]
-        one = self._worker(self.update(places[0]), meet, self.update(places[1]))
-        other = self._worker(self.update(places[1]), meet, self.update(places[self.slip(0.6)]))
+        one = self._worker(loop[0], self.update(places[0]), meet, self.update(places[1]), loop[1])
+        last = self.update(places[self.slip(0.6)])
+        other = self._worker(loop[0], self.update(places[1]), meet, last, loop[1])
         return ["pthread_barrier_init(&fence, NULL, 2);", *self._run([one, other])]
+
+    def nesting(self):
+        """Threads hold two locks at once, of which a slip swaps two, repeats one or keeps one."""
+        locks = self.mutexes()
+        workers = []
+        for _ in range(self.rng.randint(2, 3)):
+            first, second = (locks[at] for at in sorted(self.rng.sample(range(len(locks)), 2)))
+            if self.slip(0.4):
+                first, second = self.rng.choice([(second, first)] * 3 + [(first, first)])
+            leaves = "if (id == 0) return NULL;" if self.slip(0.1) else ""
+            workers.append(self._worker(self.locked(first, leaves, self.locked(second))))
+        return self._run(workers)
+
+    def waiting(self):
+        """One thread waits for another, which needs `inner` first."""
+        if self.rng.random() < 0.5:
+            wait, post = self._await(), self._announce()
+            if self.slip(0.5):
+                signal = "pthread_cond_signal(&changed);"
+                wait, post = self.rng.choice(
+                    [
+                        (wait, f"{signal}\n{_LOCK}\nready++;\n{_UNLOCK}"),
+                        (f"{_LOCK}\nint r = ready;\n{_UNLOCK}\nif (!r) {{\n{_SLEEP}\n}}", post),
+                    ]
+                )
+        else:
+            wait, post = self.rng.choice([("sem_wait(&posted);", "sem_post(&posted);"), ("", "")])
+        giver = self._worker(self.locked("&inner", self.update("total")), post)
+        wait = wait or self._join("t0")
+        use = self.update("total")
+        steps = [self.locked("&inner", wait, use)] if self.slip(0.5) else [wait, use]
+        return ["pthread_t t0;", f"pthread_create(&t0, NULL, {giver}, NULL);", *steps]
 
     # Each share is a thread's first line and the rest, what the creating loop does before it
     # starts one, its argument, and the share as that loop names it.
@@ -162,7 +199,7 @@ class _Scene(Updates):
 
     def _await(self):
         if self.slip(0.2):
-            return self.rng.choice([f"{_LOCK}\n{_WAIT}\n{_UNLOCK}", "sched_yield();"])
+            return self.rng.choice([_SLEEP, "sched_yield();"])
         test = self.rng.choice(["!ready", "ready == 0", "ready < 1"])
         return f"{_LOCK}\nwhile ({test}) {_WAIT}\n{_UNLOCK}"
 

@@ -80,6 +80,11 @@ class Updates:
         enter, leave = self.rng.choice(_MUTEX)
         return piece(enter.format(mutex), *body, leave.format(mutex))
 
+    def mutexes(self):
+        """Some distinct ones, in the order in which they are to be taken."""
+        boxes = [f"&({self._reach(at, exactly=True)})->lock" for at in range(len(self._family))]
+        return self.rng.choice([["&outer", "&inner"], [f"&locks[{k}]" for k in range(3)], boxes])
+
     def _plain(self):
         body = self.update("total")
         slips = self.slip()
