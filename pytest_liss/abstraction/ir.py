@@ -266,7 +266,7 @@ class Function:
     flows: list[Assign | Invoke | Flow] = field(default_factory=list)
     #: The calls that it starts as threads, by the effect that does so.
     spawns: dict[Effect, Invoke] = field(default_factory=dict)
-    #: What initialisers put where, with the node that each follows. They write no memory.
+    #: What initialisers put where, each with a node of its own. They write no memory.
     initials: list[tuple[Value, Value, Node]] = field(default_factory=list)
     #: By back edge.
     loops: dict[Node, Loop] = field(default_factory=dict)

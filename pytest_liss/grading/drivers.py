@@ -26,6 +26,7 @@ from pytest_liss.abstraction.threads.entry import (
 from pytest_liss.abstraction.threads.framework import Framework
 from pytest_liss.grading.habits import Habits, Use
 from pytest_liss.grading.lapses import Lapses, is_data
+from pytest_liss.grading.programs import on_guess
 from pytest_liss.grading.reasons import Reason, best, guessed, shown
 from pytest_liss.program import Access, Op, Step, Thread
 
@@ -36,6 +37,7 @@ class DriverRules:
         self._callbacks = callbacks = model.plan.entries
         self._lifetimes = lifetimes = model.plan.lifetimes
         self._habits = habits
+        self._unknown = model.facts.guessed
         self._locations = model.locations
         self._framework = framework
         self._lapses = Lapses(framework, callbacks, self._habits, model.locations)
@@ -52,6 +54,8 @@ class DriverRules:
 
     def reason(self, one: Access, other: Access) -> Reason:
         catalogue, target = self._catalogue, one.target
+        if guess := on_guess(one, other, self._unknown):
+            return guessed(guess)
         reading = self._habits.reading
         shared = self._shared | reading[one.thread.entry] & reading[other.thread.entry]
         if (one.held & other.held) - shared:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 
 from pytest_liss.abstraction import Model
 from pytest_liss.program import Access, Step, Thread
@@ -11,6 +12,15 @@ from pytest_liss.program import Access, Step, Thread
 _LIFE = re.compile(
     r"init|setup|create|new|open|start|stop|close|free|destroy|cleanup|exit|shutdown", re.IGNORECASE
 )
+
+
+def on_guess(one: Access, other: Access, unknown: Container[str]) -> str | None:
+    """What the abstraction had to guess for the two to race: an access, or that they can meet."""
+    for access in one, other:
+        if access.api in unknown:
+            return f"{access.api}() is given {one.target}, and may use it; `api` can settle that"
+    doubts = (p.unsure[q] for p in one.parts for q in other.parts if q in p.unsure)
+    return min(doubts, default=None)
 
 
 class ProgramRules:
@@ -23,7 +33,7 @@ class ProgramRules:
     def race(self, one: Access, other: Access) -> str | None:
         unknown = [access.api for access in (one, other) if access.api in self._facts.guessed]
         if unknown and self._locations[one.target].kind != "interface":
-            return f"{unknown[0]}() is given {one.target}, and may use it; `api` can settle that"
+            return on_guess(one, other, unknown)
         if unknown[1:]:
             calls = " and ".join(sorted({f"{one.api}()", f"{other.api}()"}))
             return (
@@ -50,8 +60,8 @@ class ProgramRules:
 
     def _on_location(self, one: Access, other: Access) -> str | None:
         name, facts = one.target, self._facts
-        if doubts := [p.unsure[q] for p in one.parts for q in other.parts if q in p.unsure]:
-            return min(doubts)
+        if guess := on_guess(one, other, ()):
+            return guess
         if name in facts.atomic:
             writers = facts.atomic[name]
             if len({thread for thread, _ in writers}) < 2 or not any(blind for _, blind in writers):

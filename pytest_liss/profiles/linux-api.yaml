@@ -227,6 +227,8 @@ api:
             rb_find_add, interval_tree_insert, interval_tree_remove, __skb_unlink,
             __cpumask_set_cpu, __cpumask_clear_cpu, linkmode_set_bit, linkmode_clear_bit,
             linkmode_mod_bit]
+  # Only one thread at a time may take single entries (include/linux/llist.h).
+  - {means: read($1.first) write($1.first), calls: [llist_del_first]}
   - {means: read($3) write($3), calls: ["rb_replace_node*"]}
   - {means: write($3), calls: ["rb_link_node*"]}
   - means: read($2) read($3) write($1)
@@ -253,12 +255,13 @@ api:
   # Memory.
   - means: alloc
     calls: ["k[mzc]alloc*", "kv[mzc]alloc*", "v[mz]alloc*", "devm_k[mzc]alloc*", "drmm_k[mzc]alloc*",
-            kmemdup, kstrdup, kstrndup, kasprintf, memdup_user, memdup_user_nul, kmem_cache_alloc,
+            kasprintf, memdup_user, memdup_user_nul, kmem_cache_alloc,
             kmem_cache_zalloc, mempool_alloc, dma_alloc_coherent, dmam_alloc_coherent,
             dma_pool_alloc, dma_pool_zalloc, bitmap_zalloc, __get_free_page, __get_free_pages,
             get_zeroed_page, usb_alloc_coherent]
   - {means: write($1), calls: [kfree, kfree_sensitive, kvfree, vfree, memset, memzero_explicit,
                                "memset[136]*", eth_zero_addr, eth_broadcast_addr]}
+  - {means: alloc read($1), calls: [kmemdup, kmemdup_nul, kstrdup, kstrndup]}
   - {means: write($2), calls: [devm_kfree, kmem_cache_free]}
   - {means: read($2) write($1), calls: [ether_addr_copy, memcpy_and_pad, uuid_copy, guid_copy]}
   - {means: read($2), calls: ["*copy_to_user", skb_put_data]}
@@ -282,12 +285,13 @@ api:
   - {means: "read($1) =?$1", calls: ["str*chr", strstr, strnstr, strpbrk, memchr, skip_spaces]}
   - {means: read($3...) fill($1), calls: [sprintf, vsprintf]}
   - {means: read($4...) fill($1), calls: [snprintf, scnprintf, vsnprintf, vscnprintf]}
+  - {means: read($1) fill($5), calls: [hex_dump_to_buffer]}
   - {means: read($3...), calls: [sysfs_emit]}
   - {means: read($4...), calls: [sysfs_emit_at]}
   - {means: read($1) write($3...), calls: [sscanf]}
   - {means: read($1) write($2), calls: [kstrtobool, strtobool, mac_pton, cpulist_parse, cpumask_parse,
-                                        bitmap_parselist, match_int, match_uint, match_hex, match_u64]}
-  - {means: read($1) write($3), calls: ["kstrto*", bitmap_parse]}
+                                        bitmap_parselist, get_option, match_int, match_uint, match_hex, match_u64]}
+  - {means: read($1) write($3), calls: ["kstrto*", bitmap_parse, "bitmap_parse*_user"]}
   - {means: write($3), calls: [kstrtobool_from_user, "of_property_read_[us]*",
                                "device_property_read_[us]*", "fwnode_property_read_[us]*",
                                div_u64_rem, div_s64_rem, div64_u64_rem, "check_*_overflow"]}
@@ -305,6 +309,8 @@ api:
   - {means: fill($3), calls: [i2c_smbus_read_block_data, skb_copy_bits, "sg_*copy_to_buffer"]}
   - {means: fill($4), calls: ["i2c_smbus_read_i2c_block_data*"]}
   - {means: read($2) fill($4), calls: [spi_write_then_read]}
+  - {means: read(*$2.tx_buf) fill(*$2.rx_buf), calls: [spi_sync_transfer]}
+  - {means: read(*$2.buf), calls: [i2c_transfer, __i2c_transfer]}
   - {means: read($3) write($3), calls: [usb_bulk_msg, usb_interrupt_msg]}
   - {means: read($7) write($7), calls: [usb_control_msg]}
   - {means: read($7), calls: [usb_control_msg_send]}
@@ -383,7 +389,7 @@ api:
             iounmap, "clk_*", "devm_clk_*", "*regulator_*", "*reset_control_*", "*gpiod_*",
             "pm_runtime_*", "dma_*", "pci_*", "skb_*", "*kfree_skb*", "*alloc_skb*",
             "netif_*", "eth_*", "kfifo_*", "ida_*", "xa_*", "input_report_*", input_sync,
-            "i2c_smbus_*", i2c_transfer, i2c_check_functionality, "spi_sync*",
+            "i2c_smbus_*", i2c_check_functionality, "spi_sync*",
             "usb_*pipe", "usb_*_urb", "debugfs_*", get_device,
             put_device, try_module_get, module_put, "schedule_*work_on",
             "queue_*work_on", cancel_delayed_work, "*_timer", "*_timer_sync", "timer_*",

@@ -7,8 +7,8 @@ switch: sections
 real_code: true
 
 # Drivers call thousands of functions in other files. Were each a write to one interface, any two
-# callbacks would race. They are listed as guessed instead.
-unknown_calls: pure
+# callbacks would race. One that is handed shared data is named as a bound instead.
+unknown_calls: suspected
 
 # Objects that a framework hands to one call at a time.
 private_arguments: true

@@ -101,7 +101,7 @@ _ON_ARGUMENTS = (
 )
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: What a call that nothing is known of does to its arguments.
-GUESSES = ("unknown", "assumed")
+GUESSES = ("unknown", "suspected", "assumed")
 #: Accesses to what the first operand points to, or to the library's own memory of that name.
 ON_MEMORY = {
     **dict.fromkeys(("read", "fill", "update", "static"), 1),

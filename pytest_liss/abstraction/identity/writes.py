@@ -88,9 +88,9 @@ class Writes:
             wide = node.type.record or (bool(node.api) and not node.swap)
             value = stored if isinstance(stored, ir.Value) and not wide else None
             self._file(Write(Spot(frame, node), address, value, wide), address, context)
-        for address, given, before in context.function.initials:
+        for address, given, made in context.function.initials:
             wide = not isinstance(given, ir.Constant) and self._is_record(address, context)
-            spot = Spot(frame, before.next[0] if before.next else before)
+            spot = Spot(frame, made)
             self._file(Write(spot, address, None if wide else given, wide), address, context)
         spawns = context.function.spawns.values()
         for call, callees in context.callees.items():

@@ -60,20 +60,25 @@ class Arguments(Expressions):
             return self._exchange(site, verb, place, rest)
         return None
 
-    def unknown(self, site: Site, guesses_all: bool) -> None:
+    def unknown(self, site: Site, guess: str) -> None:
         """What a call may do to its arguments when nothing is known of it.
 
-        It is guessed to read and write a number whose address it is given, or with `guesses_all`
-        whatever an argument points to. Anything else that it can reach is only noted.
+        It reads and writes a number whose address it is given, and as the `guess` says, also a
+        member that it is given, or whatever an argument points to. The rest is only noted.
         """
         for position, (value, type) in enumerate(site.values):
             if not may_point(value):
                 continue
             self.emit(ir.Effect("assumed", value, site.syntax.coord, api=site.name))
-            given = getattr(site.nodes[position], "op", "") == "&" and type.pointee.kind == "number"
-            if given or (
-                guesses_all and type.kind == "pointer" and type.pointee.kind != "function"
-            ):
+            node, pointee = site.nodes[position], type.pointee
+            addressed = getattr(node, "op", "") == "&"
+            part = addressed or isinstance(value, ir.Member | ir.Address)
+            guessed = {
+                "assumed": addressed and pointee.kind == "number",
+                "suspected": part and bool(pointee.kind == "number" or pointee.members),
+                "unknown": type.kind == "pointer" and pointee.kind != "function",
+            }
+            if guessed[guess]:
                 self._access(site, "read", Place(value, type.pointee))
                 if position not in site.constant:
                     self._access(site, "write", Place(value, type.pointee))
@@ -88,6 +93,9 @@ class Arguments(Expressions):
         if isinstance(operand, str):
             return Place(self.own_memory(operand, "global"), UNKNOWN)
         value, type = site.values[operand.position]
+        if operand.field and operand.through:
+            member = self.member(Place(value, type.pointee), operand.field)
+            return Place(ir.Load(member.address, ctype.pointer(ctype.INT)), ctype.INT)
         if operand.field:
             return self.member(Place(value, type.pointee), operand.field)
         return site.places.get(operand.position) if operand.itself else Place(value, type.pointee)

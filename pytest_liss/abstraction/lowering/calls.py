@@ -214,7 +214,7 @@ class Calls(endings.Endings):
                 done = self.emit(ir.Effect(verb, target, span, api=name, syntax=site.syntax))
                 return (ir.Load(ANY, ctype.INT, done), ctype.INT) if verb == "poll" else None
         elif verb in meaning.GUESSES:
-            self.unknown(site, guesses_all=verb == "unknown")
+            self.unknown(site, verb)
         elif verb == "remember":
             if isinstance(kept := self._operand(site, operands[1]), Value):
                 self.flow("store", self.own_memory(str(first), "local"), kept)
@@ -352,7 +352,9 @@ def _uses(means: Meaning, count: int) -> dict[int, str]:
                 if isinstance(operand, Argument):
                     names = verb in _ON_OBJECTS and not index
                     use = "itself" if operand.itself else "object" if names else verb
-                    uses[operand.position] = "through" if operand.through else use
+                    uses[operand.position] = (
+                        "through" if operand.through and not operand.field else use
+                    )
                     if operand.onwards:
                         uses |= dict.fromkeys(range(operand.position, count), use)
         if outcome.returns and "$" in outcome.returns.form:

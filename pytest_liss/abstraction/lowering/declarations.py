@@ -150,7 +150,7 @@ class Declarations(Calls):
             self.flow("copy" if type.record else "store", place.address, value, type)
             if may_point(value):
                 self.emit(ir.Effect("publish", value, node.coord, more=(place.address,)))
-            self.function.initials.append((place.address, value, self.here))
+            self.function.initials.append((place.address, value, self.emit(ir.Node())))
 
     def _list(self, whole: Place, items: list[Node]) -> None:
         """Where it is not sure which member an item is for, the item goes to all of `whole`."""

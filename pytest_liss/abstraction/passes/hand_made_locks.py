@@ -18,6 +18,7 @@ from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.lifetimes.origins import surely
+from pytest_liss.abstraction.passes.spinning import IDLING
 from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.abstraction.values.reading import read_of
@@ -29,7 +30,6 @@ _MANY = 2**20
 _EXCLUSIVE = ("lock", "trylock", "lock_nested", "trylock_nested")
 _FENCES = LOCKING | UNLOCKING
 _BEARING = _FENCES | {"branch"}
-_IDLING = ("branch", "yield", "back", "poll", "pause", "called", "enter", "leave")
 
 
 class _Mark(NamedTuple):
@@ -315,7 +315,7 @@ class _Lock:
         found = set(steps)
         for _, read, after in graph.labelled() if steps else ():
             if read.verb == "read" and read.target == self._location:
-                idle = graph.reachable([after], lambda one: one.verb in _IDLING)
+                idle = graph.reachable([after], lambda one: one.verb in IDLING)
                 if any(one in steps for state in idle for one, _ in graph.edges[state]):
                     found.add(read)
         return found
@@ -355,7 +355,7 @@ class _Lock:
         losing = [to for action, to in graph.edges[state] if action is not way]
 
         def idles(action: Action) -> bool:
-            return action.verb in _IDLING or (action.verb, action.target) == (
+            return action.verb in IDLING or (action.verb, action.target) == (
                 "read",
                 self._location,
             )

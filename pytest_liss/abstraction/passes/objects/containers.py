@@ -160,7 +160,8 @@ class Traffic:
             return False
         place = self._values.operand(write)
         if place == address:
-            return read.precedes(Spot.of(write)) and not self._is_relinked(read, write)
+            replaced = read.precedes(Spot.of(write)) and not self._is_relinked(read, write)
+            return replaced and not self._is_appended(write)
         if not (isinstance(stored, Fetched) and isinstance(stored.address, Inside)):
             return False
         entry, link = stored.address.base, self.reads.get(stored.spot)
@@ -168,6 +169,15 @@ class Traffic:
         places = {one.target for spot in sources for one in self.reads[spot]}
         passes = link and write.target in places and terms.root(place) != entry
         return bool(passes) and read in sources
+
+    def _is_appended(self, write: Action) -> bool:
+        """Whether it stores a new object that also goes elsewhere, as one does to a list's tail."""
+        stored = self.stores[write]
+        others = (one for one, term in self.stores.items() if term == stored)
+        return self._is_new(stored) and any(Spot.of(one) != Spot.of(write) for one in others)
+
+    def _is_new(self, stored: Term) -> bool:
+        return not all(isinstance(one, Spot) for one in self.pointers(stored))
 
     def _is_relinked(self, read: Spot, write: Action) -> bool:
         """Whether the section also stores what was read, be it in an object not yet published."""
@@ -193,7 +203,7 @@ class Traffic:
         names = {one.target for one in self.reads[Spot.of(read)]}
         for write in (one for one in writes if one in self.stores):
             given = self.pointers(self.stores[write])
-            if Spot.of(read) not in given:
+            if Spot.of(read) not in given and not self._is_new(self.stores[write]):
                 names.add(write.target)
                 links = (one for one in given if isinstance(one, Spot))
                 names.update(one.target for spot in links for one in self.reads[spot])

@@ -15,6 +15,7 @@ from pytest_liss.abstraction.identity.terms import Fetched, Start, Term
 from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.objects import lock_orders
+from pytest_liss.abstraction.passes.objects.narrow_locks import NarrowLocks
 from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.graphs import closure
@@ -27,16 +28,19 @@ def tell_apart(draft: Draft) -> None:
     locks = (one for one in draft.actions() if one.verb in LOCKING and one.target in draft.several)
     # Only a subscript tells a framework's locks apart.
     doubtful = {one.target for one in locks if not draft.profile.framework or _is_picked(one)}
+    narrow = NarrowLocks(draft)
+    doubtful |= narrow.suspects()
+    several = draft.several | doubtful
     if not doubtful:
         return
-    taken = {task: _taken(draft, task) for task in draft.tasks.all}
+    taken = {task: _taken(draft, task, several) for task in draft.tasks.all}
 
     def kind(task: Task, action: Action) -> _Taken | None:
         held = taken[task][action]
         return held if any(one.target in doubtful for one in held) else None
 
     pairs = Pairs(draft, kind)
-    judge, sound = _Judge(draft), []
+    judge, sound = _Judge(draft, narrow), []
     for one, other in pairs:
         names = one.excluding(other)
         ours, theirs = ([*taken[it.task][it.actions[0]]] for it in (one, other))
@@ -45,7 +49,7 @@ def tell_apart(draft: Draft) -> None:
             for mine, yours in itertools.product(_sorted(ours), _sorted(theirs))
             if mine.target == yours.target and mine.target in names
         ]
-        if not both or not names <= draft.several or judge.agree(one, other, both):
+        if not both or not names <= several or judge.agree(one, other, both):
             sound += [(one, other, names)] if names else []
             continue
         text = _text(both[0][0])
@@ -86,12 +90,12 @@ def _text(lock: Action) -> str:
     return f"the `{lock.target}` of line {lock.span.line}"
 
 
-def _taken(draft: Draft, task: Task) -> dict[Action, _Taken]:
+def _taken(draft: Draft, task: Task, several: set[str]) -> dict[Action, _Taken]:
     """Before each action, the steps that may have taken a lock that is one of several."""
     operand = draft.values.operand
 
     def step(action: Action, held: _Taken) -> _Taken:
-        if action.target not in draft.several:
+        if action.target not in several:
             return held
         if action.verb in LOCKING:
             return held | {action}
@@ -104,8 +108,8 @@ def _taken(draft: Draft, task: Task) -> dict[Action, _Taken]:
 
 
 class _Judge:
-    def __init__(self, draft: Draft) -> None:
-        self._draft, self._values = draft, draft.values
+    def __init__(self, draft: Draft, narrow: NarrowLocks) -> None:
+        self._draft, self._values, self._narrow = draft, draft.values, narrow
         self._left = limits.ADDRESS_QUESTIONS
 
     def agree(self, one: Alike, other: Alike, locks: list[tuple[Action, Action]]) -> bool:
@@ -114,6 +118,10 @@ class _Judge:
         addresses = [(values.operand(mine), values.operand(yours)) for mine, yours in locks]
         sides = [(one, [mine for mine, _ in addresses]), (other, [yours for _, yours in addresses])]
         framework = self._draft.profile.framework
+        name = locks[0][0].target
+        if framework and all(self._narrow.is_narrow(it, name, own) for it, own in sides):
+            one.doubt(other, f"there may be only one object with a `{name}`")
+            return False
         if framework and not all(self._is_beyond(*side) for side in sides):
             return True
         if any(self._ties(one, mine) & self._ties(other, yours) for mine, yours in addresses):
