@@ -152,7 +152,7 @@ api:
     calls: ["atomic*_or", "atomic*_and", "atomic*_andnot", "atomic*_xor", "atomic*_fetch_or",
             "atomic*_fetch_and", refcount_add, refcount_sub_and_test, change_bit, assign_bit,
             test_and_change_bit]
-  - {means: update($1) call($2), calls: [kref_put]}
+  - {means: "update($1) call($2, $1)", calls: [kref_put]}
   - {means: "load($2, $1)", calls: [test_bit, test_bit_acquire]}
   - {means: "swap($2, 1, $1)", calls: [set_bit, test_and_set_bit, test_and_set_bit_lock]}
   - {means: "swap($2, 0, $1)", calls: [clear_bit, clear_bit_unlock, test_and_clear_bit,
@@ -247,10 +247,10 @@ api:
             timer_setup, hrtimer_init, tasklet_setup, tasklet_init, skb_queue_head_init]
   - {means: "write($1) semaphore($2, many, $1)", calls: [sema_init]}
   - {means: write($2), calls: [devm_mutex_init, devm_work_autocancel, devm_delayed_work_autocancel]}
-  - means: read($1)
+  - means: read($1) keep($1)
     calls: [schedule_work, schedule_delayed_work, mod_timer, tasklet_schedule, tasklet_hi_schedule,
             "hrtimer_start*", skb_queue_tail, skb_dequeue]
-  - {means: read($2), calls: [queue_work, queue_delayed_work, mod_delayed_work]}
+  - {means: read($2) keep($2), calls: [queue_work, queue_delayed_work, mod_delayed_work]}
 
   # Memory.
   - means: alloc

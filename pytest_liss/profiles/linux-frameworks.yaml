@@ -139,17 +139,33 @@ framework:
            holds: [clk_prepare_lock]}
         - {in: ["*.notifier_call"], runs: unknown}
 
+    # Removing these waits for each operation under way, and fails all later ones.
+    procfs:
+      source: fs/proc/inode.c
+      starts: ["proc_create*"]
+      stops: [remove_proc_entry, remove_proc_subtree, proc_remove]
+      callbacks:
+        - {in: ["proc_ops.proc_open"], phase: open, runs: twice, context: task}
+        - {in: ["proc_ops.proc_release"], phase: close, runs: twice, context: task}
+        - {in: ["proc_ops.*"], runs: twice, context: task}
+    debugfs:
+      source: fs/debugfs/file.c
+      starts: [debugfs_create_file]
+      stops: ["debugfs_remove*", debugfs_lookup_and_remove]
+      callbacks:
+        - {in: ["file_operations.read", "file_operations.write", "file_operations.llseek",
+                "file_operations.poll", "file_operations.unlocked_ioctl"],
+           via: [debugfs_create_file], runs: twice, context: task}
     # Files. Unregistering a device does not wait for those that are open.
     files:
       source: Documentation/filesystems/locking.rst
       outlives: true
       starts: [misc_register, cdev_add, cdev_device_add, "*register_chrdev", usb_register_dev,
-               debugfs_create_file, "proc_create*"]
+               debugfs_create_file]
       callbacks:
-        - {in: ["file_operations.open", "proc_ops.proc_open"], phase: open, runs: twice, context: task}
-        - {in: ["file_operations.release", "proc_ops.proc_release"], phase: close, runs: twice,
-           context: task}
-        - {in: ["file_operations.*", "proc_ops.*"], runs: twice, context: task}
+        - {in: ["file_operations.open"], phase: open, runs: twice, context: task}
+        - {in: ["file_operations.release"], phase: close, runs: twice, context: task}
+        - {in: ["file_operations.*"], runs: twice, context: task}
     sysfs:
       source: fs/kernfs/file.c
       starts: ["sysfs_create_group*", "sysfs_create_*file", device_create_file, device_create_bin_file,
@@ -448,7 +464,7 @@ framework:
               "*TRACE_EVENT*", "DEFINE_EVENT*", "DECLARE_EVENT*", "*_iter", stop_machine]
   # Where a family does not say, calls with these names start and stop the callbacks that they are
   # given. Those that only prepare an object start nothing.
-  registers: ["*register*", "*_add", "*_add_*", "*subscribe*", "*_listen*"]
+  registers: [debugfs_create_file, "*register*", "*_add", "*_add_*", "*subscribe*", "*_listen*"]
   unregisters: ["*unregister*", "*deregister*", "*unsubscribe*", "*remove*", "*_del", "*_del_*",
                 devres_release, devm_release_action, "*free_irq"]
   prepares: ["*init*", "*INIT*", "*alloc*", "*_set_*", "*_setup*", "*free*", "*_put", "*_get_*",

@@ -62,13 +62,18 @@ framework:
           "rb_link_node*", "rb_insert*", "idr_alloc*", idr_replace, radix_tree_insert, "xa_store*"]
   # Calls and loops that give an object on a list.
   walks: ["*list_*entry*", "*list_for_each*", "hash_for_each*", rb_first, rb_last]
-  # Calls that wait for all readers under RCU, and the list operations that such readers expect.
-  grace_periods: ["synchronize_rcu*", "synchronize_srcu*", synchronize_net]
+  # Calls that wait for all readers under RCU, or that run a callback after them, and the list
+  # operations that such readers expect.
+  grace_periods: ["synchronize_rcu*", "synchronize_srcu*", synchronize_net, call_rcu, call_srcu]
   rcu_lists: ["*list_*_rcu", "hash_*_rcu"]
   # Calls that make an object's lock or reference count, which no one else can be using yet.
   makers: ["*mutex_init", "*spin_lock_init", rwlock_init, init_rwsem, seqlock_init, kref_init]
   # Names, with `_` added at both ends, of functions that begin or end the life of what they are given.
   managers: ["*register*", "*_free_*"]
+  # Calls that take a reference, those of them that fail if none is left, and calls that drop one.
+  gets: ["kref_get*", "refcount_inc*", "refcount_add*", atomic_inc, atomic_inc_not_zero]
+  careful_gets: ["*_unless_zero", "*_not_zero"]
+  puts: ["kref_put*", "refcount_dec*", refcount_sub_and_test, "atomic_dec_and_*"]
   # Where an open file keeps the driver's object.
   handles: [struct file.private_data]
   # Calls that give this CPU's copy of a variable, and those that keep each context off the CPU.

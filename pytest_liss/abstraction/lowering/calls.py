@@ -258,7 +258,7 @@ class Calls(endings.Endings):
         elif verb in ("link", "relink"):
             self._link(site, verb, [site.values[one.position] for one in operands])
         elif verb == "call":
-            self._call_back(site, value)
+            self._call_back(site, value, *(site.values[one.position][0] for one in operands[1:]))
         elif verb in ir.CALLBACKS:
             self._start(site, verb, ir.Callbacks([value]), self._passed_on(site, value), "")
         elif verb in ("spawn", "timer"):
@@ -299,12 +299,13 @@ class Calls(endings.Endings):
         self.resume(done)
         sleep.more = (str(done.index),)  # where the loop ends
 
-    def _call_back(self, site: Site, callee: Value) -> None:
+    def _call_back(self, site: Site, callee: Value, given: Value | None = None) -> None:
         """Runs a function any number of times, on what the external function has to give it."""
         again, body, done = ir.Node(), ir.Node(), ir.Node()
         self.fork(again, body, done)
         self.resume(body)
-        self.invoke(callee, [self._passed_on(site, callee)], site.syntax, UNKNOWN, site.name)
+        given = given or self._passed_on(site, callee)
+        self.invoke(callee, [given], site.syntax, UNKNOWN, site.name)
         self.goto(again)
         self.resume(done)
 
@@ -340,12 +341,15 @@ def _family(name: str) -> str:
 
 
 def _uses(means: Meaning, count: int) -> dict[int, str]:
-    """How the effects use each of the `count` arguments that they name."""
+    """How the effects use each of the `count` arguments that they name but do not keep."""
     uses = {}
+    kept: set[int] = set()
     for outcome in means:
         for verb, operands in outcome.effects:
             if verb in ("link", "relink"):
                 continue  # the list keeps the entry, so that is handed over
+            if verb == "keep":
+                kept.update(one.position for one in operands if isinstance(one, Argument))
             bare = not meaning.VERBS[verb] or verb == "semaphore"
             default = () if bare else (Argument(0),)
             for index, operand in enumerate(operands or default):
@@ -359,7 +363,7 @@ def _uses(means: Meaning, count: int) -> dict[int, str]:
                         uses |= dict.fromkeys(range(operand.position, count), use)
         if outcome.returns and "$" in outcome.returns.form:
             uses.setdefault(outcome.returns.position, "result")
-    return uses
+    return {position: use for position, use in uses.items() if position not in kept}
 
 
 def _only_looks(means: Meaning) -> bool:

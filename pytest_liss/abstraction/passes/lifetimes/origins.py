@@ -104,18 +104,23 @@ class Accesses:
         return bool(self.to[action]) and all(map(wanted, self.to[action]))
 
     @cached_property
-    def guarded(self) -> set[str]:
-        """The locations that some code writes under a lock of the driver's."""
+    def locked(self) -> set[Action]:
+        """The accesses that are made under a lock of the driver's."""
 
         def step(action: Action, locks: frozenset[str]) -> frozenset[str]:
             return locks if action.implicit else holding(action, locks)
 
         return {
-            action.target
+            action
             for graph in self._draft.graphs
             for action, locks in surely(graph, frozenset(), step).items()
-            if locks and action.verb in ("write", "update")
+            if locks and action in self.to
         }
+
+    @cached_property
+    def guarded(self) -> set[str]:
+        """The locations that some code writes under such a lock."""
+        return {one.target for one in self.locked if one.verb != "read"}
 
     def separate(self, ones: Iterable[Action], others: Iterable[Action]) -> list[Action]:
         """Keeps them apart, and returns those of `ones` that would otherwise race."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.lifetimes import (
+    counted,
     equal_stores,
     life_cycle,
     open_files,
@@ -18,5 +19,5 @@ def separate(draft: Draft) -> None:
     """Facts come before assumptions, so that none is listed without need."""
     assert draft.plan.framework
     accesses = Accesses(draft)
-    for rule in (equal_stores, open_files, per_cpu, unlinked, own_calls, life_cycle):
+    for rule in (equal_stores, open_files, per_cpu, unlinked, counted, own_calls, life_cycle):
         rule.separate(draft, accesses, draft.plan.framework.catalogue)

@@ -17,6 +17,7 @@ from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.lifetimes import origins
 from pytest_liss.abstraction.passes.lifetimes.origins import Accesses, Origin
 from pytest_liss.abstraction.threads.framework.catalogue import Catalogue
+from pytest_liss.abstraction.threads.framework.handovers import handle
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
@@ -59,7 +60,8 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
     for graph in draft.graphs:
         graph.drop(lambda action, _: action.target == RCU)
     accesses.separate(expecting, (one for one in accesses.to if one.api in catalogue.rcu_lists))
-    racing = []
+    readers = [one for fact, own in classes.items() if fact[:2] == ("found", RCU) for one in own]
+    racing = accesses.separate(_after_readers(draft, accesses, catalogue), readers)
     for fact, actions in classes.items():
         if fact.what == "taken":
             racing += accesses.separate(actions, actions)
@@ -67,6 +69,18 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
             racing += accesses.separate(actions, classes.get(fact._replace(what="found"), ()))
     if racing:
         draft.bounded.append("an object that is taken out of one container is in no other")
+
+
+def _after_readers(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> list[Action]:
+    """The accesses of each callback that runs after a grace period, to the object it runs for."""
+    return [
+        one
+        for task in draft.tasks.all
+        if any(handle(call.name) in catalogue.grace_periods for call in task.entry.registrations)
+        for given in task.frame.context.function.parameters
+        for one in accesses.of(task)
+        if accesses.to[one] == {(task.frame, given)}
+    ]
 
 
 def _of_all(facts: _Facts, objects: origins.Origins) -> list[_Fact]:
@@ -105,7 +119,7 @@ class _Thread:
         if action.verb in UNLOCKING:
             ended = ("held", "found")
             return frozenset(f for f in facts if f.what not in ended or f.lock != action.target)
-        if action.api in catalogue.grace_periods:
+        if action.verb == "yield" and action.api in catalogue.grace_periods:
             return facts | {f._replace(lock=RCU) for f in facts if f.what == "gone"}
         if action not in self._accesses.to:
             return facts

@@ -32,7 +32,8 @@ _LISTS = (
     *("registers", "unregisters", "prepares", "device_data"),
     *("marked", "frees", "statistics", "sleeping", "semaphores", "testers", "clearers"),
     *("unlinks", "removes", "links", "walks", "grace_periods", "rcu_lists", "makers", "handles"),
-    *("managers", "per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
+    *("gets", "careful_gets", "puts", "managers"),
+    *("per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
 )
 
 
@@ -83,6 +84,9 @@ class Catalogue:
         self.rcu_lists = lists["rcu_lists"]
         self.makers = lists["makers"]
         self.managers = lists["managers"]
+        self.gets = lists["gets"]
+        self.careful_gets = lists["careful_gets"]
+        self.puts = lists["puts"]
         self.handles = lists["handles"]
         self.per_cpu = lists["per_cpu"]
         self.shared_lines = lists["shared_lines"]

@@ -106,3 +106,17 @@ def test_a_masked_interrupt_is_assumed_not_to_fire(driver, text, safe):
     result = driver.check(text)
     assert result.verdict == ("safe-bounded" if safe else "unsafe")
     assert ("stays masked" in result.message) == safe
+
+
+@pytest.mark.parametrize(
+    ("table", "member", "start", "stop", "waits"),
+    [
+        ("proc_ops", "proc_write", 'proc_create("", 0, 0, &ops)', "proc_remove(p->gone)", True),
+        ("file_operations", "write", "debugfs_create_file(0, &ops)", "debugfs_remove(0)", True),
+        ("file_operations", "write", "register_chrdev(0, &ops)", "debugfs_remove(0)", False),
+    ],
+)
+def test_removing_some_files_waits_for_their_operations(driver, table, member, start, stop, waits):
+    text = functions(table, **{member: LOCKED % "p->count++"})
+    life = functions("platform_driver", probe=start, remove=f"{stop}; p->count--")
+    assert (driver.verdict(text + life.replace(" ops ", " life ")) == "safe") == waits
