@@ -67,7 +67,7 @@ api:
   - {means: write($2), calls: [sem_getvalue]}
   - {means: give =0, calls: [sem_post]}
   - {means: "semaphore($3, barrier, $1) =0", calls: [pthread_barrier_init]}
-  - {means: "meet =0 | meet($1, serial) =-1", calls: [pthread_barrier_wait]}
+  - {means: "meet endless =0 | meet($1, serial) endless =-1", calls: [pthread_barrier_wait]}
 
   # Sleeping, and waiting for input, let other threads run.
   - means: yield
