@@ -16,6 +16,12 @@ def listed(names: Sequence[str], most: int) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def unnamed_union(location: str) -> str:
+    """Words for a location that has a number for a name, as `struct uart.#0` does. Else empty."""
+    holder, unnamed, _ = location.partition(".#")
+    return f"the unnamed union of `{holder}`" if unnamed else ""
+
+
 def closest(word: str, valid: Iterable[str]) -> str:
     """The valid word that is most like this one, however little. Empty if there is none."""
     import difflib  # only an error needs it

@@ -9,6 +9,7 @@ from pathlib import Path
 from pytest_liss.change.comparison import Cause, Comparison
 from pytest_liss.change.uses import Place, Use
 from pytest_liss.files import relative
+from pytest_liss.phrases import unnamed_union
 from pytest_liss.program import ACCESSES, ACQUIRES, GUARDS, Op
 from pytest_liss.result import ChangedLine
 
@@ -107,8 +108,7 @@ class Headlines:
         return ChangedLine(file=file, line=place.line, sentence=sentence)
 
     def _deed(self, use: Use) -> str:
-        holder, unnamed, _ = use.target.partition(".#")
-        name = f"the unnamed union of `{holder}`" if unnamed else f"`{_short(use.target)}`"
+        name = unnamed_union(use.target) or f"`{_short(use.target)}`"
         if use.api and (use.implicit or use.target == "dev"):
             return f"calls {use.api}()"
         if use.op not in ACCESSES:

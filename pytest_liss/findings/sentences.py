@@ -7,6 +7,7 @@ from itertools import combinations
 
 from pytest_liss.engine import Hang, Violation
 from pytest_liss.findings.tracing import Trace
+from pytest_liss.phrases import unnamed_union
 from pytest_liss.result import Harm, TraceStep
 
 _PAST = {
@@ -85,6 +86,8 @@ class _Words:
 
     def _name(self, step: TraceStep) -> str:
         """Its target. Once a struct has been named, its fields are written `->field`."""
+        if union := unnamed_union(step.target):
+            return union
         owner, dot, field = step.target.partition(".")
         if dot and owner in self._structs:
             return f"`->{field}`"
