@@ -18,23 +18,32 @@ _LISTS = (
     *("asserts_writer", "semaphores", "lock_makers", "enters", "leaves", "tasks", "sleeps"),
     *("allocators", "flags", "sleeping_flags", "atomic_flags", "ends", "atomics", "frees"),
     *("logs", "nested_locks", "registers", "unregisters", "publishes", "drains", "outlive"),
+    *("blocks", "mentions"),
 )
 _WAITS = frozenset({"wait", "wait_not", "wait_reset", "until", "join", "take", "meet"})
-_WRITES = frozenset(meaning.ON_MEMORY) - {"read", "static"}
-_UPDATES = _WRITES - {"write", "fill", "copy"}
+_WRITES = frozenset(meaning.ON_MEMORY) - {"read", "load", "static"}
+_UPDATES = _WRITES - {"write", "fill", "copy"} | {"load"}
 _FREES = re.compile(r"(\w+)(?:\(\$([1-9])\))?")
 #: The calls that stand for the start and the end of a `guard(kind)`'s scope.
 GUARD, UNGUARD = "guard({})", "unguard({})"
 
 
 class Names:
-    """Names and globs, as one expression: it is asked about every name in a tree."""
+    """Names and globs, as one expression: it is asked about every name in a tree.
+
+    One that starts with `!` takes names out of the others.
+    """
 
     def __init__(self, globs: Iterable[str]) -> None:
         self.globs = tuple(globs)
-        self._match = cache(
-            re.compile("|".join(map(fnmatch.translate, self.globs)) or "(?!)").match
+        wanted, unwanted = (
+            "|".join(fnmatch.translate(glob.removeprefix("!")) for glob in some) or "(?!)"
+            for some in (
+                [glob for glob in self.globs if not glob.startswith("!")],
+                [glob for glob in self.globs if glob.startswith("!")],
+            )
         )
+        self._match = cache(re.compile(f"(?!{unwanted})(?:{wanted})").match)
 
     def __contains__(self, name: str) -> bool:
         return bool(self._match(name))
@@ -61,6 +70,9 @@ class Primitive:
     frees: int = 0
     calls: int = 0
     keeps: int = 0
+    #: The lvalues that it reads and writes, as `WRITE_ONCE` does.
+    loads: int = 0
+    stores: int = 0
 
 
 class Seeds:
@@ -87,8 +99,11 @@ class Seeds:
         self.exports = Names(framework.get("exports", ()))
         self._asserts = Names(framework.get("asserts", ()))
         families = framework.get("families", {}).values()
-        ends = (family.get(key, ()) for family in families for key in ("stops", "cancels"))
+        waiting = ("stops", "cancels", "flushes")
+        ends = (family.get(key, ()) for family in families for key in waiting)
         self.stops = Names(glob for globs in ends for glob in globs)
+        rows = (row for family in families for row in family.get("callbacks", ()))
+        self.sites = Names(glob for row in rows for glob in row.get("in", ()))
         self._locks_spin = bool(self["enters"].globs)
         self.primitive = cache(self._primitive)
         known = filter(None, map(self.primitive, profile.api.exact))
@@ -146,7 +161,7 @@ class Seeds:
         synchronises = name in self["atomics"] or name in self["lock_makers"]
         synchronises = synchronises or bool(verbs & (_UPDATES | meaning.SIGNALLING))
         found.plain = not (found.verb or found.depth or synchronises or found.sleeps == "may")
-        waits = name in self.stops or name in self["drains"]
+        waits = name in self.stops or name in self["drains"] or name in self["blocks"]
         found.calls_back = waits or bool(verbs & {"call", *_WAITS})
         is_end = name in self["ends"] or "abort" in verbs
         is_logging = name in self["logs"]
@@ -191,6 +206,9 @@ def _read_accesses(found: Primitive, means: Meaning, *, keeps: bool) -> None:
             found.reads |= bit * (verb == "read" or verb in _UPDATES)
             found.writes |= bit * (verb in _WRITES and not found.frees)
             found.calls |= bit * (verb == "call")
+        elif isinstance(first, Argument):
+            found.loads |= (verb == "read") << first.position
+            found.stores |= (verb in _WRITES) << first.position
         if verb == "copy" and isinstance(source := operands[1], Argument):
             found.reads |= 1 << source.position
     if keeps and not (found.frees or found.depth):

@@ -35,6 +35,8 @@ class Value(NamedTuple):
     same: int = 0
     #: The parameters of whose objects it is a member. If that is an array, it points into them.
     member_of: int = 0
+    #: Those in whose objects it lies, as an lvalue that a macro is given.
+    within: int = 0
 
 
 class Call(NamedTuple):

@@ -117,7 +117,7 @@ CONTEXTS = {
     "from anywhere": (setter(ON), ""),
     "after a sleep on one path": (setter("if (r) msleep(1);" + ON), ""),
     "under a spinlock too": (setter(locked(ON) + "spin_lock(&l->spin);" + ON), "atomic"),
-    "perhaps under one": (setter(locked("if (r) spin_lock(&l->spin);" + ON)), "atomic"),
+    "perhaps under one": (setter(locked("if (r) spin_lock(&l->spin);" + ON)), ""),
     "in a reader of RCU": (helper(ON) + setter(locked("rcu_read_lock(); helper(l);")), "atomic"),
     "from a timer": (helper(ON) + setter("timer_setup(&t, helper, 0);"), "atomic"),
 }

@@ -111,6 +111,9 @@ class AllEffects:
                 found.calls |= call.pointer.same
                 found.calls_atomically |= call.pointer.same * (held.most > 0)
             for position, value in enumerate(call.arguments):
+                if site.primitive:
+                    found.reads |= value.within * (site.primitive.loads >> position & 1)
+                    found.writes |= value.within * (site.primitive.stores >> position & 1)
                 if value.into or value.member_of:
                     self._pass(found, callee, 1 << position, self._into(value, function))
             for position in bits(callee.calls & (1 << len(call.arguments)) - 1):

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from pytest_liss.abstraction.threads.entry import UNKNOWN, Role
 from pytest_liss.abstraction.threads.framework.catalogue import Catalogue
 from pytest_liss.learn.deriving.effects import AllEffects
-from pytest_liss.learn.deriving.holding import NOTHING, UNREACHED, VAGUE, Held, Holding
+from pytest_liss.learn.deriving.holding import NOTHING, SHARED, UNREACHED, VAGUE, Held, Holding
 from pytest_liss.learn.deriving.linking import Function, Linked, Site
 from pytest_liss.learn.summary import FUNCTION, Route
 
@@ -40,7 +41,8 @@ class Entered(NamedTuple):
         # A lock that is released under no clear name may be any that has the same member.
         for vague in (name[1:] for name in held.dropped if name[0] == VAGUE):
             locks = frozenset(name for name in locks if not name.endswith(f".{vague}"))
-        context = ATOMIC if held.most > 0 else TASK if held.slept else self.context
+        context = TASK if held.slept else self.context
+        context = ATOMIC if held.least > 0 else max(context, UNSURE * (held.most > 0))
         return Entered(locks.union(own), context)
 
 
@@ -51,15 +53,18 @@ class Way(NamedTuple):
     path: str
 
 
-_IN_A_SECTION = Held(most=1)
+_IN_A_SECTION = Held(least=1, most=1)
 _FROM_OUTSIDE = {"task": Held(slept=True), "softirq": _IN_A_SECTION, "interrupt": _IN_A_SECTION}
+
+_OF_A_ROW = {"task": TASK, "softirq": ATOMIC, "interrupt": ATOMIC}
 
 
 class Entering:
     def __init__(self, linked: Linked, holding: Holding, effects: AllEffects) -> None:
         self._linked = linked
         self._effects = effects
-        self._role = cache(Catalogue(linked.seeds.profile).role)
+        self._catalogue = Catalogue(linked.seeds.profile)
+        self._role = cache(self._role_at)
         self.ways: defaultdict[Node, list[Way]] = defaultdict(list)
         #: For each member, the files that store a function in it.
         self.filled_in: defaultdict[str, set[str]] = defaultdict(set)
@@ -81,13 +86,27 @@ class Entering:
     def through(self, way: Way) -> Entered | None:
         """None if nothing comes that way."""
         start = Entered() if way.origin is None else self.of.get(way.origin)
-        # The profile's word on a member stands for the platform's own functions in it too.
-        if start and isinstance(way.origin, str) and self._role(way.origin).context == "task":
-            start = start._replace(context=TASK)
+        if start and isinstance(way.origin, str):
+            start = self._stored(start, self._role(way.origin))
         return start and start.at(way.held)
+
+    def _stored(self, member: Entered, role: Role) -> Entered:
+        """What holds for the platform's own functions in a member. The profile's word stands.
+
+        A member that has atomic callers may have others, and a function may be meant for those.
+        """
+        single = self._linked.seeds["single_locks"]
+        locks = (lock + end for lock in role.holds if lock in single for end in ("", SHARED))
+        context = _OF_A_ROW.get(role.context, min(member.context, UNSURE))
+        return Entered(member.locks.union(locks), context)
+
+    def _role_at(self, site: str) -> Role:
+        """The catalogue remembers every question for every row, so it is asked few."""
+        return self._catalogue.role(site) if site in self._linked.seeds.sites else UNKNOWN
 
     def _add_file(self, path: str) -> None:
         summary, declared = self._linked.reading.summaries[path], self._linked.declared
+        seeds = self._linked.seeds
         for store in sorted(summary.stores):
             if stored := list(self._nodes(store.value, path)):
                 place = declared.place(store.place, path)
@@ -97,8 +116,10 @@ class Entering:
                     if is_known and isinstance(node, Function):
                         self.filled_in[place.name].add(path)
         for call in summary.declarations:
+            if call.name in seeds.exports or call.name in seeds["mentions"]:
+                continue
             for position, value in enumerate(call.arguments):
-                for route in value.routes if call.name not in self._linked.seeds.exports else ():
+                for route in value.routes:
                     for node in self._nodes(route, path):
                         self._hand_over(node, f"{call.name}(${position + 1})", path)
         for member in sorted(summary.unread_members):

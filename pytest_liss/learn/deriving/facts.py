@@ -61,8 +61,9 @@ class Deriving:
                 continue
             name = place.name
             entered = self.entering.of.get(name, Entered())
-            holds = sorted(lock for lock in entered.locks if not lock.endswith(SHARED))
-            shares = sorted({lock.removesuffix(SHARED) for lock in entered.locks} - {*holds})
+            locks = {lock.removesuffix(SHARED) for lock in entered.locks}
+            shares = sorted(lock for lock in locks - entered.locks if self._has_readers(lock))
+            holds = sorted(locks - {*shares})
             stops = registering.stops(place.struct)
             waiting = [each for each in stops if registering.waits(each, entered.locks)]
             waiting = [] if name in self._seeds["outlive"] else waiting
@@ -78,6 +79,10 @@ class Deriving:
                     waits=bool(waiting),
                 ),
             )
+
+    def _has_readers(self, lock: str) -> bool:
+        """An assertion does not say how a global is held, and a macro hides its type."""
+        return lock in self.holding.read or not self._seeds.is_single(lock)
 
     def _source(self, member: str) -> str:
         """Of the files that call it, one that shows its context, and rather the framework's own."""

@@ -20,6 +20,9 @@ SHARED = "~"
 #: Starts the name of a lock that cannot be told from others, and is only followed to its release.
 VAGUE = "?"
 _DEEPEST = 3
+#: Through how many wrappers the start or end of an atomic section is followed. One that seems to
+#: go further was misread, and would taint every caller.
+_MOST_WRAPPERS = 4
 _NONE: frozenset[str] = frozenset()
 
 
@@ -72,6 +75,9 @@ class Holding:
         self.change: dict[Function, Held] = {}
         #: The locks that each takes itself.
         self.takes: dict[Function, frozenset[str]] = {}
+        #: The locks that something takes for reading.
+        self.read: set[str] = set()
+        self._wrappers: dict[Function, int] = {}
         for function in linked.functions:
             self._follow(function)
 
@@ -109,15 +115,21 @@ class Holding:
         enters, leaves = any(each.most > 0 for each in made), any(each.least < 0 for each in made)
         if any(each.most < 0 for each in held.values()):
             # It leaves a section that it was not seen to enter, so any part of it may be in one.
-            at = [each._replace(most=1) if each.most == 0 else each for each in at]
+            at = [each._replace(most=1) if each.most <= 0 else each for each in at]
         self.at[function] = at
         self.takes[function] = _NONE.union(*(change.maybe for change in made))
+        for change in made:
+            self.read |= {name.removesuffix(SHARED) for name in change.maybe} - change.maybe
         end = held.get(1, NOTHING)
         # What is taken and released under one condition seems to be held on some path.
         released = _NONE.union(*(change.dropped for change in made))
         end = end._replace(maybe=end.maybe - (released - end.surely))
-        if enters and leaves and end.least <= 0 <= end.most:
+        inner = (self._wrappers.get(one, 0) for site in function.sites for one in site.targets)
+        wrappers = 1 + max(inner, default=0)
+        if (enters and leaves and end.least <= 0 <= end.most) or wrappers > _MOST_WRAPPERS:
             end = end._replace(least=0, most=0)
+        if end.least or end.most:
+            self._wrappers[function] = wrappers
         if end != NOTHING:
             self.change[function] = end
 

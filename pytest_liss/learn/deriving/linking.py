@@ -61,7 +61,6 @@ class Linked:
             file for path, files in reading.includes.items() for file in files if file != path
         }
         exported = {name for path in summaries for name in self._exports(path)}
-        unread = {name for summary in summaries.values() for name in summary.unread_names}
         for function in functions:
             name, path = function.name, function.path
             offered = name in exported or not seeds.exports.globs
@@ -69,7 +68,7 @@ class Linked:
                 function.body.linkage == "extern" and offered and self._has_public_prototype(name)
             )
             if self._is_seen_outside(function):
-                function.open = name in reading.named_elsewhere or name in unread
+                function.open = (name, path) in reading.named_elsewhere
             else:
                 function.open = name in summaries[path].unread_names
             self._bind(function)

@@ -1,7 +1,8 @@
 """The calls that register a struct of callbacks, and those that take it away again.
 
 Such a call has a telling name, is defined in a folder that calls through the struct, and is given
-the struct or an object that holds it. To start anything, it must also publish something.
+the struct or an object that holds it, whose header declares it. To start anything, it must also
+publish something.
 """
 
 from __future__ import annotations
@@ -73,7 +74,14 @@ class Registering:
                     yield caller
 
         found = closure((each for each in self.takers(table) if each.name in names), wrappers)
-        return [each for each in found if each.public]
+        declared = self._linked.declared
+        homes = {path for each in self._holders[table] for path in declared.structs.get(each, ())}
+        return [
+            each
+            for each in found
+            if each.public
+            and not homes.isdisjoint((each.path, *declared.roots.get(f"call {each.name}", ())))
+        ]
 
     def _work(self, function: Function) -> Work:
         public = self._linked.reading.public

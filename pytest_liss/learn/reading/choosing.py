@@ -2,16 +2,18 @@
 
 Parsed are the public headers; each file that may call through a member of a public struct; each
 that exports a function of a public header; the other files of such a folder, unless they are
-drivers; and the headers that all these include. The rest are only searched for names.
+drivers; the one or two files that call a function which goes through a public struct; and the
+headers that all these include. The rest are only searched for names.
 """
 
 from __future__ import annotations
 
 import hashlib
+import itertools
 import posixpath
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -24,10 +26,11 @@ from pytest_liss.learn.reading.scanning import Glance, Tree, called_members, wor
 from pytest_liss.learn.reading.store import Store
 from pytest_liss.learn.reading.summarising import Summariser
 from pytest_liss.learn.seeds import Seeds
-from pytest_liss.learn.summary import FUNCTION, Summary
+from pytest_liss.learn.summary import FUNCTION, Body, Summary
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
+_FEW_CALLERS = 2
 
 
 class Reading(NamedTuple):
@@ -37,8 +40,8 @@ class Reading(NamedTuple):
     includes: dict[str, list[str]]
     #: For each, the public structs of callbacks that it or one of those files names.
     tables: dict[str, set[str]]
-    #: The functions and macros of parsed files that other files name, and so may call.
-    named_elsewhere: set[str]
+    #: The functions and macros, each with its file, that unparsed code names and so may call.
+    named_elsewhere: set[tuple[str, str]]
     #: The members of private structs, as `struct.member`, through which other files may call.
     called_elsewhere: list[str]
 
@@ -66,13 +69,24 @@ class Reader:
         defined = [macro for path in public for macro in macros.defined_in(self._text(path))]
         self._public_macros = macros.to_expand(defined, self._seeds, public=True)
         summaries = self._summarise("reading public headers", public)
-        chosen = closure(self._choose(summaries), self._includes)
-        rest = [path for path in sorted(chosen.keys() - summaries.keys()) if glances[path].has_code]
-        summaries |= self._summarise("reading", rest)
+        summaries |= self._summarise("reading", self._fresh(self._choose(summaries), summaries))
+        namers = self._namers(summaries)
+        few = (namers.get(name, ()) for name in self._calling_back(summaries))
+        callers = (path for paths in few if len(paths) <= _FEW_CALLERS for path in paths)
+        late = self._summarise("reading callers", self._fresh(callers, summaries))
+        # Nothing was searched for the names in those, so any of them may be called.
+        named = {(body.name, path) for path in late for body in self._offered(path, late[path])}
+        summaries |= late
+        named.update(self._named_elsewhere(summaries, namers))
         includes = {path: list(closure([path], self._includes)) for path in summaries}
         tables = {path: self._visible(each) for path, each in includes.items()}
-        elsewhere = self._named_elsewhere(summaries), sorted({*self._called_elsewhere(summaries)})
-        return Reading(summaries, set(public), includes, tables, *elsewhere)
+        called = sorted({*self._called_elsewhere(summaries)})
+        return Reading(summaries, set(public), includes, tables, named, called)
+
+    def _fresh(self, paths: Iterable[str], summaries: dict[str, Summary]) -> list[str]:
+        """Those of the files, and of what they include, that are yet to be read."""
+        fresh = closure(paths, self._includes).keys() - summaries.keys()
+        return [path for path in sorted(fresh) if self._glances[path].has_code]
 
     def _choose(self, public: dict[str, Summary]) -> set[str]:
         tree, glances = self._tree, self._glances
@@ -127,21 +141,62 @@ class Reader:
     def _visible(self, paths: Iterable[str]) -> set[str]:
         return set().union(*(self._tags.get(path, ()) for path in paths))
 
-    def _named_elsewhere(self, summaries: dict[str, Summary]) -> set[str]:
-        included = {name for each in self._glances.values() for name in each.includes}
-        names = {
-            body.name.encode()
-            for path, each in summaries.items()
-            for body in each.bodies
-            if body.linkage == "extern" or path.endswith(".h") or path in included
-        }
+    @cached_property
+    def _included(self) -> set[str]:
+        return {name for each in self._glances.values() for name in each.includes}
+
+    def _offered(self, path: str, summary: Summary) -> list[Body]:
+        """What another file can call."""
+        whole = path.endswith(".h") or path in self._included
+        return [body for body in summary.bodies if whole or body.linkage == "extern"]
+
+    def _namers(self, summaries: dict[str, Summary]) -> dict[str, list[str]]:
+        """For each function of the parsed files, the other files that name it."""
+        offered = (self._offered(path, each) for path, each in summaries.items())
+        names = {body.name.encode() for bodies in offered for body in bodies}
         others = [path for path in self._tree.files if path not in summaries]
         # A header that only declares a function does not call it.
         others = [path for path in others if path.endswith(".c") or self._has_calls(path)]
-        found: set[str] = set()
+        found: defaultdict[str, list[str]] = defaultdict(list)
         for folder in self._counted("searching other folders", _by_folder(others)):
-            found.update(*self._search(folder, names).values())
+            for path, named in self._search(folder, names).items():
+                for name in named:
+                    found[name].append(path)
         return found
+
+    def _calling_back(self, summaries: dict[str, Summary]) -> Iterator[str]:
+        """The functions that call through a struct which is public, or has a public one's name."""
+        public = (each for path, each in summaries.items() if self._tree.is_public(path))
+        members = {name for each in public for struct in each.structs.values() for name in struct}
+        for path, each in summaries.items():
+            for body in self._offered(path, each) if not self._glances[path].is_driver else ():
+                routes = (one for call in body.calls if call.pointer for one in call.pointer.routes)
+                if any(route[-1] in members for route in routes):
+                    yield body.name
+
+    def _named_elsewhere(
+        self, summaries: dict[str, Summary], namers: dict[str, list[str]]
+    ) -> Iterator[tuple[str, str]]:
+        unread: defaultdict[str, list[str]] = defaultdict(list)
+        for path, each in summaries.items():
+            for name in each.unread_names:
+                unread[name].append(path)
+        for path, each in summaries.items():
+            for body in self._offered(path, each):
+                others = (other for other in namers.get(body.name, ()) if other not in summaries)
+                if any(
+                    body.linkage == "extern" or self._may_include(other, path)
+                    for other in itertools.chain(unread.get(body.name, ()), others)
+                ):
+                    yield body.name, path
+
+    def _may_include(self, path: str, header: str) -> bool:
+        """A build's options may lead to a header of the same subsystem, in quotes or not."""
+        tree = self._tree
+        if tree.is_public(header) or tree.is_port(header):
+            return True
+        is_near = path.split("/")[:-1][:2] == header.split("/")[:-1][:2]
+        return is_near or header in closure([path], self._includes)
 
     def _called_elsewhere(self, summaries: dict[str, Summary]) -> Iterator[str]:
         for path, glance in self._glances.items():

@@ -19,6 +19,8 @@ _DEFINE = re.compile(r"^[ \t]*#[ \t]*define[ \t]+(\w+)(\([^()\n]*\))?(.*)", re.M
 _WORD = re.compile(r"[A-Za-z_]\w*")
 _CALLED = re.compile(r"(\w+)\s*\(")
 _JUMPS = re.compile(r"\b(?:goto|return)\b")
+#: One that defines a function may do so only for an option that is off.
+_DEFINES = re.compile(r"\bstatic\s+\w*(?:inline|INLINE)")
 _STATEMENT = re.compile(r"\s*(?:do|if|switch|\{)(?!\w)|.*;\s*$")
 _LOOP = re.compile(r"\s*(?:for|while|\w*for_each\w*)\s*\(")
 
@@ -63,6 +65,7 @@ def to_expand(macros: Iterable[Macro], seeds: Seeds, *, public: bool) -> dict[st
     for macro in sorted(macros, key=lambda macro: len(macro.body)):
         telling = not public or (
             macro.parameters
+            and not _DEFINES.search(macro.body)
             and (
                 called_members(macro.body)
                 or _JUMPS.search(macro.body)

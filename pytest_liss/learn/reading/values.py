@@ -85,8 +85,10 @@ class Values:
             return _NOTHING
         routes = tuple(self.routes(node))
         own = [int(route[0][1:]) for route in routes if route[0][0] == "$" and not route[1:]]
-        member_of = self.within(node) if type(node) is c_ast.StructRef else 0
-        return Value(routes, self.into(node), sum(1 << position for position in own), member_of)
+        same, within = sum(1 << position for position in own), self.within(node)
+        return Value(
+            routes, self.into(node), same, within * (type(node) is c_ast.StructRef), within
+        )
 
     def parameter(self, place: Node) -> int:
         """The mask of the parameter that an lvalue is, or is a member of."""
