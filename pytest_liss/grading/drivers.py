@@ -18,7 +18,6 @@ from pytest_liss.abstraction.memory.references import Location
 from pytest_liss.abstraction.threads.entry import (
     RUNNING,
     SETUP,
-    UNKNOWN,
     Entry,
     Role,
     is_life_cycle,
@@ -129,7 +128,7 @@ class DriverRules:
             return None  # It comes before the start, so it is in order and rests on no guess.
         entry = callback.thread.entry
         idle = f"the device may stay idle, so that {entry}() cannot run, until it is set up"
-        if self._role(callback) is UNKNOWN:
+        if self._role(callback).guessed:
             return f"{entry}() may not be called as soon as it is handed over"
         if setup.api in catalogue.constructors:
             return None

@@ -51,7 +51,7 @@ api:
   - {means: trylock =0 | =1, calls: [down_trylock]}
   - means: update($1) lock($2) =1 | update($1) =0
     calls: [atomic_dec_and_lock, atomic_dec_and_mutex_lock, refcount_dec_and_lock,
-            refcount_dec_and_mutex_lock]
+            refcount_dec_and_mutex_lock, atomic_dec_and_lock_irqsave, refcount_dec_and_lock_irqsave]
 
   # The frameworks' own locks, under the names that linux-frameworks.yaml gives them.
   - {means: lock(rtnl), calls: [rtnl_lock]}
@@ -150,8 +150,10 @@ api:
                                 kref_get_unless_zero, "cmpxchg*"]}
   - means: update($2)
     calls: ["atomic*_or", "atomic*_and", "atomic*_andnot", "atomic*_xor", "atomic*_fetch_or",
-            "atomic*_fetch_and", refcount_add, refcount_sub_and_test, change_bit, assign_bit,
-            test_and_change_bit]
+            "atomic*_fetch_and", "atomic*_fetch_xor", "atomic*_fetch_andnot", "atomic*_add_negative",
+            "atomic*_add_return_*", "atomic*_sub_return_*", "atomic*_fetch_add_[ar]*",
+            "atomic*_fetch_sub_*", "atomic*_fetch_or_*", "atomic*_fetch_and_*", "refcount_add*",
+            refcount_sub_and_test, change_bit, assign_bit, test_and_change_bit]
   - {means: "update($1) call($2, $1)", calls: [kref_put]}
   - {means: "load($2, $1)", calls: [test_bit, test_bit_acquire]}
   - {means: "swap($2, 1, $1)", calls: [set_bit, test_and_set_bit, test_and_set_bit_lock]}
@@ -211,7 +213,7 @@ api:
   # Other containers that leave locking to their user.
   - {means: read($1), calls: [skb_queue_len, skb_queue_empty, skb_peek, skb_peek_tail, "find_*_bit",
                               bitmap_empty, bitmap_full, bitmap_weight, "bitmap_find_next_zero_area*",
-                              idr_find, idr_is_empty, idr_get_next, "rb_first*", rb_last,
+                              idr_find, idr_is_empty, "rb_first*", rb_last,
                               RB_EMPTY_ROOT, "radix_tree_*lookup*", cpumask_empty, cpumask_weight,
                               cpumask_first]}
   - {means: write($1), calls: [bitmap_zero, bitmap_fill, cpumask_clear, cpumask_setall, linkmode_zero]}
@@ -229,6 +231,7 @@ api:
             linkmode_mod_bit]
   # Only one thread at a time may take single entries (include/linux/llist.h).
   - {means: read($1.first) write($1.first), calls: [llist_del_first]}
+  - {means: read($1) read($2) write($2), calls: ["idr_get_next*"]}
   - {means: read($3) write($3), calls: ["rb_replace_node*"]}
   - {means: write($3), calls: ["rb_link_node*"]}
   - means: read($2) read($3) write($1)
@@ -297,10 +300,12 @@ api:
                                div_u64_rem, div_s64_rem, div64_u64_rem, "check_*_overflow"]}
   - {means: write($4), calls: ["kstrto*_from_user", "of_property_read_*_index"]}
   - means: fill($1)
-    calls: ["*copy_from_user", strncpy_from_user, "copy_from_iter*", simple_write_to_buffer,
+    calls: ["*copy_from_user", strncpy_from_user, "copy_from_iter*",
             memcpy_fromio, get_random_bytes, eth_random_addr, get_task_comm]
   - {means: read($2), calls: [memcpy_toio]}
-  - {means: read($4), calls: [simple_read_from_buffer, memory_read_from_buffer]}
+  - {means: read($4) read($3) write($3), calls: [simple_read_from_buffer]}
+  - {means: read($4) fill($1) read($3) write($3), calls: [memory_read_from_buffer]}
+  - {means: fill($1) read($3) write($3), calls: [simple_write_to_buffer]}
 
   # A bus transfer reads or fills the buffer that it is given.
   - {means: fill($2), calls: [i2c_master_recv, spi_read, "ioread*_rep", "ins[bwl]", "reads[bwlq]",
@@ -311,7 +316,7 @@ api:
   - {means: read($2) fill($4), calls: [spi_write_then_read]}
   - {means: read(*$2.tx_buf) fill(*$2.rx_buf), calls: [spi_sync_transfer]}
   - {means: read(*$2.buf), calls: [i2c_transfer, __i2c_transfer]}
-  - {means: read($3) write($3), calls: [usb_bulk_msg, usb_interrupt_msg]}
+  - {means: read($3) write($3) write($5), calls: [usb_bulk_msg, usb_interrupt_msg]}
   - {means: read($7) write($7), calls: [usb_control_msg]}
   - {means: read($7), calls: [usb_control_msg_send]}
   - {means: fill($7), calls: [usb_control_msg_recv]}
@@ -325,6 +330,7 @@ api:
                                   regmap_update_bits, regmap_write_bits, regmap_set_bits,
                                   regmap_clear_bits, "i2c_smbus_write_*_data",
                                   i2c_smbus_write_word_swapped, "pci_write_config_*"]}
+  - {means: read($4) io_write($2), calls: ["i2c_smbus_write_*block_data"]}
   - {means: read($3) io_write($2), calls: [regmap_bulk_write, regmap_raw_write, regmap_noinc_write]}
   - {means: io_read($2) write($3), calls: [regmap_read, regmap_bulk_read, regmap_raw_read,
                                            regmap_noinc_read, "pci_read_config_*"]}
@@ -338,7 +344,8 @@ api:
             misc_register, cdev_add, cdev_device_add, usb_register_dev, register_framebuffer,
             iio_device_register, devm_iio_device_register, input_register_device, i2c_add_adapter,
             i2c_add_numbered_adapter, devm_i2c_add_adapter, "*spi_register_controller",
-            "*spi_register_master", "*gpiochip_add_data", video_register_device, uart_add_one_port,
+            "*spi_register_master", "*gpiochip_add_data", video_register_device,
+            video_register_device_no_warn, uart_add_one_port,
             "*watchdog_register_device", devm_rtc_register_device, mmc_add_host, scsi_add_host,
             "*led_classdev_register", "*dma*async_device_register", sysfs_create_group,
             sysfs_create_groups, sysfs_create_file, device_create_file, devm_device_add_group,
@@ -371,6 +378,14 @@ api:
             "might_*", seq_printf, seq_puts, seq_putc]
 
   - {means: inert, calls: ["*_init", "INIT_*", "init_*", "*_destroy", "sg_*", virt_to_phys]}
+  # What these do to their arguments differs from one to the next.
+  - means: learned
+    calls: ["of_*", "fwnode_*", "device_property_*", "platform_get_*", "dma_*", "pci_*", "skb_*",
+            "eth_*", "is_*_ether_addr", "ktime_*", "div*_[us]64*", "*_register", "atomic_notifier_*",
+            "*_until_err", "*_wb_err", "vmalloc_to_*", kmalloc_size_roundup, bitmap_next_set_region]
+  # These give a number when they succeed.
+  - {means: pure, calls: ["*register_chrdev", "register_sound_*", serial8250_register_8250_port,
+                          tc_setup_cb_add, register_trace_event]}
   - {means: poll, calls: ["kthread_should_*"]}
 
   # Calls that touch none of the driver's own data, or that lock what they touch themselves.
@@ -381,19 +396,18 @@ api:
             cpu_relax, "[num]delay", "*_drvdata", "*_drvdata_*", "*_clientdata", "*_intfdata",
             "*_adapdata", "*_subdevdata", "*_platdata", "*_get_data", "*_priv", "to_*", "from_*",
             "*_to_cpu", "cpu_to_*", "hton[sl]", "ntoh[sl]",
-            "*_to_jiffies", "jiffies_to_*", "time_*", "ktime_*", "ns_to_*", "div*_[us]64*",
+            "*_to_jiffies", "jiffies_to_*", "time_*", "ns_to_*",
             "DIV_*", "FIELD_*", "*ALIGN*", round_up, round_down, roundup, rounddown, "round*_pow_of_two",
             "round_jiffies*", min, min3, min_t, min_not_zero, max, max3, max_t, "clamp*", abs, ffs,
             fls, __ffs, ilog2, "hweight*", "*_32_bits", "sign_extend*", put_user, capable, dev_name,
-            "of_*", "fwnode_*", "device_property_*", "platform_get_*", "resource_size", "*ioremap*",
-            iounmap, "clk_*", "devm_clk_*", "*regulator_*", "*reset_control_*", "*gpiod_*",
-            "pm_runtime_*", "dma_*", "pci_*", "skb_*", "*kfree_skb*", "*alloc_skb*",
-            "netif_*", "eth_*", "kfifo_*", "ida_*", "xa_*", "input_report_*", input_sync,
+            "resource_size", "*ioremap*", iounmap, "clk_*", "devm_clk_*", "*regulator_*", "*reset_control_*", "*gpiod_*",
+            "pm_runtime_*", "*kfree_skb*", "*alloc_skb*",
+            "netif_*", "kfifo_*", "ida_*", "xa_*", "input_report_*", input_sync,
             "i2c_smbus_*", i2c_check_functionality, "spi_sync*",
             "usb_*pipe", "usb_*_urb", "debugfs_*", get_device,
             put_device, try_module_get, module_put, "schedule_*work_on",
             "queue_*work_on", cancel_delayed_work, "*_timer", "*_timer_sync", "timer_*",
-            "hrtimer_*", "tasklet_*", "napi_*", "enable_irq*", "disable_irq*", "*_register",
+            "hrtimer_*", "tasklet_*", "napi_*", "enable_irq*", "disable_irq*",
             "*_unregister", "*_deregister", "unregister_*", "*_unregister_*", "*_del_adapter",
             "BIT*", "GENMASK*", "PTR_ERR_OR_ZERO", IS_ENABLED, IRQ_RETVAL, MKDEV, MAJOR, MINOR, iminor,
             struct_size, array_size, "CIRC_*", "PCI_*", "NL_SET_ERR_MSG*", net_ratelimit,
@@ -403,5 +417,5 @@ api:
             "sysfs_remove_*", "input_set_*", input_event, "irq_*", "irqd_*", "generic_handle_*irq",
             handle_nested_irq, "vb2_*", "v4l2_ctrl_new_*", "media_entity_*", "iio_push_*",
             iio_trigger_notify_done, power_supply_changed, rtc_update_irq, "tty_flip_*", "usb_get_*",
-            "usb_put_*", "usb_endpoint_*", interface_to_usbdev, "is_*_ether_addr", free_netdev,
+            "usb_put_*", "usb_endpoint_*", interface_to_usbdev, free_netdev,
             "free_page*", page_address, get_order]

@@ -14,12 +14,26 @@ framework:
         # A module that is in use cannot be unloaded.
         - {in: ["module_exit($1)", "cleanup_module()"], phase: unload, runs: single, context: task,
            holds: [module, device_lock]}
+    # These are named like the driver core's callbacks, but belong to a device that is in use.
+    USB gadgets:
+      source: include/linux/usb/gadget.h
+      callbacks:
+        - {in: ["usb_gadget_driver.disconnect", "usb_gadget_driver.suspend", "usb_gadget_driver.resume",
+                "usb_composite_driver.disconnect", "usb_composite_driver.suspend",
+                "usb_composite_driver.resume"], runs: unknown, context: atomic}
+    Ethernet PHYs:
+      source: drivers/net/phy/phy.c
+      callbacks:
+        - {in: ["phy_driver.suspend", "phy_driver.resume"], runs: unknown, context: task}
     driver core:
       source: drivers/base/dd.c
       callbacks:
+        # Called once the card or the aggregate is complete (sound/soc/soc-core.c, component.c).
+        - {in: ["snd_soc_component_driver.probe", "snd_soc_dai_driver.probe", "component*_ops.bind"],
+           phase: probe, late: true, runs: single, context: task, holds: [device_lock]}
         - {in: ["*_driver.probe", "*_driver.probe_new", "*_driver.*attach", "*_driver.port_probe",
                 "*_driver.connect", "acpi_driver.add", "*_driver.match_port", "i2c_driver.detect",
-                "*platform_driver_probe($2)", "component*_ops.bind", "target_type.ctr"],
+                "*platform_driver_probe($2)", "target_type.ctr"],
            phase: probe, runs: single, context: task, holds: [device_lock]}
         - {in: ["*_driver.remove", "*_driver.remove_new", "*_driver.disconnect", "*_driver.detach",
                 "*_driver.port_remove", "component*_ops.unbind", "target_type.dtr"],
@@ -194,6 +208,9 @@ framework:
         - {in: ["iio_buffer_setup_ops.preenable", "iio_buffer_setup_ops.postdisable",
                 "iio_info.update_scan_mode", "iio_info.hwfifo_set_watermark"],
            runs: unknown, context: task, holds: [iio_mlock, the IIO mode]}
+        # Another device can use the trigger, under its own lock, unless that is refused.
+        - {in: ["iio_trigger_ops.set_trigger_state"], unless: [iio_trigger_ops.validate_device],
+           runs: unknown, context: task}
         - {in: ["iio_buffer_setup_ops.*", "iio_trigger_ops.set_trigger_state"],
            runs: unknown, context: task, holds: [iio_mlock]}
         - {in: ["iio_info.*", "iio_chan_spec_ext_info.*", "iio_enum.*"], runs: twice, context: task}
@@ -202,6 +219,11 @@ framework:
       starts: [counter_add, devm_counter_add]
       stops: [counter_unregister]
       callbacks:
+        # An event reads what is watched, under a spinlock (counter-chrdev.c).
+        - {in: ["counter_ops.events_configure"], runs: single, context: atomic}
+        - {in: ["counter_ops.watch_validate"], runs: single, context: task}
+        - {in: ["counter_ops.*_read", "COUNTER_COMP_*($2)"], when: [counter_push_event], runs: twice,
+           context: atomic}
         - {in: ["counter_ops.*", "COUNTER_COMP_*($*)"], runs: twice, context: task}
     power supplies:
       source: drivers/power/supply/power_supply_core.c
@@ -256,8 +278,11 @@ framework:
       starts: [dma_async_device_register, dmaenginem_async_device_register]
       stops: [dma_async_device_unregister]
       callbacks:
-        - {in: ["*.device_alloc_chan_resources"], phase: open, runs: unknown, context: task}
-        - {in: ["*.device_free_chan_resources"], phase: close, runs: unknown, context: task}
+        # One lock covers all channels (drivers/dma/dmaengine.c).
+        - {in: ["*.device_alloc_chan_resources"], phase: open, runs: unknown, context: task,
+           holds: [dma_list_mutex]}
+        - {in: ["*.device_free_chan_resources"], phase: close, runs: unknown, context: task,
+           holds: [dma_list_mutex]}
         - {in: ["dma_device.*"], runs: unknown}
     MMC hosts:
       source: include/linux/mmc/host.h
@@ -305,6 +330,15 @@ framework:
                 "net_device_ops.ndo_get_iflink", "net_device_ops.ndo_get_peer_dev",
                 "net_device_ops.ndo_get_tstamp", "net_device_ops.ndo_get_xmit_slave",
                 "net_device_ops.ndo_sk_get_lower_dev", "ethtool_ops.get_ts_info"], runs: unknown}
+        # Flow tables, devlink, Open vSwitch and IEEE 802.15.4 sockets call these with no RTNL.
+        - {in: ["net_device_ops.ndo_setup_tc", "net_device_ops.ndo_get_port_parent_id",
+                "net_device_ops.ndo_get_phys_port_name", "net_device_ops.ndo_get_devlink_port",
+                "net_device_ops.ndo_set_rx_headroom", "net_device_ops.ndo_do_ioctl"],
+           runs: unknown, context: task}
+        - {in: ["dcbnl_rtnl_ops.getdcbx"], runs: unknown, context: atomic}
+        # Under the lock of the address lists, and in a reader of RCU.
+        - {in: ["net_device_ops.ndo_change_rx_flags", "rtnl_link_ops.get_slave_size"],
+           runs: single, context: atomic, holds: [rtnl]}
         - {in: ["net_device_ops.ndo_poll_controller"], phase: release, runs: unknown}
         - {in: ["net_device_ops.*", "ethtool_ops.*", "rtnl_link_ops.*", "dcbnl_rtnl_ops.*"],
            runs: single, context: task, holds: [rtnl]}
@@ -315,6 +349,13 @@ framework:
         - {in: ["irq_chip.irq_*mask", "irq_chip.irq_enable", "irq_chip.irq_disable",
                 "irq_chip.irq_set_type", "irq_chip.irq_set_wake", "irq_chip.irq_bus_sync_unlock"],
            when: [irq_chip.irq_bus_lock], runs: unknown, holds: [the chip's bus lock]}
+    mac80211:
+      source: net/mac80211/iface.c
+      callbacks:
+        # nl80211 takes the RTNL by a flag of each command (net/wireless/nl80211.c).
+        - {in: ["ieee80211_ops.start", "ieee80211_ops.stop", "ieee80211_ops.add_interface",
+                "ieee80211_ops.remove_interface", "ieee80211_ops.change_interface"],
+           runs: unknown, context: task, holds: [rtnl]}
     MDIO buses:
       source: drivers/net/phy/mdio_bus.c
       callbacks:
@@ -331,6 +372,9 @@ framework:
       starts: ["*spi_register_controller", "*spi_register_master"]
       stops: [spi_unregister_controller, spi_unregister_master]
       callbacks:
+        # That call runs it, and may be made by an interrupt handler.
+        - {in: ["*.unprepare_message"], when: [spi_finalize_current_message], runs: unknown,
+           context: atomic, holds: [spi_io_mutex]}
         - {in: ["*.transfer_one*", "*prepare_message", "*prepare_transfer_hardware", "*.set_cs",
                 "spi_controller_mem_ops.exec_op"], runs: unknown, context: task, holds: [spi_io_mutex]}
     clocks:
@@ -398,6 +442,8 @@ framework:
         - {in: ["watchdog_ops.restart"], phase: release, runs: unknown}
         - {in: ["watchdog_ops.stop"], when: [watchdog_stop_on_reboot], runs: single}
         - {in: ["watchdog_ops.start"], runs: unknown, holds: [the watchdog's file]}
+        # One that is already running is pinged by a worker, and with no lock by the opener.
+        - {in: ["watchdog_ops.ping"], when: [WDOG_HW_RUNNING], runs: unknown, holds: []}
         - {in: ["watchdog_ops.status", "watchdog_ops.get_timeleft"], runs: unknown,
            holds: [watchdog_lock]}
         - {in: ["watchdog_ops.*"], runs: unknown, holds: [watchdog_lock, the watchdog's file]}
@@ -431,7 +477,8 @@ framework:
         - {in: ["input_dev.open"], phase: open, runs: unknown, context: task, holds: [input_mutex]}
         - {in: ["input_dev.close"], phase: close, runs: unknown, context: task, holds: [input_mutex]}
         - {in: ["input_dev.event", "input_dev.?etkeycode", "input_ff_create_memless($3)",
-                "ff_device.playback", "ff_device.set_*"], runs: single, holds: [input_event_lock]}
+                "ff_device.playback", "ff_device.set_*"], runs: single,
+           holds: [struct input_dev.event_lock]}
         - {in: ["ff_device.upload", "ff_device.erase"], runs: single, context: task, holds: [ff_mutex]}
         - {in: ["input_setup_polling($2)"], runs: unknown, context: task, holds: [input_poller]}
     serial input ports:
@@ -441,6 +488,7 @@ framework:
     register maps:
       source: drivers/base/regmap/regmap.c
       callbacks:
+        - {in: ["regmap_bus.free_context"], phase: release, runs: unknown}
         - {in: ["regmap_config.reg_*", "regmap_bus.*"], unless: [regmap_config.disable_locking],
            runs: unknown, holds: [regmap_lock]}
     random number generators:
@@ -452,8 +500,9 @@ framework:
     comedi:
       source: drivers/comedi/comedi_fops.c
       callbacks:
-        # comedi_handle_events() calls it from the interrupt handler too.
-        - {in: ["comedi_subdevice.cancel"], runs: unknown, holds: [comedi_mutex]}
+        # That call runs it from the interrupt handler, with no lock (drivers/comedi/drivers.c).
+        - {in: ["comedi_subdevice.cancel"], when: [comedi_handle_events], runs: unknown, context: atomic}
+        - {in: ["comedi_subdevice.cancel"], runs: unknown, context: atomic, holds: [comedi_mutex]}
         - {in: ["comedi_subdevice.insn_*", "comedi_subdevice.do_cmd*"],
            runs: unknown, context: task, holds: [comedi_mutex]}
 

@@ -2,6 +2,7 @@
 version: 1
 extends: [linux-api.yaml, linux-learning.yaml, linux-frameworks.yaml, linux-lifetimes.yaml, linux-patches.yaml]
 prelude: [prelude/linux.h]
+facts: [linux-6.1.facts.gz]
 assume_defined: ["CONFIG_*"]
 switch: sections
 real_code: true

@@ -103,6 +103,8 @@ _ON_ARGUMENTS = (
 BARE = ("yield", "pure", "inert", "quiet", "poll", "alloc", "exit", "halt", "abort", "start")
 #: What a call that nothing is known of does to its arguments.
 GUESSES = ("unknown", "suspected", "assumed")
+#: The call does to its arguments what the profile's derived facts say, if they say anything.
+LEARNED = "learned"
 #: Accesses to what the first operand points to, or to the library's own memory of that name.
 ON_MEMORY = {
     **dict.fromkeys(("read", "fill", "update", "static"), 1),
@@ -111,7 +113,7 @@ ON_MEMORY = {
 }
 #: The most operands that each verb takes.
 VERBS = {
-    **dict.fromkeys((*BARE, *GUESSES, *REMARKS), 0),
+    **dict.fromkeys((*BARE, *GUESSES, *REMARKS, LEARNED), 0),
     **ON_MEMORY,
     **dict.fromkeys((*LOCKING, *UNLOCKING, *SIGNALLING, *_ON_ARGUMENTS, "interface"), 1),
     **dict.fromkeys((*MASKING, *OPTIONS, *CONDITIONS), 1),

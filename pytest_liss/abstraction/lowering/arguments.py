@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 from pytest_liss.abstraction import ctype, ir
@@ -10,6 +11,7 @@ from pytest_liss.abstraction.ir import ANY, Calculation, Constant, Object, Value
 from pytest_liss.abstraction.lowering.builder import Place, Typed, known, may_point
 from pytest_liss.abstraction.lowering.expressions import Expressions
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.profiles.facts import CallFacts
 from pytest_liss.profiles.meaning import Argument, Operand
 
 
@@ -60,14 +62,14 @@ class Arguments(Expressions):
             return self._exchange(site, verb, place, rest)
         return None
 
-    def unknown(self, site: Site, guess: str) -> None:
+    def unknown(self, site: Site, guess: str, only: Container[int] | None = None) -> None:
         """What a call may do to its arguments when nothing is known of it.
 
         It reads and writes a number whose address it is given, and as the `guess` says, also a
         member that it is given, or whatever an argument points to. The rest is only noted.
         """
         for position, (value, type) in enumerate(site.values):
-            if not may_point(value):
+            if not may_point(value) or (only is not None and position not in only):
                 continue
             self.emit(ir.Effect("assumed", value, site.syntax.coord, api=site.name))
             node, pointee = site.nodes[position], type.pointee
@@ -82,6 +84,30 @@ class Arguments(Expressions):
                 self._access(site, "read", Place(value, type.pointee))
                 if position not in site.constant:
                     self._access(site, "write", Place(value, type.pointee))
+
+    def learned(self, site: Site) -> None:
+        """What the derived facts say that a call does to its arguments.
+
+        They do not say which members of a struct it touches. So a struct counts only if the driver
+        holds it by value, and the call leaves it to the driver to guard.
+        """
+        facts = self.vocabulary.profile.facts.call(site.name) or CallFacts()
+        changes = facts.writes | facts.frees
+        followed = (facts.reads | changes | facts.buffers | facts.calls) - facts.keeps
+        for position, (value, type) in enumerate(site.values):
+            if not may_point(value):
+                continue
+            if position not in followed:
+                self.hand_over(site, value)
+            held = getattr(site.nodes[position], "op", "") == "&" and type.pointee.record
+            if position in facts.buffers or (facts.plain and (held or position in facts.frees)):
+                for verb, positions in ("read", facts.reads), ("write", changes):
+                    if position in positions:
+                        self._access(site, verb, Place(value, type.pointee))
+
+    def hand_over(self, site: Site, value: Value) -> None:
+        self.flow("hand", ANY, value)
+        self.emit(ir.Effect("publish", value, site.syntax.coord))
 
     def own_memory(self, name: str, kind: str) -> Value:
         """The address of what a library keeps to itself: for all threads, or `local` for each."""

@@ -56,15 +56,17 @@ class Calls(endings.Endings):
             return ir.Load(ir.Address(self.symbols.variadic), type), type
         if name in _CONTAINERS and nodes:
             return self.value(nodes[0])[0], type
-        if means is None and not found.declared and name.isupper() and self._constant(nodes):
+        facts = self.vocabulary.facts(name)
+        unsaid = means is None or facts is not None
+        if unsaid and not found.declared and name.isupper() and self._constant(nodes):
             return self._macro_constant(node)
         site = self.arguments(name, node, nodes, means or self.vocabulary.unknown)
         site.constant = found.type.constant
-        if not found.declared and (means is None or "poll" in name or not _only_looks(means)):
+        if not found.declared and (unsaid or "poll" in name or not _only_looks(means or ())):
             for value, _ in site.values:
                 if isinstance(value, Register) and value.name:
                     self.emit(ir.Assign(value, ir.PERHAPS))
-        if means is None:
+        if means is None or (facts and any(may_point(v) for v, _ in _at(site, facts.keeps))):
             self.emit(ir.Effect("guess", name, node.coord))
             self._callbacks(site)
         if self.vocabulary.calls_at_once(name) and "call" not in meaning.verbs(means or ()):
@@ -116,11 +118,10 @@ class Calls(endings.Endings):
                     site.values.append((ANY, UNKNOWN))
                 else:
                     site.values.append(self.value(argument))
-        if meaning.verbs(means).isdisjoint({"quiet", "inert"}):
+        if meaning.verbs(means).isdisjoint({"quiet", "inert", meaning.LEARNED}):
             for position, (value, _) in enumerate(site.values):
                 if position not in uses and may_point(value):
-                    self.flow("hand", ANY, value)
-                    self.emit(ir.Effect("publish", value, node.coord))
+                    self.hand_over(site, value)
         return site
 
     def _unread(self, site: Site, position: int, use: str) -> Typed:
@@ -214,7 +215,10 @@ class Calls(endings.Endings):
                 done = self.emit(ir.Effect(verb, target, span, api=name, syntax=site.syntax))
                 return (ir.Load(ANY, ctype.INT, done), ctype.INT) if verb == "poll" else None
         elif verb in meaning.GUESSES:
-            self.unknown(site, verb)
+            facts = self.vocabulary.facts(name)
+            self.unknown(site, verb, facts.keeps if facts else None)
+        elif verb == meaning.LEARNED:
+            self.learned(site)
         elif verb == "remember":
             if isinstance(kept := self._operand(site, operands[1]), Value):
                 self.flow("store", self.own_memory(str(first), "local"), kept)
@@ -332,6 +336,10 @@ class Calls(endings.Endings):
         self.function.spawns[self.emit(effect)] = start
 
 
+def _at(site: Site, positions: frozenset[int]) -> list[Typed]:
+    return [given for position, given in enumerate(site.values) if position in positions]
+
+
 def _family(name: str) -> str:
     """`spi*` for `spi_write`, `HAL_SPI*` for `HAL_SPI_Transmit`, `*Serial*` for `vSerialPut`."""
     if typed := re.match(r"[a-z]{1,3}([A-Z]+[a-z]*)(?!.*_)", name):
@@ -369,5 +377,5 @@ def _uses(means: Meaning, count: int) -> dict[int, str]:
 def _only_looks(means: Meaning) -> bool:
     """Whether the call is known to leave the variables that it is given as they are."""
     passes_on = means[0].returns and "$" in means[0].returns.form
-    vague = {"pure", "call", "inert", "poll", "yield"}
+    vague = {"pure", "call", "inert", "poll", "yield", meaning.LEARNED}
     return bool(passes_on) or not meaning.verbs(means) <= vague

@@ -10,6 +10,7 @@ from pytest_liss.errors import InputError
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Api, Profile, meaning
+from pytest_liss.profiles.facts import CallFacts
 from pytest_liss.profiles.meaning import Meaning
 from pytest_liss.settings import Settings
 
@@ -58,7 +59,8 @@ class Vocabulary:
 
     def calls_at_once(self, name: str) -> bool:
         """Whether the call runs a function that it is given before it returns."""
-        return self._immediate.get(name) is not None
+        facts = self.profile.facts.call(name)
+        return self._immediate.get(name) is not None or bool(facts and facts.calls - facts.keeps)
 
     def endings(self, unit: Unit) -> set[str]:
         """Which of `meaning.ENDINGS` the files' calls mean."""
@@ -88,12 +90,29 @@ class Vocabulary:
             return found if found and stands and self._overrides_body(found) else None
         if (interface := self._interfaces.get(name)) and not (found and _is_primitive(found)):
             return (meaning.Outcome((meaning.Effect("interface", (interface,)),)),)
-        return found
+        defers = not found or meaning.verbs(found) == {meaning.LEARNED}
+        return (self._learned(name) if defers else None) or found
+
+    def facts(self, name: str) -> CallFacts | None:
+        """Those of a call that no row is for."""
+        rows = (self._own, self._interfaces, self.profile.api)
+        return None if any(one.get(name) for one in rows) else self.profile.facts.call(name)
 
     def is_primitive(self, name: str) -> bool:
         """Whether a name that nothing declares is the platform's function, and no variable."""
         text = self.profile.api.exact.get(name)
         return bool(text and "_" in name and _is_primitive(meaning.parse(text)))
+
+    def _learned(self, name: str) -> Meaning | None:
+        """The facts say what it does to its arguments. The rest is as for any unknown call."""
+        if (facts := self.profile.facts.call(name)) is None:
+            return None
+        rest = self.unknown[0].effects if self.facts(name) else ()
+        effects = (meaning.Effect(meaning.LEARNED, ()), *rest)
+        if facts.fails != "number":
+            return (meaning.Outcome(effects),)
+        failure = meaning.Outcome((), meaning.Returned("negative"))
+        return meaning.Outcome(effects, meaning.Returned("0")), failure
 
     def _overrides_body(self, found: Meaning) -> bool:
         """A program may well have a `wait` or a `poll` of its own, which is no mere sleep."""

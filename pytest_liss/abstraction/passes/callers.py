@@ -5,7 +5,6 @@ from __future__ import annotations
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.held_locks import holding
-from pytest_liss.abstraction.threads.entry import UNKNOWN
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Span
@@ -96,6 +95,6 @@ def _handed_on(task: Task) -> set[str]:
     if not any(action.verb in LOCKING for action in task.graph.actions()):
         return set()
     kept = set(task.graph.flow(frozenset(), holding).get(1, ()))
-    if task.entry.role is UNKNOWN:
+    if task.entry.role.guessed:
         return kept
     return kept - {action.target for action in task.graph.actions() if _releases(action)}

@@ -87,6 +87,8 @@ class Role:
     runs: str = "unknown"
     #: `task`, `softirq`, `interrupt`, or `atomic` where it is not known to be able to sleep.
     context: str = "atomic"
+    #: It is a second stage of probe, during which what the first has started may run.
+    late: bool = False
     #: It runs any number of times. Otherwise one run stands for all.
     repeats: bool = False
     #: Locks that the caller holds, and locks that it holds for reading.
@@ -102,10 +104,16 @@ class Role:
     when: Globs = field(default_factory=Globs)
     unless: Globs = field(default_factory=Globs)
     via: Globs = field(default_factory=Globs)
+    #: The keys that its row gives. Derived facts fill in the others.
+    stated: frozenset[str] = frozenset()
+    #: No row is for it.
+    guessed: bool = False
+    #: The platform's file that shows those facts.
+    shown_by: str = ""
 
 
 #: The role of a function about which the profile knows nothing.
-UNKNOWN = Role(Family(""))
+UNKNOWN = Role(Family(""), guessed=True)
 TASK = Role(UNKNOWN.family, runs="single", context="task")
 HANDLER = Role(UNKNOWN.family, runs="single", context="interrupt", repeats=True)
 TIMER = Role(UNKNOWN.family, runs="single", context="hook", repeats=True, holds=("the timer task",))

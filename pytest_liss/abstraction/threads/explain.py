@@ -35,6 +35,7 @@ def explain(plan: Plan) -> list[str]:
         facts += [f"stops when {who} calls {call}()" for who, call in group.stoppers.items()]
         source = f", see {role.family.source}" if role.family.source else ""
         family = f" ({role.family.name}{source})" if role.family.name else ""
+        family += f" (learned from {role.shown_by})" if role.shown_by else ""
         alike[f"{family}: {'; '.join(facts)}."].append(name)
     lines = ["Any two entry points are taken to be concurrent, except as follows."]
     return lines + [", ".join(names) + facts for facts, names in alike.items()]

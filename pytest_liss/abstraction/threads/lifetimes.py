@@ -59,15 +59,16 @@ class Lifetimes:
         self._callbacks = callbacks
         self._families: defaultdict[Family, list[Group]] = defaultdict(list)
         self.groups: dict[str, Group] = {}
-        shared: dict[tuple[Family, frozenset[Node]], Group] = {}
+        shared: dict[tuple[Family, frozenset[Node], frozenset[Node]], Group] = {}
         for function, callback in callbacks.items():
             family = callback.role.family
             passed = family.arms or callback.registrations
             alone = passed and callback.role.runs == "single" and callback.role.phase == "run"
             group = Group(function if alone else family.name, family, tables=not alone)
-            if callback.started_at and not alone:
+            if (callback.started_at or callback.stopped_at) and not alone:
                 group.name = f"{function} and what is registered with it"
-            group = group if alone else shared.setdefault((family, callback.started_at), group)
+            key = family, callback.started_at, callback.stopped_at
+            group = group if alone else shared.setdefault(key, group)
             if not group.members:
                 self._families[family].append(group)
             group.members[function] = callback
@@ -141,7 +142,9 @@ class Lifetimes:
         for function, callback in self._callbacks.items():
             phase = callback.role.phase
             later = phase not in SETUP or (setup.role.phase == "load" and phase != "load")
-            if later and setup.function not in self.groups[function].starters:
+            starters = self.groups[function].starters
+            is_early = setup.role.late and starters and not self.groups[function].tables
+            if later and setup.function not in starters and not is_early:
                 callback.awaits.append(flag)
 
 

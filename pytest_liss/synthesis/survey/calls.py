@@ -48,7 +48,9 @@ class Callees:
         given = mentioned(call.args) if call.args else set()
         if any(matches(word, calls.sleeping_flags) for word in given):
             return max(Conduct.SLEEPS, self._by_name(name))
-        if matches(name, calls.by_flags):
+        facts = self._profile.facts.call(name)
+        learned = facts and facts.sleeps == "by_flags" and self._by_name(name) is Conduct.UNPROVED
+        if matches(name, calls.by_flags) or (learned and facts and facts.plain):
             atomic = any(matches(word, calls.atomic_flags) for word in given)
             return Conduct.QUICK if atomic else Conduct.SLEEPS
         if matches(name, calls.blocks):
@@ -72,6 +74,12 @@ class Callees:
             return Conduct.QUICK if kind.level else Conduct.SLEEPS
         if does & _WAITING and not does & UNLOCKING:
             return Conduct.BLOCKS
+        facts = self._profile.facts.call(name)
+        if facts and facts.calls_back is False:
+            # One that takes a lock may need interrupts on, or be forbidden under a raw spinlock.
+            if facts.sleeps == "never" and facts.plain:
+                return Conduct.QUICK
+            return Conduct.SLEEPS if facts.sleeps == "may" and not meaning else Conduct.UNPROVED
         # A macro in capitals may sleep, as one for a register may, but it has no callbacks.
         known = meaning or name.isupper() or calls.trust_unknown
         return Conduct.UNPROVED if known else Conduct.UNKNOWN

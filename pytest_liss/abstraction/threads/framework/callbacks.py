@@ -17,6 +17,7 @@ from pytest_liss.abstraction.threads.framework.handovers import (
     handle,
     in_c_file,
 )
+from pytest_liss.abstraction.threads.framework.learned import Learned
 from pytest_liss.frontend import walk
 from pytest_liss.frontend.unit import Unit
 from pytest_liss.profiles import Profile
@@ -28,6 +29,7 @@ class Framework:
         self._is_whole, self._api = unit.is_whole, profile.api
         self.catalogue = catalogue = Catalogue(profile)
         self.references = references = References(unit, catalogue.transparent)
+        self._learned = Learned(profile.facts, references, catalogue)
         #: Each struct that the driver allocates, with the function that does so.
         self.allocations = {
             made
@@ -59,8 +61,8 @@ class Framework:
     def listed(self, function: str, instances: int) -> Entry:
         """It keeps its role, if the profile knows one."""
         found = self._find(function)
-        if not found or found.role is UNKNOWN:
-            found = Entry(function, "listed under `threads`")
+        if not found or found.role.guessed:
+            found = Entry(function, "listed under `threads`", holds=found.holds if found else ())
         found.instances = instances
         return found
 
@@ -117,6 +119,7 @@ class Framework:
         said = family.arms or (family.starts and any(n in family.starts for n in references.named))
         if callback.phase in RUNNING and not said:
             callback.started_at, callback.stopped_at = starts, stops
+        self._learned.refine(callback, leaving)
         return callback
 
     def _leaves(self, site: Site) -> bool:
@@ -124,7 +127,8 @@ class Framework:
         catalogue = self.catalogue
         if not site.member:
             staying = (catalogue.exports, catalogue.immediate, catalogue.unregisters)
-            return not any(site.callee in calls for calls in staying)
+            stays = any(site.callee in calls for calls in staying)
+            return not (stays or self._learned.runs_at_once(site))
         references = self.references
         return not (site.struct in references.structs and references.calls_member(site.member))
 

@@ -113,6 +113,9 @@ class Catalogue:
         )
         return next(roles, UNKNOWN)
 
+    def has_row(self, site: str) -> bool:
+        return any(site in role.sites for role in self.roles)
+
     def _hint(self, function: str) -> str:
         """The phase that a function's name suggests, `locked`, or nothing."""
         words = f"_{function}_"
@@ -137,9 +140,10 @@ class Catalogue:
         self.roles += [self._role(family, row) for row in rows]
 
     def _role(self, family: Family, value: object) -> Role:
-        known = (*_CHOICES, *_CONDITIONS, "in", "holds", "shares", "handle", "object")
+        known = (*_CHOICES, *_CONDITIONS, "in", "holds", "shares", "handle", "object", "late")
         keys = self._mapping(family.name, value, known)
         role = Role(family, Globs(self._names("in", keys.get("in"))))
+        role.stated, role.late = frozenset(keys), bool(keys.get("late"))
         role.holds = self._names("holds", keys.get("holds", []))
         role.shares = self._names("shares", keys.get("shares", []))
         for key, choices in _CHOICES.items():
