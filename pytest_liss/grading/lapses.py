@@ -9,7 +9,7 @@ write the location while the device is in use hold it. Their author thus expects
 A function has forgotten the lock if, without it and to guarded data, it
 
 - reads a location and writes it, or tests one and writes another;
-- tests a location, and then takes the lock to change it without testing again;
+- reads or tests a location, and then takes the lock to change it without doing so again;
 - tests a pointer and then uses it, or stores one that others test and use;
 - uses two locations that no other code touches without the lock.
 
@@ -102,12 +102,12 @@ class Lapses:
         if stores and any(use.tested for uses in guarded.values() for use in uses):
             return "tests such data and then writes it without that lock"
         inside = [use for use in locked if function in use.chain]
-        if (
-            any(use.tested and lock not in use.released for use in own)
-            and any(use.writes for use in inside)
-            and not any(use.tested for use in inside)
-        ):
-            return "tests it before it takes that lock to change it"
+        early = [use for use in own if not use.writes and lock not in use.released]
+        if early and any(use.writes for use in inside):
+            if any(use.tested for use in early) and not any(use.tested for use in inside):
+                return "tests it before it takes that lock to change it"
+            if all(use.writes for use in inside):
+                return "reads it before it takes that lock to overwrite it"
         if self._is_pointer(target):
             if _tests_and_uses(own):
                 return "tests the pointer and then uses it without that lock"

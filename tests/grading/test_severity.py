@@ -162,6 +162,7 @@ def test_remove_must_stop_a_handler_before_it_frees_its_buffer(driver):
         (WRITER, "p->count++", "go() reads and writes it"),
         (WRITER, "if (p->limit) p->count = 1", "go() tests such data and then writes it"),
         (WRITER, "if (p->count) return 1; " + LOCKED % "p->count++", "go() tests it before it"),
+        (WRITER, "int old = p->count; " + LOCKED % "p->count = old + 1", "go() reads it before"),
         (WRITER, "return p->count + p->limit", "go() uses both it and"),
         (LOCKED % "p->buffer = 0", "if (p->buffer) use(p->buffer)", "go() tests the pointer"),
         (LOCKED % "if (p->buffer) p->buffer++", "p->buffer = 0", "go() stores the pointer"),
