@@ -154,6 +154,10 @@ class Formula:
             for one in self.places(source, theirs)
         ]
         self._depth -= 1
+        if options:
+            self.facts.append(
+                z3.Or(*(z3.And(chosen == at, guard) for at, (guard, _, _) in enumerate(options)))
+            )
         if options is not None and len(found) <= _MOST_WRITES:
             return found
         base = self._key(term, view) if isinstance(term, Fetched | Merged | Opaque) else object()

@@ -129,7 +129,7 @@ class Locations:
         inner = defaultdict(list)
         for name in sorted(used):
             for dot in re.finditer(r"\.|->", name):
-                inner[name[: dot.start()]].append(name)
+                inner["*" * (dot[0] == "->") + name[: dot.start()]].append(name)
         covered: dict[tuple[Reference, Type], set[tuple[str, ...]]] = defaultdict(set)
         for access, names in options:
             parts = [one for name in names if name in used for one in inner.get(name) or [name]]

@@ -1,8 +1,9 @@
 """Adds the switch points that the `sections` rule implies, but cannot see in locks alone.
 
 That rule lets other threads run between one critical section and the next. An atomic store is a
-section of its own, and starting a thread or a handler ends one: whoever then synchronises with
-others, by a lock, an atomic operation or a variable that they poll, expects them to have run.
+section of its own, as is taking a semaphore just before a lock, or giving one after it, and
+starting a thread or a handler ends one: whoever then synchronises with others, by a lock, an atomic
+operation or a variable that they poll, expects them to have run.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 #: What a thread did last. Any other fact is a lock that it holds.
-_STARTED, _STORED, _UNLOCKED = 0, 1, 2
+_STARTED, _STORED, _UNLOCKED, _TAKEN = range(4)
 _Facts = frozenset[int | str]
 
 
@@ -37,7 +38,9 @@ def _separate(graph: Graph, holds: _Facts, polled: set[str]) -> None:
         if any(isinstance(fact, str) for fact in facts):
             return False
         if action.verb in LOCKING:
-            return _STARTED in facts or _STORED in facts
+            return not facts.isdisjoint({_STARTED, _STORED, _TAKEN})
+        if getattr(action.node, "verb", "") == "give" and _UNLOCKED in facts:
+            return True
         signals = action.verb == "write" and action.target in polled and _STARTED in facts
         return signals or (is_atomic(action) and bool(facts))
 
@@ -47,6 +50,12 @@ def _separate(graph: Graph, holds: _Facts, polled: set[str]) -> None:
             return held | {action.target}
         if action.verb in UNLOCKING:
             return facts - {action.target} | {_UNLOCKED}
+        if getattr(action.node, "verb", "") == "give":
+            facts -= {_UNLOCKED}
+        if action.verb == "wait_reset":
+            return facts | {_TAKEN}
+        if action.verb in ACCESSES:
+            facts -= {_TAKEN}
         if is_atomic(action):
             return held if action.verb in ("read", "assume") else held | {_STORED}
         starts = action.verb == "spawn" or (action.verb == "notify" and action.implicit)

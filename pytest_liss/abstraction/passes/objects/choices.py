@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from pytest_liss.abstraction.identity import terms
+from pytest_liss.abstraction.identity.spots import Spot
 from pytest_liss.abstraction.identity.terms import Start, Term
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
@@ -17,6 +18,7 @@ from pytest_liss.abstraction.ir import Object
 from pytest_liss.abstraction.memory.references import Reference
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.held_locks import copy_states
+from pytest_liss.abstraction.passes.objects.sorted_locks import Sorting
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 _MOST_OBJECTS = 8
@@ -29,6 +31,9 @@ def choose(draft: Draft) -> None:
 
 def _choose(draft: Draft, graph: Graph) -> None:
     memory = draft.pointers.memory
+    sorting = Sorting(draft.values, graph)
+    sorting.drop_other_order()
+    in_order = sorting.pointers()
     unsure: dict[Action, tuple[Term, dict[Object, set[Reference]]]] = {}
     for action in graph.actions():
         if len(action.targets) < 2 or action.verb not in (*ACCESSES, *LOCKING, *UNLOCKING):
@@ -37,6 +42,13 @@ def _choose(draft: Draft, graph: Graph) -> None:
         for target in action.targets:
             objects[memory.age(target).object].add(target)
         pointer = terms.root(draft.values.operand(action))
+        own = None
+        if isinstance(pointer, Start) and pointer.spot:
+            own = pointer.object if pointer.spot.thread is Spot.of(action).thread else None
+        if made := frozenset(one for one in action.targets if one.object is own):
+            action.targets = made  # an allocation is still as its maker holds it
+            continue
+        pointer = in_order.get(pointer, pointer)
         known = (
             memory.age(memory.root(pointer.object)).object if isinstance(pointer, Start) else None
         )
@@ -52,12 +64,12 @@ def _choose(draft: Draft, graph: Graph) -> None:
         if action not in unsure or unsure[action][0] not in locked:
             return None
         pointer, objects = unsure[action]
-        made = {
+        each = {
             replace(action, targets=frozenset(objects[one])): (numbers[pointer], one.name)
             for one in sorted(objects, key=lambda one: one.name)
         }
-        choices.update(made)
-        return [[one] for one in made]
+        choices.update(each)
+        return [[one] for one in each]
 
     def step(action: Action, chosen: tuple[str, ...]) -> tuple[Action, tuple[str, ...]] | None:
         if action not in choices:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from pytest_liss import graphs
 from pytest_liss.abstraction import ir
+from pytest_liss.abstraction.ctype import Type
 from pytest_liss.abstraction.identity import terms, ties
 from pytest_liss.abstraction.identity.spots import Spot
 from pytest_liss.abstraction.identity.terms import Fetched, Inside, Merged, Operation, Start, Term
@@ -26,6 +27,8 @@ from pytest_liss.profiles.meaning import UNLOCKING
 Pointer = Spot | Term
 #: A thread with more pairs of a locked read and a locked write is not seen to take anything out.
 _MOST_PAIRS = 20_000
+#: The nodes from the read of a struct to the end of its copy.
+_COPYING = 4
 
 
 class Container(NamedTuple):
@@ -72,7 +75,8 @@ class Traffic:
                 continue
             address = self._values.operand(read)
             removing = [one for one in writes if self._unlinks(one, spot, address)]
-            if read.target in refilled and any(self._moves(o, spot, address) for o in writes):
+            emptied = any(one.target in refilled for one in self.reads[spot])
+            if emptied and any(self._moves(o, spot, address) for o in writes):
                 removing += self.reads[spot]
             for one in removing:
                 self.removals[one].add(spot)
@@ -148,11 +152,21 @@ class Traffic:
                 return []
             seen = values.writes.seen_by(one.spot, one.load.address)
             seen = [write for write in seen if write.spot.thread is one.spot.thread]
+            if len(seen) == 1 and seen[0].wide:
+                return self._copied_whole(seen[0].spot)
             given = [values.of(w.value, w.spot) for w in seen if w.value]
             return [name(terms.root(it)) for it in given] if len(given) == len(seen) else []
 
         found = graphs.closure([name(terms.root(term))], copied)
         return [one for one in found if one != terms.ZERO and not copied(one)]
+
+    def _copied_whole(self, copy: Spot) -> list[Pointer]:
+        """A struct's pointers go by the read of it that comes just before the copy."""
+        before = [one for one in self.reads if one.frame is copy.frame and one.precedes(copy)]
+        last = max(before, key=Spot.position, default=None)
+        whole = last and isinstance(last.node, ir.Effect) and last.node.type.record
+        near = last and copy.node.index - last.node.index <= _COPYING
+        return [last] if last and whole and near else []
 
     def _unlinks(self, write: Action, read: Spot, address: Term) -> bool:
         stored = self.stores.get(write)
@@ -164,9 +178,10 @@ class Traffic:
             return replaced and not self._is_appended(write)
         if not (isinstance(stored, Fetched) and isinstance(stored.address, Inside)):
             return False
-        entry, link = stored.address.base, self.reads.get(stored.spot)
+        entry, link = terms.root(stored.address), self.reads.get(stored.spot, [])
         sources = [one for one in self.pointers(entry) if isinstance(one, Spot)]
         places = {one.target for spot in sources for one in self.reads[spot]}
+        places.update(one.target for one in link)
         passes = link and write.target in places and terms.root(place) != entry
         return bool(passes) and read in sources
 
@@ -212,5 +227,10 @@ class Traffic:
 
 def moves_pointer(action: Action) -> bool:
     node = action.node
-    pointer = isinstance(node, ir.Effect) and node.type.kind == "pointer"
-    return pointer and action.verb in ("read", "write") and not action.api
+    if not isinstance(node, ir.Effect) or action.verb not in ("read", "write") or action.api:
+        return False
+    return _is_pointer(node.type) or any(map(_is_pointer, (node.type.members or {}).values()))
+
+
+def _is_pointer(type: Type) -> bool:
+    return type.kind == "pointer" and type.pointee.kind != "function"

@@ -128,18 +128,20 @@ class _Turns:
         return counted or terms.varies_in(terms.root(term), rounds)
 
     def _claim_to(self, address: Term, access: Action) -> str:
-        spot = Spot.of(access)
-        for put in (one for link in terms.spine(address) for one in self.puts.get(link, ())):
-            if self._guards(put) and self.traffic.in_one_section(put, access):
-                return _LENT
-        for puts in (self.puts[link] for link in terms.spine(address) if link in self.puts):
-            early = all(spot.precedes(Spot.of(one)) for one in puts)
-            return _OWN if early and set(Spot.of(puts[0]).loops()) <= set(spot.loops()) else _LOST
+        if whole := next((one for one in terms.spine(address) if one in self.puts), None):
+            return self._as_maker(whole, access)
         pointers = self.traffic.pointers(address)
-        if not pointers or not all(isinstance(one, Spot) for one in pointers):
-            return _LOST
-        claims = {claim for one, claim, _ in self._claims[access] if one in pointers}
+        found = {one for one in pointers if isinstance(one, Spot)}
+        claims = {claim for one, claim, _ in self._claims[access] if one in found}
+        claims |= {self._as_maker(one, access) for one in pointers if not isinstance(one, Spot)}
         return _LOST if _LOST in claims or not claims else _LENT if _LENT in claims else _OWN
+
+    def _as_maker(self, made: Term, access: Action) -> str:
+        spot, puts = Spot.of(access), self.puts.get(made, [])
+        if any(self._guards(one) and self.traffic.in_one_section(one, access) for one in puts):
+            return _LENT
+        early = puts and all(spot.precedes(Spot.of(one)) for one in puts)
+        return _OWN if early and set(Spot.of(puts[0]).loops()) <= set(spot.loops()) else _LOST
 
     def _is_part(self, pointer: Fetched) -> bool:
         """Whether each object that holds this pointer is given an allocation of its own for it."""

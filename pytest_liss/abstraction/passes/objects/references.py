@@ -18,6 +18,7 @@ from pytest_liss.abstraction.identity.terms import Fetched, Inside, Merged, Numb
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.objects.pairs import surely_held
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.profiles.meaning import UNLOCKING
 
@@ -38,11 +39,16 @@ def separate(draft: Draft) -> None:
     for task in draft.tasks.all:
         for action in task.graph.actions():
             if action.verb in ("write", "update") and "free" not in action.api:
-                writes[action.target][action] = task
+                field = getattr(getattr(action.node, "operand", None), "field", None)
+                owner = f"{field.struct}.{field.name}" if field and field.struct else ""
+                writes[owner or action.target][action] = task
     for name, made in writes.items():
         steps = {one: step for one, task in made.items() if (step := _step(draft, task, one))}
-        resets = [one for one in made if one not in steps and made[one].parent]
-        if any(step.by < 0 for step in steps.values()) and not resets:
+        if not any(step.by < 0 for step in steps.values()):
+            continue
+        names = {one.target for one in steps}
+        others = (pair for some in writes.values() for pair in some.items() if pair[0] not in steps)
+        if not any(task.parent and one.target in names for one, task in others):
             _Count(draft, name, steps).separate()
 
 
@@ -58,6 +64,11 @@ def _step(draft: Draft, task: Task, write: Action) -> _Step | None:
     if isinstance(old, Fetched) and isinstance(by, Number):
         return _Step(task, old, by.value) if old.address == draft.values.operand(write) else None
     return None
+
+
+def _in_one_section(task: Task, first: list[int], last: list[int]) -> bool:
+    ends = (one for one in task.graph.actions() if one.verb in UNLOCKING or one.verb == "yield")
+    return first < last and not any(first < one.position() < last for one in ends)
 
 
 class _Count:
@@ -78,11 +89,33 @@ class _Count:
             for access in accesses[step.task]
             if self._is_last(Spot.of(access), drop) and self._is_counted(access, step)
         ]
+        last += [one for task in accesses for one in self._after_all(task, accesses[task])]
         if not last or self._is_short():
             return
         holding = [one for task in self._holders for one in self._holding(task)]
         self._draft.keep_apart(last, [*last, *holding])
         self._draft.bounded.append(f"`{self._name}` taken to count all the threads that drop it")
+
+    def _after_all(self, task: Task, accesses: list[Action]) -> list[Action]:
+        """Those that the starter of all the holders makes once it has then seen a variable at 0."""
+        drop, step = next(iter(self._drops.items()))
+        fixed = all(map(self._values.is_fixed, terms.parts(step.old.address)))
+        rising = {one.task for action, one in self._steps.items() if action not in self._drops}
+        if not fixed or rising - {task} or any(one.parent is not task for one in self._holders):
+            return []
+        starts = [Spot.of(one.origin) for one in self._holders if one.origin]
+
+        def shows_zero(test: Term) -> bool:
+            reads = [one.spot for one in terms.parts(test) if isinstance(one, Fetched)]
+            late = all(
+                start.precedes(read) and set(start.loops()).isdisjoint(read.loops())
+                for start in starts
+                for read in reads
+            )
+            return late and self._means_zero(test, drop, 0, anywhere=True)
+
+        conditions = self._values.conditions
+        return [one for one in accesses if any(map(shows_zero, conditions(Spot.of(one))))]
 
     def _is_counted(self, access: Action, drop: _Step) -> bool:
         """Whether it is to the object that holds the counter, or to what hangs from that."""
@@ -100,7 +133,7 @@ class _Count:
             self._means_zero(test, drop, 2) for test in self._values.conditions(spot)
         )
 
-    def _means_zero(self, test: Term, drop: Action, depth: int) -> bool:
+    def _means_zero(self, test: Term, drop: Action, depth: int, anywhere: bool = False) -> bool:
         """Whether the test holds if the step leaves 0, and not if it leaves more."""
         merged = [one for one in terms.parts(test) if isinstance(one, Merged)]
         if len(merged) == 1 and depth:
@@ -113,10 +146,10 @@ class _Count:
                 ):
                     return False
             return True
-        outcomes = [self._outcome(test, drop, left) for left in (0, 1, 2, 1 << 20)]
+        outcomes = [self._outcome(test, drop, left, anywhere) for left in (0, 1, 2, 1 << 20)]
         return outcomes == [True, False, False, False]
 
-    def _outcome(self, test: Term, drop: Action, left: int) -> bool | None:
+    def _outcome(self, test: Term, drop: Action, left: int, anywhere: bool) -> bool | None:
         step = self._steps[drop]
 
         def value(part: Term) -> Term | None:
@@ -124,18 +157,15 @@ class _Count:
                 return None
             if part.spot == step.old.spot:
                 return Number(left + 1)
-            return Number(left) if self._is_beside(drop, part.spot) else part
+            return Number(left) if anywhere or self._is_beside(drop, part.spot) else part
 
         folded = terms.rewritten(test, value)
         return numbers.truth(folded.value) if isinstance(folded, Number) else None
 
     def _is_beside(self, drop: Action, read: Spot) -> bool:
         """Whether a plain counter is read again before the section that stepped it has ended."""
-        first, last = drop.position(), read.position()
-        return (drop.verb == "write" and first < last) and not any(
-            (one.verb in UNLOCKING or one.verb == "yield") and first < one.position() < last
-            for one in self._steps[drop].task.graph.actions()
-        )
+        task = self._steps[drop].task
+        return drop.verb == "write" and _in_one_section(task, drop.position(), read.position())
 
     def _is_short(self) -> bool:
         """Whether it never rises, and starts below the number of threads that all drop it."""
@@ -169,6 +199,14 @@ class _Count:
         for state, action, _ in turned.labelled():
             if action.verb in ACCESSES and state in owed:
                 least[action] = min(least.get(action, _MOST), before(action, owed[state]))
+        locks = surely_held(task)
+        for rise, step in self._steps.items():
+            # Where it was found under a lock, what holds it there has a reference.
+            found = terms.root(step.old.address)
+            if step.task is not task or step.by < 0 or not isinstance(found, Fetched):
+                continue
+            if locks[rise] and _in_one_section(task, found.spot.position(), rise.position()):
+                least |= {one: 1 for one in least if one is rise or Spot.of(one) == step.old.spot}
         return [
             one
             for one, held in least.items()
