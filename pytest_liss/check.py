@@ -184,12 +184,22 @@ def _repair(
     earlier: Record | None,
 ) -> None:
     """Patch the errors that the baseline does not hold, or else all of them."""
+    from pytest_liss.synthesis.proof.on_its_own import Before
     from pytest_liss.synthesis.repair import repair  # Z3 is slow to import
 
     errors = [each for each in found if each.finding.severity == "error"]
     wanted = [each for each in errors if not each.finding.known] or errors
     keys = {key for each in wanted for key in each.finding.conflicts}
     others = found if earlier else errors
+    texts = {Path(name): text for name, text in earlier.texts.items()} if earlier else {}
+    locks = {each.evidence.lock for each in wanted if each.evidence.lock}
+
+    def passes(patched: Model) -> bool:
+        after = Result(name=result.name, file=result.file, verdict="error", message="")
+        _judge(after, settings, patched, budget, {}, False, earlier)
+        new = any(each.severity == "error" and not each.known for each in after.findings)
+        return not (new or after.unfinished or after.verdict in ("error", "inconclusive"))
+
     done = repair(
         settings,
         model,
@@ -197,8 +207,7 @@ def _repair(
         budget,
         waived=frozenset(key for each in others for key in each.finding.conflicts) - keys,
         overlay=overlay,
-        earlier={Path(name): text for name, text in earlier.texts.items()} if earlier else None,
-        locks={each.evidence.lock for each in wanted if each.evidence.lock},
+        before=Before(texts, locks, passes) if earlier else None,
     )
     for index, constraint in done.constraints.items():
         wanted[index].finding.constraint = constraint

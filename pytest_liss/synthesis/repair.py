@@ -15,14 +15,14 @@ from pytest_liss.frontend import deep
 from pytest_liss.graphs import Classes
 from pytest_liss.result import Patch
 from pytest_liss.settings import Settings
-from pytest_liss.synthesis.direct import Candidate, deadlocks, initialisers, set_up
+from pytest_liss.synthesis.direct import Candidate, deadlocks, initialisers, scoped, set_up
 from pytest_liss.synthesis.direct.restoring import restorations
 from pytest_liss.synthesis.inference.generalise import Constraint, generalise
 from pytest_liss.synthesis.inference.rules import Reorder
 from pytest_liss.synthesis.placement.moved_signals import postponements
-from pytest_liss.synthesis.proof.checks import check_patch, overlaid
-from pytest_liss.synthesis.proof.claims import Claim, clashes
-from pytest_liss.synthesis.proof.on_its_own import recheck, rule_out_sleeping
+from pytest_liss.synthesis.proof.checks import overlaid
+from pytest_liss.synthesis.proof.claims import clashes
+from pytest_liss.synthesis.proof.on_its_own import Before, check_restoration, recheck
 from pytest_liss.synthesis.races import Race
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.search import Effort, Search, TooLargeError, proof_options
@@ -55,14 +55,9 @@ def repair(
     *,
     waived: frozenset[str] = frozenset(),
     overlay: Mapping[Path, str] | None = None,
-    earlier: Mapping[Path, str] | None = None,
-    locks: Collection[str] = (),
+    before: Before | None = None,
 ) -> Repair:
-    """A verified patch for as many of the violations as can be repaired, or the reason for none.
-
-    Where a change is judged, `earlier` has the text of its files before it, and `locks` are those
-    that it removed or skips.
-    """
+    """A verified patch for as many of the violations as can be repaired, or the reason for none."""
     result, account = Repair(), Account(model, settings)
     budget.phase = "looking for a patch"
     try:
@@ -71,9 +66,9 @@ def repair(
             result.constraints, result.effort = mender.constraints(), mender.effort
             if model.unparsed:
                 raise RefusalError(f"nothing can be proved while {model.unparsed[0].rstrip('.')}")
-            if earlier is None or not mender.restore(earlier, locks):
+            if before is None or not mender.restore(before):
                 mender.mend_directly()
-                mender.place_locks(None if earlier is None else locks)
+                mender.place_locks(before.locks if before else None)
     except RefusalError as refusal:
         account.left.insert(0, str(refusal))
     except ExhaustedError as error:
@@ -125,20 +120,15 @@ class _Mender:
         found = self._generalised.items()
         return {n: in_words(each, self._model.program) if each else "" for n, each in found}
 
-    def restore(self, earlier: Mapping[Path, str], locks: Collection[str]) -> bool:
-        """Put back the locking that a change removed, if that mends every race."""
-        driver = self._driver
-        racing = {n: each for n, each in self._open.items() if each.kind != "deadlock"}
-        named = frozenset(clash for each in racing.values() for clash in clashes(each))
-        claim = Claim(named, restored=True, alone=True)
-        options = proof_options(driver, self._waived)
-        for rewrite, summary in restorations(driver, list(racing.values()), earlier, locks):
+    def restore(self, before: Before) -> bool:
+        """Put back the locking that a change removed, if that mends every finding."""
+        driver, violations = self._driver, list(self._open.values())
+        for rewrite, summary in restorations(driver, violations, before.texts, before.locks):
             with contextlib.suppress(RefusalError):
-                checked = check_patch(driver, rewrite, [], options, claim)
-                if racing and not checked.outcome.violations:
-                    rule_out_sleeping(driver, checked.texts)
-                    self._account.restored(checked, summary, racing)
-                    return True
+                texts = check_restoration(driver, rewrite, before)
+                same = before.is_same(driver.model, texts)
+                self._account.restored(texts, summary, self._open, same)
+                return True
         return False
 
     def mend_directly(self) -> None:
@@ -203,6 +193,8 @@ class _Mender:
         for violation in list(self._open.values()):
             if violation.kind == "deadlock":
                 yield from deadlocks.candidates(self._driver, violation)
+            else:
+                yield from scoped.candidates(self._driver, violation)
         moves = [
             [f for f in race.options if isinstance(f, Reorder)] for race in self._races().values()
         ]

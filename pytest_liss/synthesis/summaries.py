@@ -20,7 +20,6 @@ from pytest_liss.synthesis.placement.moved_signals import Postponement
 from pytest_liss.synthesis.placement.new_locks import Declared
 from pytest_liss.synthesis.placement.optimiser import Placement
 from pytest_liss.synthesis.placement.own_locks import Existing
-from pytest_liss.synthesis.proof.checks import Checked
 from pytest_liss.synthesis.proof.on_its_own import Rechecked
 from pytest_liss.synthesis.rewriting.diff import make_patch
 from pytest_liss.synthesis.search import Solution
@@ -88,15 +87,17 @@ class Account:
     def mended(self) -> set[int]:
         return {index for stage in self._stages for index in stage.mended}
 
-    def restored(self, checked: Checked, summary: str, mended: Iterable[int]) -> None:
+    def restored(
+        self, texts: Mapping[Source, str], summary: str, mended: Iterable[int], same: bool
+    ) -> None:
+        """With `same`, the patch gives the source before the change."""
         proved = [
-            _INCLUDED + " of the original",
-            _NO_HANG,
-            "no call known to sleep is made in atomic context",
+            "only synchronisation differs",
+            "the change then brings no race or deadlock",
+            "no call known to sleep is newly made in atomic context",
         ]
-        self._stages.append(
-            _Stage(checked.texts, [summary], proved, [*mended], checked.outcome.pairs_only)
-        )
+        proved = ["it is the source before the change, byte for byte"] if same else proved
+        self._stages.append(_Stage(texts, [summary], proved, [*mended], pairs_only=False))
 
     def staged(self, done: Rechecked, summary: str, mended: Iterable[int]) -> None:
         proved = ["the findings that it names are gone, and no new error or deadlock appears"]
@@ -107,7 +108,13 @@ class Account:
     def placed(self, driver: Driver, solution: Solution, mended: Iterable[int]) -> None:
         """It replaces any earlier placement."""
         self._stages = [stage for stage in self._stages if not stage.placed]
-        pauses = _listed(list(driver.pauses.added))
+        pauses = _listed(
+            [
+                f"{why} ({_listed([f'line {line}' for line in sorted(lines)])})"
+                for why, lines in driver.pauses.added.items()
+                if lines
+            ]
+        )
         proved = [
             _INCLUDED + " of the original" + f", if threads may switch {pauses}" * bool(pauses)
         ]
@@ -143,9 +150,7 @@ class Account:
         ]
         patch = make_patch(texts, self._settings.project, summary, " ".join(filter(None, caveats)))
         proved = "; ".join(dict.fromkeys(clause for stage in stages for clause in stage.proved))
-        patch.verified = (
-            f"On the patched source, parsed afresh: {proved}. It was not compiled or run."
-        )
+        patch.verified = f"On the patched source: {proved}. It was not compiled or run."
         return patch
 
     def reason(self) -> str:

@@ -73,7 +73,14 @@ class Safety:
         for region in fix.regions:
             steps = self._driver.flow.steps_in(region)
             unwritten = (step for step in steps if step.implicit and not step.node)
-            if not steps or any(step.op not in (Op.TRYLOCK, Op.UNLOCK) for step in unwritten):
+            if not steps:
+                path, offset = region[0].stack[-1]
+                line = self._driver.marked.unit.sources[path].line_of(offset)
+                return (
+                    f"the accesses from line {line} on lie partly in a section that a macro opens "
+                    "and closes. Move the others into it."
+                )
+            if any(step.op not in (Op.TRYLOCK, Op.UNLOCK) for step in unwritten):
                 return (
                     "the race is over when a thread starts or stops, which no lock decides. "
                     "Start it after what it uses is set up, and stop it before that is torn down."

@@ -69,28 +69,14 @@ def check_patch(
     marks = any(move.failure is not None for move in moves) or bool(driver.pauses.added)
     original = driver.specified if marks else driver.model
     patched = reread(driver, texts, marks)
-
-    def exempt(step: Step) -> bool:
-        return any(move.fails_at(step, rewrite) for move in moves)
-
-    unsharing = bool(moves) and driver.real_code
-    taken = (step for thread in patched.program.threads for step in thread.automaton.steps())
-    new_locks = {step.target for step in taken if step.op in LOCK_OPS and not step.implicit}
-    new_locks -= {*driver.uses, *original.locations}
-    pairs: dict[Automaton, Paired] = {}
-    for old, new in zip(original.program.threads, patched.program.threads, strict=True):
-        if old.automaton not in pairs:
-            both = old.automaton, new.automaton
-            pairs[old.automaton] = pair(*both, rewrite, exempt, unsharing, new_locks, budget)
-    holds = [check_holds(paired, driver, claim.restored) for paired in pairs.values()]
+    pairs, new_locks = paired_up(driver, original, patched, rewrite, moves)
+    holds = [check_holds(paired, driver) for paired in pairs.values()]
     touched = set().union(*(each.locks for each in holds))
-    if written := set().union(*(paired.written for paired in pairs.values())) - new_locks:
-        raise RefusalError(f"the patch would add a write of `{min(written)}`")
     if not driver.real_code and (reused := touched & driver.discipline.lingering):
         raise RefusalError(f"`{min(reused)}` is held while its owner waits or yields")
     if not driver.framework:
         rule_out_hangs(patched.program, touched, original.switch, budget)
-    elif not claim.restored:
+    else:
         rule_out_stalls(driver, list(pairs.values()))
 
     threads = [replace(t, automaton=pairs[t.automaton].automaton) for t in original.program.threads]
@@ -123,12 +109,34 @@ def check_patch(
         raise RefusalError(_NO_RUN)
     for hang in (each for each in alone.violations if each.kind == "deadlock"):
         waiting = [step for _, step in hang.run[-hang.blocked :]]
-        ours = claim.restored or any(step.target in touched for _, step in hang.run)
+        ours = any(step.target in touched for _, step in hang.run)
         if ours and not hang.conflicts.keys() <= driver.standing:
             raise RefusalError(f"{waiting[0].function} could then wait for ever")
     alone.violations = [each for each in alone.violations if each.kind != "deadlock"]
     outcome.pairs_only |= alone.pairs_only
     return Checked(texts, alone, rewrite.original) if alone.violations else checked
+
+
+def paired_up(
+    driver: Driver, original: Model, patched: Model, rewrite: Rewrite, moves: Sequence[Postponement]
+) -> tuple[dict[Automaton, Paired], set[str]]:
+    """Check 5. Returns each thread together with its patched self, and the locks that are new."""
+
+    def exempt(step: Step) -> bool:
+        return any(move.fails_at(step, rewrite) for move in moves)
+
+    unsharing = bool(moves) and driver.real_code
+    taken = (step for thread in patched.program.threads for step in thread.automaton.steps())
+    new_locks = {step.target for step in taken if step.op in LOCK_OPS and not step.implicit}
+    new_locks -= {*driver.uses, *original.locations}
+    pairs: dict[Automaton, Paired] = {}
+    for old, new in zip(original.program.threads, patched.program.threads, strict=True):
+        if old.automaton not in pairs:
+            both = old.automaton, new.automaton
+            pairs[old.automaton] = pair(*both, rewrite, exempt, unsharing, new_locks, driver.budget)
+    if written := set().union(*(paired.written for paired in pairs.values())) - new_locks:
+        raise RefusalError(f"the patch would add a write of `{min(written)}`")
+    return pairs, new_locks
 
 
 def prove(

@@ -17,8 +17,6 @@ class Claim(NamedTuple):
     clashes: frozenset[Clash] = frozenset()
     #: The locations of which every access is guarded, lone ones too.
     whole: frozenset[str] = frozenset()
-    #: The patch only puts back what a change has removed.
-    restored: bool = False
     #: A change is judged, so all other races are old ones, which the patch need not look at.
     alone: bool = False
 

@@ -27,8 +27,7 @@ class Touched(NamedTuple):
     may_block: bool
 
 
-def check_holds(paired: Paired, driver: Driver, restored: bool) -> Touched:
-    """A `restored` lock may be held wherever it was before the change."""
+def check_holds(paired: Paired, driver: Driver) -> Touched:
     automaton, changed = paired.automaton, paired.added | paired.removed
     for step in changed:
         if step.op not in (Op.LOCK, Op.UNLOCK, Op.NOTIFY):
@@ -39,7 +38,7 @@ def check_holds(paired: Paired, driver: Driver, restored: bool) -> Touched:
         if holds.state in automaton.ended or holds.state in automaton.parked:
             _require_settled(holds, "when its thread ends")
         return [
-            _advance(holds, step, paired, driver, restored)._replace(state=target)
+            _advance(holds, step, paired, driver)._replace(state=target)
             for step, target in automaton.edges[holds.state]
         ]
 
@@ -53,20 +52,18 @@ def check_holds(paired: Paired, driver: Driver, restored: bool) -> Touched:
     return Touched({step.target for step in changed if step.op in LOCK_OPS}, may_block)
 
 
-def _advance(
-    holds: _Holds, step: Step | None, paired: Paired, driver: Driver, restored: bool
-) -> _Holds:
+def _advance(holds: _Holds, step: Step | None, paired: Paired, driver: Driver) -> _Holds:
     if step is None or step in paired.instants:
         return holds
     _, original, patched, owed = holds
     added, removed, name = step in paired.added, step in paired.removed, {step.target}
     where = f"at line {step.span.line}"
     widened = driver.real_code and removed and step.op is Op.LOCK
-    if not (added or restored or widened) and (
+    if not (added or widened) and (
         original.switches_at(step, driver.model.switch) or driver.discipline.spins(step)
     ):
         _require_settled(holds, where + ", where other threads must be able to run")
-    if not (added or removed or restored) and (lost := original.held - patched):
+    if not (added or removed) and (lost := original.held - patched):
         raise RefusalError(f"`{min(lost)}` would no longer be held {where}")
     if step.op is Op.NOTIFY and (added or removed):
         return holds._replace(owed=owed - name if added else owed | name)

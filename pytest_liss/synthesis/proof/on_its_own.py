@@ -5,8 +5,9 @@ The mended findings must be gone, even as guesses, and it may have no error that
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from pytest_liss.abstraction import Model
@@ -15,11 +16,25 @@ from pytest_liss.frontend.source import Source
 from pytest_liss.grading import Grader
 from pytest_liss.program import Op
 from pytest_liss.synthesis.placement.platform_rules import Safety
-from pytest_liss.synthesis.proof.checks import overlaid, prove, reread
+from pytest_liss.synthesis.proof.checks import overlaid, paired_up, prove, reread
 from pytest_liss.synthesis.proof.claims import Claim, Claimed, clashes
 from pytest_liss.synthesis.refusal import RefusalError
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.text.edits import Rewrite
+
+
+class Before(NamedTuple):
+    """The source before the change that is judged."""
+
+    texts: Mapping[Path, str]
+    #: The locks that the change removed or skips.
+    locks: Collection[str]
+    #: Whether the change to this model of the driver would pass the gate.
+    passes: Callable[[Model], bool]
+
+    def is_same(self, model: Model, patched: Mapping[Source, str]) -> bool:
+        now = {s.path: patched.get(s, s.text) for s in model.unit.sources.values() if not s.bundled}
+        return all(self.texts.get(path) == text for path, text in now.items())
 
 
 class Rechecked(NamedTuple):
@@ -56,11 +71,22 @@ def _causes(violation: Violation) -> frozenset[object]:
     return frozenset(violation.conflicts) if violation.kind == "deadlock" else clashes(violation)
 
 
-def rule_out_sleeping(driver: Driver, texts: dict[Source, str]) -> None:
-    """For locks that were put back: the change may have added a sleep where they were held."""
-    patched = Driver(driver.settings, reread(driver, texts), overlaid(driver, texts), driver.budget)
+def check_restoration(driver: Driver, rewrite: Rewrite, before: Before) -> dict[Source, str]:
+    """For locks that were put back. They bring back switch points too, so the cooperative runs of
+    the changed source are no measure: the patched one is judged as a change in its turn.
+    """
+    texts = rewrite.apply()
+    if before.is_same(driver.model, texts):
+        return texts
+    model = reread(driver, texts)
+    paired_up(driver, driver.model, model, rewrite, [])
+    if not before.passes(model):
+        raise RefusalError("the change would still bring a finding")
+    # The change may have added a sleep where they were held.
+    patched = Driver(driver.settings, model, overlaid(driver, texts), driver.budget)
     if new := sorted(_sleeps(patched) - _sleeps(driver)):
         raise RefusalError(f"{new[0][0]} would then call {new[0][1]} where it must not sleep")
+    return texts
 
 
 def _sleeps(driver: Driver) -> set[tuple[str, str]]:

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from math import inf
 
 from pycparser import c_ast
 
@@ -63,8 +64,8 @@ class Pauses:
         #: The locations that a thread updates across a switch point of its own, and so loses
         #: updates whatever is locked, each with that step.
         self.straddled: dict[str, Step] = {}
-        #: What was added, for the report.
-        self.added: dict[str, None] = {}
+        #: For each kind of pause that was added, the lines of those that part racing accesses.
+        self.added: dict[str, set[int]] = {}
 
     def model(self, discipline: Discipline) -> Model:
         """The marked model with its pauses."""
@@ -108,9 +109,9 @@ class Pauses:
         ahead = False
         loop = function.parents[node] if mark.op is Op.ENTER else node
         if loop in self.loops and (loop is node or loop.stmt is node):
-            where, why = loop, "between two rounds of the loop"
+            where, why = loop, "between two rounds of a loop"
         elif mark.op is Op.ENTER and self._blocks(node) and self._one_datum(mark):
-            where, why = node, "while the thread waits"
+            where, why = node, "at a call that may take long"
         elif mark.op is Op.ENTER and (why := self._parts(function, node)):
             where, ahead = node, True
         else:
@@ -121,7 +122,12 @@ class Pauses:
             at and self._carries(f, at) for f, at in frames
         ):
             return False
-        self.added[f"{why} at line {where.coord.line}"] = None
+        starts = [span.start for span, _ in self._touches[function]]
+        inside = any(contains(loop.coord, where.coord) for loop in self.loops) or mark.calls
+        parts = min(starts, default=inf) < where.coord.start <= max(starts, default=0)
+        self.added.setdefault(why, set()).update(
+            [where.coord.line] * bool(inside or parts or ahead)
+        )
         return True
 
     def _parts(self, function: Function, statement: Node) -> str:
