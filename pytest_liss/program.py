@@ -103,6 +103,9 @@ class Hazard(NamedTuple):
     guards: tuple[Term, ...] = ()
     #: A signal of a condition, or the reset with which a thread begins to listen for one.
     brief: bool = False
+    #: A flag or location that a thread clears after it has asked for it to be set. The brief
+    #: `assume` is where it asks, the brief `reset` where it clears, and any other where it waits.
+    erased: str = ""
 
 
 @dataclass(slots=True, eq=False)  # not frozen, as that takes four times as long to make

@@ -135,7 +135,7 @@ class _Abstraction:
         for task in self.tasks.all:
             self.budget.tick()
             automaton = task.graph.automaton()
-            facts = (draft.repeats(task), task.entry.role.context)
+            facts = (draft.repeats(task), task.context)
             threads += [Thread(name, task.entry.function, automaton, *facts) for name in task.names]
         described = {**draft.locations.described, **self.effects.locations}
         starts_its_own = self.profile.real_code and not self.profile.framework

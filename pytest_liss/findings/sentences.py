@@ -147,6 +147,12 @@ class _Words:
 
     def lost_wakeup(self) -> str:
         *stale, (signal, sleep) = ((self._steps[a], self._steps[b]) for a, b in self._trace.cycle)
+        if stale and stale[0][0] is signal:
+            return (
+                f"Lost wake-up: {signal.thread} {self._did(signal)} before {sleep.thread} cleared "
+                f"{self._name(stale[0][1])} {self._at(stale[0][1])}. So {sleep.thread} sleeps on "
+                f"in {sleep.call}() {self._at(sleep)}."
+            )
         late = "".join(
             f", and {self._did(write)} after {sleep.thread} had tested it {self._at(read)}"
             for read, write in stale

@@ -52,8 +52,11 @@ api:
   - {means: start, calls: [vTaskStartScheduler, osKernelStart]}
   - {means: exit, calls: [osThreadExit]}
   - means: yield
-    calls: [vTaskDelay, vTaskDelayUntil, xTaskDelayUntil, taskYIELD, portYIELD, vTaskSuspend,
+    calls: [vTaskDelay, vTaskDelayUntil, xTaskDelayUntil, taskYIELD, portYIELD,
             osDelay, osDelayUntil, osThreadYield]
+  # To resume a task that is not yet suspended does nothing.
+  - {means: unless($1) listen(any wake-up) yield endless | if($1) yield, calls: [vTaskSuspend]}
+  - {means: rouse(any wake-up), calls: [vTaskResume, xTaskResumeFromISR]}
 
   # Critical sections.
   - means: lock_nested(critical section)
@@ -79,7 +82,8 @@ api:
   - {means: "alloc semaphore($2, $1)", calls: [xSemaphoreCreateCounting,
                                                xSemaphoreCreateCountingStatic, osSemaphoreNew]}
   - {means: "alloc semaphore($2, $2)", calls: [osSemaphoreCreate]}
-  - {means: "take($1, $2) =1 | expire($2) =0", calls: [xSemaphoreTake, xSemaphoreTakeRecursive]}
+  - {means: "take($1, $2) once =1 | expire($2) =0", calls: [xSemaphoreTake]}
+  - {means: "take($1, $2) =1 | expire($2) =0", calls: [xSemaphoreTakeRecursive]}
   - means: "take($1, $2) =0 | expire($2) =nonzero"
     calls: [osMutexAcquire, osSemaphoreAcquire, osMutexWait, osRecursiveMutexWait]
   # ARM's returns the number of tokens, and ST's returns osOK.

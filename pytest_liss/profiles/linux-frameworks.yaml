@@ -70,6 +70,7 @@ framework:
       source: kernel/irq/handle.c
       starts: ["*request*_irq", "irq_set_chained_handler*", "bind_*_to_irqhandler"]
       stops: [free_irq, devm_free_irq, pci_free_irq, disable_irq, unbind_from_irqhandler]
+      flushes: [synchronize_irq]
       resumes: [enable_irq]
       together: IRQF_ONESHOT
       dormant: [IRQF_NO_AUTOEN, IRQ_NOAUTOEN]

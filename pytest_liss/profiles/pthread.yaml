@@ -12,6 +12,8 @@ constants:
   thrd_busy: 16
   thrd_timedout: 110
   mtx_plain: 0
+  PTHREAD_MUTEX_NORMAL: 0
+  PTHREAD_MUTEX_DEFAULT: 0
   mtx_timed: 0
   PTHREAD_MUTEX_INITIALIZER: 0
 
@@ -22,6 +24,7 @@ api:
   - {means: join write($2) collect($2) =0, calls: [pthread_join, thrd_join]}
   - {means: "join write($2) collect($2) =0 | yield =positive",
      calls: [pthread_tryjoin_np, pthread_timedjoin_np, pthread_clockjoin_np]}
+  - {means: keep_out(signal) inert, calls: [pthread_sigmask, sigprocmask]}
   - {means: handler($2), calls: [signal, sigaction, bsd_signal, sysv_signal, sigset]}
   - {means: "defer($1, $2)", calls: [pthread_cleanup_push]}
   - {means: undefer($1), calls: [pthread_cleanup_pop]}
@@ -36,7 +39,8 @@ api:
   # Locks. A mutex may be a recursive one, so each counts how often its owner takes it. One
   # that is made with no attributes is not, and blocks its owner.
   - {means: lock_nested once =0, calls: [pthread_mutex_lock, mtx_lock]}
-  - {means: "attributes($1, $2)", calls: [pthread_mutex_init, mtx_init]}
+  - {means: "attributes($1, $2)", calls: [pthread_mutex_init, mtx_init, pthread_mutexattr_settype]}
+  - {means: "attributes($1, 0)", calls: [pthread_mutexattr_init]}
   - {means: lock =0, calls: [pthread_spin_lock, pthread_rwlock_wrlock]}
   - {means: lock_shared =0, calls: [pthread_rwlock_rdlock]}
   - {means: trylock_nested =0 | =16, calls: [pthread_mutex_trylock, mtx_trylock]}
@@ -61,7 +65,7 @@ api:
 
   - {means: "semaphore($3, many, $1) =0", calls: [sem_init]}
   - {means: "alloc semaphore($4, many)", calls: [sem_open]}
-  - {means: take =0, calls: [sem_wait]}
+  - {means: take once =0, calls: [sem_wait]}
   - {means: try_take =0 | =-1, calls: [sem_trywait]}
   - {means: "take($1, $2) =0 | yield =-1", calls: [sem_timedwait, sem_clockwait]}
   - {means: write($2), calls: [sem_getvalue]}
@@ -136,7 +140,7 @@ api:
   - {means: fill(the table of hsearch), calls: [hcreate, hsearch, hdestroy]}
   - means: inert
     calls: ["pthread_*", "sem_*", "mtx_*", "cnd_*", "thrd_*", "tss_*", close, lseek, fsync, getpid,
-            gettid, sysconf, sigprocmask, alarm, kill,
+            gettid, sysconf, alarm, kill,
             raise]
 
 patch:

@@ -29,7 +29,7 @@ from pytest_liss.abstraction.passes import (
 )
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.firmware import event_flags, exclusion, masks, registers, rings
-from pytest_liss.abstraction.passes.hangs import exposure, relocks, sleeps
+from pytest_liss.abstraction.passes.hangs import erasures, exposure, relocks, sleeps
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
 from pytest_liss.abstraction.passes.objects import (
     choices,
@@ -108,7 +108,9 @@ PASSES = (
     Pass("tell-elements-apart", elements.tell_apart, lambda it: _real(it) and _whole(it)),
     Pass("mark-relocks", relocks.mark, _real),
     Pass("mark-exposed-locks", exposure.mark, lambda it: it.plan.framework),
+    Pass("expose-to-signals", exposure.mark_for_signals, lambda it: _real(it) and _whole(it)),
     Pass("mark-sleeps", sleeps.mark, _real),
+    Pass("mark-erasures", erasures.mark, lambda it: it.plan.framework),
     Pass("count-nested-locks", _each(held_locks.count_nested)),
     Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
     Pass("allow-retries", atomics.allow_retries, lambda it: _real(it) and _whole(it)),

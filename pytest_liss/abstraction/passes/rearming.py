@@ -49,6 +49,8 @@ def _is_rearmed(draft: Draft, threads: _Threads, stopper: Task, stop: Action, gr
     in_use = stopper.entry.phase == "run"
     if not (flushes or (in_use and stop.api in group.family.cancels)):
         return False
+    if flushes and _is_handler(group):  # its device needs no call to raise it again
+        return group.lock not in stopper.graph.before(holding)[stop]
     earlier = _earlier(stopper.graph, stop)
     written = {one.target for one in earlier if one.verb in ("write", "update")}
     held = threads.held(stopper)[stop]

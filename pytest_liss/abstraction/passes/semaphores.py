@@ -111,9 +111,10 @@ def _signals(graph: Graph) -> set[str]:
         return set()
 
     def step(action: Action, held: frozenset[str]) -> frozenset[str]:
+        again = f"{action.target} again"
         if action.verb in _TAKES:
-            return held | {action.target}
-        return held - {action.target} if action.verb == "give" else held
+            return held | {again if action.target in held else action.target}
+        return held - {again if again in held else action.target} if action.verb == "give" else held
 
     gives = {one: held for one, held in graph.before(step).items() if one.verb == "give"}
     taken = {action.target for action in graph.actions() if action.verb in _TAKES}

@@ -91,7 +91,8 @@ class Lifetimes:
                 if stops:
                     group.stoppers.setdefault(entry, name)
                     # Only a wait that is certain may take part in a deadlock.
-                    wait = Op.LOCK if len(named) == 1 or queued else Op.TRYLOCK
+                    alone = len(groups) == 1 and not (group.tables or family.arms)
+                    wait = Op.LOCK if len(named) == 1 or queued or alone else Op.TRYLOCK
                     yield Sync(Op.YIELD, "")
                     yield Sync(wait, group.lock, shared=not group.tables)
                     continue

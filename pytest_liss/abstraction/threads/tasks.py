@@ -20,6 +20,7 @@ from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, TASK, TIMER, E
 from pytest_liss.frontend.source import Span
 
 _TAKING = ("lock", "lock_nested", "take")
+SIGNAL = "signal"
 _SCHEDULER = "the scheduler has started"
 
 
@@ -61,6 +62,11 @@ class Task:
         if self.origin and _kind(self.origin) in ir.CALLBACKS:
             return self.origin.api
         return self.entry.given_to
+
+    @property
+    def context(self) -> str:
+        is_signal = self.origin and _kind(self.origin) == "handler"
+        return SIGNAL if is_signal else self.entry.role.context
 
     def action(self, verb: str, target: str, span: Span | None = None) -> Action:
         """An implicit step, which is at the head of its function unless it has a `span`."""

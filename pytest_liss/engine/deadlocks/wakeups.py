@@ -16,18 +16,22 @@ from typing import NamedTuple
 from pytest_liss import terms
 from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared
-from pytest_liss.engine.automata.primitives import YIELD
+from pytest_liss.engine.automata.primitives import END, YIELD
 from pytest_liss.engine.automata.unfolding import Unfolding
 from pytest_liss.engine.outcome import Move, Violation
 from pytest_liss.engine.runs.rehearsal import Played, Stage
 from pytest_liss.engine.runs.scenes import Cue, Match
 from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.graphs import closure
-from pytest_liss.program import ACCESSES, ANY_CONDITION, Op, Step
+from pytest_liss.program import ACCESSES, ANY_CONDITION, Hazard, Op, Step
 from pytest_liss.terms import Term
 
 #: The values on which a write that depends on the old value is tried.
 _SAMPLES = (*range(9), 16, 64, 255)
+
+
+#: A scene with its signal, and the numbers of the cues whose orders show it.
+_Scene = tuple[Step, list[Cue], list[tuple[int, int]]]
 
 
 class _Span(NamedTuple):
@@ -49,13 +53,13 @@ class Wakeups:
         prepared = self._prepared
         done = set(prepared.options.waived)
         tried = set()
-        for sleeper, sleep in self._sleeps():
+        for sleeper, sleep, scenes in self._sleeps():
             for waker in (thread for thread in self._threads if thread != sleeper):
-                shape = (sleep, prepared.unfoldings[waker])
+                shape = (sleep, scenes, prepared.unfoldings[waker])
                 if shape in tried:
                     continue
                 tried.add(shape)
-                for signal, cues, orders in self._scenes(sleeper, sleep, waker):
+                for signal, cues, orders in scenes(sleeper, sleep, waker):
                     key = f"deadlock: {sleep.function} misses the signal of {signal.function}"
                     try:
                         played = key not in done and self._stage.play(cues)
@@ -66,11 +70,35 @@ class Wakeups:
                         done.add(key)
                         yield _violation(played, orders, key)
 
-    def _sleeps(self) -> Iterator[tuple[int, Step]]:
+    def _sleeps(self) -> Iterator[tuple[int, Step, Callable[[int, Step, int], Iterator[_Scene]]]]:
         for thread in self._threads if self._prepared.program.values else ():
             for step in self._prepared.unfoldings[thread].hazards:
                 if step.op is Op.YIELD and step.hazard and step.hazard.conditions:
-                    yield thread, step
+                    yield thread, step, self._scenes
+                if step.hazard and step.hazard.erased and not step.hazard.brief:
+                    yield thread, step, self._erasures
+
+    def _erasures(self, sleeper: int, sleep: Step, waker: int) -> Iterator[_Scene]:
+        assert sleep.hazard
+        name, own = sleep.hazard.erased, self._prepared.unfoldings[sleeper]
+        marks = [one for one in own.hazards if one.hazard and one.hazard.erased == name]
+        asks, clears = ({one for one in marks if one.op is op} for op in (Op.ASSUME, Op.RESET))
+        answer = Op.NOTIFY if sleep.op is Op.WAIT else Op.WRITE
+        values, theirs = self._prepared.program.values, self._prepared.unfoldings[waker]
+        assert values
+
+        def asking(label: Label, step: Step | None, held: int) -> bool:
+            return step in asks
+
+        for signal in theirs.automaton.steps() if theirs is not own else ():
+            if (signal.op, signal.target) == (answer, name) and values.stored(signal) != 0:
+                cues = [
+                    Cue(sleeper, asking),
+                    Cue(waker, _among(signal), (0,)),
+                    Cue(sleeper, lambda _, step, held: step in clears, (1,), _sleeping),
+                    Cue(sleeper, _among(sleep), avoids=asking, waits=True),
+                ]
+                yield signal, cues, [(1, 2), (1, 3)]
 
     def _walk(self, thread: int) -> _Walk:
         unfolding = self._prepared.unfoldings[thread]
@@ -78,10 +106,7 @@ class Wakeups:
             self._walks[unfolding] = _Walk(unfolding)
         return self._walks[unfolding]
 
-    def _scenes(
-        self, sleeper: int, sleep: Step, waker: int
-    ) -> Iterator[tuple[Step, list[Cue], list[tuple[int, int]]]]:
-        """Each with its signal, and the numbers of the cues whose orders show it."""
+    def _scenes(self, sleeper: int, sleep: Step, waker: int) -> Iterator[_Scene]:
         prepared, hazard = self._prepared, sleep.hazard
         assert hazard
         signals = {
@@ -94,7 +119,8 @@ class Wakeups:
         ours, theirs = self._walk(sleeper), self._walk(waker)
         sleeps = Cue(sleeper, _among(sleep), avoids=_listening, waits=True)
         if not hazard.guards and not prepared.program.threads[sleeper].repeats:
-            for signal in theirs.last(signals):
+            periodic = prepared.program.threads[waker].context != "task"
+            for signal in () if periodic else theirs.last(signals):
                 listens = Cue(sleeper, _listening, (0,))
                 yield signal, [Cue(waker, _among(signal)), listens, sleeps], [(0, 2)]
         for test, read in product(hazard.guards, ours.accesses):
@@ -143,9 +169,7 @@ class Wakeups:
         return True if 0 in answers else None if None in answers or not answers else False
 
 
-def _scene(
-    sleeper: int, waker: int, look: _Span, change: _Span, sleeps: Cue
-) -> tuple[Step, list[Cue], list[tuple[int, int]]] | None:
+def _scene(sleeper: int, waker: int, look: _Span, change: _Span, sleeps: Cue) -> _Scene | None:
     tests_first, writes_first = look.first.op is Op.READ, change.first.op is Op.WRITE
     if writes_first and not tests_first:
         return None
@@ -219,16 +243,20 @@ class _Walk:
         return [span for one in ordered for span in self.spans(one, lambda step: step is write)]
 
     def last(self, signals: set[Step]) -> Iterator[Step]:
-        """Those after which the thread can never signal again."""
+        """Those after which the thread can end with no further signal, or can make none."""
         edges = self._edges
         for signal in (step for step in self._after if step in signals):
             later = closure(self._after[signal], lambda at: [to for _, _, to in edges[at]])
-            if signals.isdisjoint(step for state in later for _, step, _ in edges[state]):
+            quiet = closure(
+                self._after[signal], lambda at: [e[2] for e in edges[at] if e[1] not in signals]
+            )
+            ends = any(label is END for state in quiet for label, _, _ in edges[state])
+            if ends or signals.isdisjoint(step for at in later for _, step, _ in edges[at]):
                 yield signal
 
 
 def _listens(step: Step) -> bool:
-    return step.op is Op.RESET and step.hazard is not None and step.hazard.brief
+    return step.op is Op.RESET and step.hazard == Hazard(brief=True)
 
 
 def _listening(label: Label, step: Step | None, held: int) -> bool:

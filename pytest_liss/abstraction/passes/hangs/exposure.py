@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.hangs import relocks
+from pytest_liss.abstraction.threads.tasks import SIGNAL
 from pytest_liss.profiles.meaning import LOCKING
 from pytest_liss.program import Hazard
 
@@ -33,6 +35,18 @@ def mark(draft: Draft) -> None:
             out = {context for context, _ in kept[action]}
             if exposed := frozenset(() if "interrupt" in out else set(rivals) - out):
                 action.hazard = (action.hazard or Hazard())._replace(exposed=exposed)
+
+
+def mark_for_signals(draft: Draft) -> None:
+    """A signal's handler runs on any thread. A program that blocks signals is given the benefit."""
+    handlers = [task for task in draft.tasks.all if task.context == SIGNAL]
+    if not handlers or any((a.verb, a.target) == ("keep_out", SIGNAL) for a in draft.actions()):
+        return
+    plain = relocks.plain_locks(draft)
+    for task in draft.tasks.all:
+        for action in task.graph.actions() if task not in handlers else ():
+            if action.verb in LOCKING and relocks.blocks_owner(draft, action, plain):
+                action.hazard = (action.hazard or Hazard())._replace(exposed=frozenset([SIGNAL]))
 
 
 def _step(action: Action, kept: _Kept) -> _Kept:

@@ -17,20 +17,33 @@ _LONGEST_PATH = 24
 
 
 def mark(draft: Draft) -> None:
-    #: For each lock that a call makes, whether every such call leaves its attributes alone.
-    plain: dict[str, bool] = {}
-    for action in draft.actions():
-        if action.verb == "attributes" and isinstance(action.node, ir.Effect):
-            given = (one for one in action.node.more if isinstance(one, ir.Value))
-            default = all(action.frame.constant(one) == 0 for one in given)
-            plain[action.target] = default and plain.get(action.target, True)
+    plain = plain_locks(draft)
     for task in draft.tasks.all:
         for action, earlier in _retaken(task).items():
-            if _blocks_owner(draft, action, plain) and any(
+            if blocks_owner(draft, action, plain) and any(
                 _collide(draft, action, one) for one in earlier
             ):
                 action.hazard = Hazard(once=True)
                 action.verb = "lock_nested" if action.verb == "lock" else action.verb
+
+
+def plain_locks(draft: Draft) -> dict[str, bool]:
+    """For each lock that a call makes, whether every such call gives it the default attributes."""
+    calls = [one for one in draft.actions() if one.verb == "attributes"]
+
+    def is_default(call: Action, depth: int = 1) -> bool:
+        for value in getattr(call.node, "more", ()):
+            if isinstance(value, ir.Value) and call.frame.constant(value) != 0:
+                given = draft.pointers.targets(value, call.frame.context)
+                makers = [one for one in calls if one.targets & given]
+                if not (depth and makers and all(is_default(one, 0) for one in makers)):
+                    return False
+        return True
+
+    plain: dict[str, bool] = {}
+    for call in calls:
+        plain[call.target] = is_default(call) and plain.get(call.target, True)
+    return plain
 
 
 def _retaken(task: Task) -> dict[Action, list[Action]]:
@@ -54,7 +67,7 @@ def _retaken(task: Task) -> dict[Action, list[Action]]:
     return {action: earlier for action, earlier in found.items() if earlier}
 
 
-def _blocks_owner(draft: Draft, action: Action, plain: dict[str, bool]) -> bool:
+def blocks_owner(draft: Draft, action: Action, plain: dict[str, bool]) -> bool:
     node = action.node
     if not isinstance(node, ir.Effect) or action.api.endswith("_nested"):
         return False  # the kernel's way to say that it is another lock of the same class
