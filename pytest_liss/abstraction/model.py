@@ -142,7 +142,7 @@ class _Abstraction:
         coverage = self._account(draft, len(threads))
         program = Program(threads, modelled=starts_its_own or bool(self.plan.framework))
         if program.modelled:
-            program.values = draft.step_values()
+            program.values = draft.step_values(not (self.effects.guessed or self.plan.firmware))
         machine = draft.machine if self.plan.firmware else None
         return Model(
             program=program,

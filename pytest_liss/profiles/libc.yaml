@@ -117,6 +117,8 @@ api:
   - {means: "swap_if($1, $2, $3)", calls: [__sync_val_compare_and_swap]}
   - {means: "fetch_add($1, $2)", calls: ["atomic_fetch_add*", __atomic_fetch_add, __sync_fetch_and_add]}
   - {means: "fetch_sub($1, $2)", calls: ["atomic_fetch_sub*", __atomic_fetch_sub, __sync_fetch_and_sub]}
+  - {means: "fetch_or($1, $2)", calls: ["atomic_fetch_or*", __atomic_fetch_or, __sync_fetch_and_or]}
+  - {means: "fetch_and($1, $2)", calls: ["atomic_fetch_and*", __atomic_fetch_and, __sync_fetch_and_and]}
   - {means: "add_fetch($1, $2)", calls: [__atomic_add_fetch, __sync_add_and_fetch]}
   - {means: "sub_fetch($1, $2)", calls: [__atomic_sub_fetch, __sync_sub_and_fetch]}
   - {means: update($1), calls: ["atomic_*", "__atomic_*", "__sync_*"]}

@@ -139,6 +139,8 @@ api:
   - {means: "sub_fetch($2, $1)", calls: ["atomic*_sub", "atomic*_sub_return"]}
   - {means: "fetch_add($2, $1)", calls: ["atomic*_fetch_add"]}
   - {means: "fetch_sub($2, $1)", calls: ["atomic*_fetch_sub"]}
+  - {means: "fetch_or($2, $1)", calls: ["atomic*_or"]}
+  - {means: "fetch_and($2, $1)", calls: ["atomic*_and"]}
   - {means: "add_fetch($1, 1) =is_zero", calls: ["atomic*_inc_and_test"]}
   - {means: "sub_fetch($1, 1) =is_zero", calls: ["atomic*_dec_and_test"]}
   - {means: "sub_fetch($2, $1) =is_zero", calls: ["atomic*_sub_and_test"]}
@@ -149,16 +151,17 @@ api:
   - {means: update($1), calls: ["atomic_*", "atomic64_*", "refcount_*", kref_get,
                                 kref_get_unless_zero, "cmpxchg*"]}
   - means: update($2)
-    calls: ["atomic*_or", "atomic*_and", "atomic*_andnot", "atomic*_xor", "atomic*_fetch_or",
-            "atomic*_fetch_and", "atomic*_fetch_xor", "atomic*_fetch_andnot", "atomic*_add_negative",
+    calls: ["atomic*_andnot", "atomic*_xor",
+            "atomic*_fetch_xor", "atomic*_fetch_andnot", "atomic*_add_negative",
             "atomic*_add_return_*", "atomic*_sub_return_*", "atomic*_fetch_add_[ar]*",
             "atomic*_fetch_sub_*", "atomic*_fetch_or_*", "atomic*_fetch_and_*", "refcount_add*",
             refcount_sub_and_test, change_bit, assign_bit, test_and_change_bit]
   - {means: "update($1) call($2, $1)", calls: [kref_put]}
   - {means: "load($2, $1)", calls: [test_bit, test_bit_acquire]}
-  - {means: "swap($2, 1, $1)", calls: [set_bit, test_and_set_bit, test_and_set_bit_lock]}
-  - {means: "swap($2, 0, $1)", calls: [clear_bit, clear_bit_unlock, test_and_clear_bit,
-                                       clear_and_wake_up_bit]}
+  - {means: "store($2, 1, $1)", calls: [set_bit]}
+  - {means: "store($2, 0, $1)", calls: [clear_bit, clear_bit_unlock, clear_and_wake_up_bit]}
+  - {means: "swap($2, 1, $1)", calls: [test_and_set_bit, test_and_set_bit_lock]}
+  - {means: "swap($2, 0, $1)", calls: [test_and_clear_bit]}
   - {means: "load($2, $1) write($2, 1, $1)", calls: [__set_bit, __test_and_set_bit]}
   - {means: "load($2, $1) write($2, 0, $1)", calls: [__clear_bit, __test_and_clear_bit]}
   - {means: read($2) write($2), calls: [__change_bit, __assign_bit, __test_and_change_bit]}

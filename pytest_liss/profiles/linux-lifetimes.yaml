@@ -78,6 +78,9 @@ framework:
   handles: [struct file.private_data]
   # Calls that give this CPU's copy of a variable, and those that keep each context off the CPU.
   per_cpu: [this_cpu_ptr, get_cpu_ptr]
+  # Calls that give the copy of the CPU in their last argument, and those that give this CPU.
+  any_cpu: [per_cpu_ptr]
+  this_cpu: [get_cpu, smp_processor_id]
   keeps_out:
     task: [get_cpu, get_cpu_ptr, preempt_disable, local_lock, "*spin_lock"]
     softirq: [local_bh_disable, "*_lock_bh"]

@@ -109,7 +109,8 @@ LEARNED = "learned"
 ON_MEMORY = {
     **dict.fromkeys(("read", "fill", "update", "static"), 1),
     **dict.fromkeys(("load", "copy", "fetch_add", "fetch_sub", "add_fetch", "sub_fetch"), 2),
-    **dict.fromkeys(("write", "swap", "swap_if", "swapped_if"), 3),
+    **dict.fromkeys(("fetch_or", "fetch_and"), 2),
+    **dict.fromkeys(("write", "store", "swap", "swap_if", "swapped_if"), 3),
 }
 #: The most operands that each verb takes.
 VERBS = {

@@ -29,6 +29,9 @@ class Site:
     constant: frozenset[int] = frozenset()
 
 
+_OPERATORS = {"add": "+", "sub": "-", "or": "|", "and": "&"}
+
+
 class Arguments(Expressions):
     def on_memory(self, site: Site, verb: str, operands: tuple[Operand, ...]) -> Typed | None:
         """Emits one of `meaning.ON_MEMORY`, and returns the call's result if this decides it."""
@@ -169,17 +172,19 @@ class Arguments(Expressions):
             swap = ir.Swap(given[-1], expected=given[0])
             if verb == "swapped_if":
                 result = Calculation("==", was, self._compared(site, rest[0], was)), ctype.BOOL
-        elif verb in ("write", "swap"):
+        elif verb in ("write", "store", "swap"):
             swap = ir.Swap(given[0], bit=given[1] if given[1:] else None)
         else:
-            swap = ir.Swap(Calculation("+" if "add" in verb else "-", was, given[0]))
+            swap = ir.Swap(
+                Calculation(_OPERATORS[verb.replace("fetch", "").strip("_")], was, given[0])
+            )
             result = (swap.new, place.type) if verb.endswith("fetch") else result
         if done:
             done.swap = swap
         if _may_hold_pointer(place) and may_point(swap.new):
             self.flow("store", place.address, swap.new, place.type)
             self.emit(ir.Effect("publish", swap.new, site.syntax.coord, more=(place.address,)))
-        return None if verb == "write" else result
+        return None if verb in ("write", "store") else result
 
     def _given(self, site: Site, operand: Operand) -> Value:
         if isinstance(operand, str):

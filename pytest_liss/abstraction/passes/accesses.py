@@ -17,6 +17,9 @@ _Published = frozenset[tuple[Object, bool]]
 def name_accesses(draft: Draft) -> None:
     for graph in draft.graphs:
         _name(graph, draft)
+    for action in draft.actions():
+        if action.verb in ("write", "update"):
+            draft.written.setdefault(action.target, []).append(action)
 
 
 def _name(graph: Graph, draft: Draft) -> None:

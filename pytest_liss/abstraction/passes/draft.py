@@ -53,6 +53,8 @@ class Draft:
     bounded: list[str] = field(default_factory=list)
     #: The actions that each access became when it was named, where that is not just itself.
     named: dict[Action, list[Action]] = field(default_factory=dict)
+    #: The writes to each location, as they were then.
+    written: dict[str, list[Action]] = field(default_factory=dict)
     #: The names that stand for several locks.
     several: set[str] = field(default_factory=set)
     #: The sites of allocation that make more than one object.
@@ -115,9 +117,13 @@ class Draft:
         library, framework = self.library, bool(self.plan.framework)
         functions = [*library.initialisers, *map(library.function, library.own())]
         code = functions, [library.function(one) for one in self.unreached]
-        return Cells(self.pointers, *code, self.unseen, self.actions(), repeated, framework)
+        return Cells(
+            self.pointers, *code, self.unseen, self.written, self.actions(), repeated, framework
+        )
 
-    def step_values(self) -> StepValues:
+    def step_values(self, closed: bool) -> StepValues:
+        """The program is `closed` if it calls nothing that may be in another of its files."""
+
         def crowds(task: Task) -> bool:
             return self.repeats(task) and (task.entry.instances > 1 or bool(task.origin))
 
@@ -126,7 +132,7 @@ class Draft:
             one for one in self.actions() if one.verb == "alloc" and "zeroed" in self.verbs(one)
         )
         return StepValues(
-            self.reader, self.cells, self.tasks.all, crowds, unpublished, zeroing, self.spun
+            self.reader, self.cells, self.tasks.all, crowds, unpublished, zeroing, self.spun, closed
         )
 
     @cached_property

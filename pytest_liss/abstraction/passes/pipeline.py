@@ -12,6 +12,7 @@ from pytest_liss.abstraction.passes import (
     bit_fields,
     callers,
     constructors,
+    double_checks,
     guesses,
     hand_made_locks,
     held_locks,
@@ -113,6 +114,11 @@ PASSES = (
     Pass("mark-erasures", erasures.mark, lambda it: it.plan.framework),
     Pass("count-nested-locks", _each(held_locks.count_nested)),
     Pass("match-conditional-locks", _each(held_locks.match_conditions), _real),
+    Pass(
+        "allow-double-checks",
+        _each(double_checks.allow),
+        lambda it: _real(it) and it.switch == "sections",
+    ),
     Pass("allow-retries", atomics.allow_retries, lambda it: _real(it) and _whole(it)),
     Pass(
         "separate-sections",

@@ -8,7 +8,7 @@ objects that probe makes once for its device are taken as one, as they are every
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from pytest_liss.abstraction import ir
@@ -24,17 +24,18 @@ class Cells:
         functions: Sequence[ir.Function],
         unreached: Sequence[ir.Function],
         unseen: Iterable[Reference],
+        written: Mapping[str, Sequence[Action]],
         actions: Sequence[Action],
         repeated: Iterable[Action],
         one_device: bool,
     ) -> None:
-        """`unseen` is written by accesses that are no actions.
+        """`unseen` is written by accesses that are no actions, and `written` is before any pass.
 
         `repeated` are the allocations in threads that may run more than once.
         """
         self._memory = pointers.memory
         self._functions, self._unreached, self._unseen = functions, unreached, unseen
-        self._actions = actions
+        self._actions, self._written = actions, written
         self._repeated = set(repeated)
         self._one_device = one_device
 
@@ -46,13 +47,16 @@ class Cells:
             self._one_device or len({self._memory.age(one) for one in action.targets}) == 1
         )
 
-    def scalar(self, accesses: Iterable[Action], many: bool = False) -> Action | None:
+    def scalar(self, accesses: Collection[Action], many: bool = False) -> Action | None:
         """One of a location's accesses, if it is one number or pointer that only they write.
 
         With `many`, it may be a member of several objects.
         """
+        places = {(one.frame, one.node) for one in accesses if one.verb != "read"}
         own = [one for one in accesses if not _is_whole(one)]
         if not own or len({_member(one) for one in own} - {None}) > 1:
+            return None
+        if any((one.frame, one.node) not in places for one in self._written.get(own[0].target, ())):
             return None
         members = many and all(_member(one) for one in own)
         if not members and not all(map(self.is_one, own)):

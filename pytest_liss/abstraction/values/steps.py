@@ -29,6 +29,7 @@ class StepValues:
         unpublished: Iterable[Action],
         zeroing: Iterable[Action],
         untold: Container[str],
+        closed: bool,
     ) -> None:
         """A task that `crowds` stands for any number of threads at once.
 
@@ -40,6 +41,7 @@ class StepValues:
         self._zeroing, self._untold = list(zeroing), untold
         endless = {task.frame for task in tasks if task.entry.role.repeats}
         self._tests = PathReader(reader.values, endless)
+        self._closed = closed
         self.cell = cache(self._cell)
 
     def found(self, access: Step) -> Read | None:
@@ -67,8 +69,9 @@ class StepValues:
         writes = [one for one in accesses if one.verb != "read"]
         if any(self._crowds(accesses[one]) and _counts(self._reader.stored(one)) for one in writes):
             return None  # threads that are left out would take it further
-        # What no thread writes is a setting, which a user may well change.
-        return Cell(self._initial(access) if writes else ())
+        # What no thread writes may be a setting, which another file makes.
+        own = writes or self._closed or all(part.object.static for part in access.targets)
+        return Cell(self._initial(access) if own else ())
 
     def _initial(self, access: Action) -> tuple[int, ...]:
         if not self._cells.starts_afresh(access):

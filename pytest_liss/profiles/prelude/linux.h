@@ -100,3 +100,9 @@
 	 ({ while (test_and_set_bit_lock(bit, word)) cond_resched(); 0; }))
 #define wait_on_bit_lock_io(word, bit, mode) wait_on_bit_lock(word, bit, mode)
 #define ATOMIC_INIT(value) (value)
+
+/* Per-CPU data keeps its type. */
+#define DEFINE_PER_CPU(type, name) __typeof__(type) name
+#define this_cpu_ptr(copies) ((__typeof__(copies))this_cpu_ptr(copies))
+#define get_cpu_ptr(copies) ((__typeof__(copies))get_cpu_ptr(copies))
+#define per_cpu_ptr(copies, cpu) ((__typeof__(copies))per_cpu_ptr(copies, cpu))

@@ -41,7 +41,7 @@ def _is_endless(draft: Draft, action: Action) -> bool:
     node = action.node
     if isinstance(node, ir.Effect) and node.verb in ("take", "try_take"):
         return node.verb == "take" and all(map(action.frame.is_forever, node.more))
-    return len(draft.meaning(action)) == 1 or "endless" in draft.verbs(action)
+    return len(draft.meaning(action)) == 1 or bool(draft.verbs(action) & {"endless", "meet"})
 
 
 class _Thread:

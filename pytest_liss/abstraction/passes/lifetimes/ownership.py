@@ -8,6 +8,7 @@ from pytest_liss.abstraction.passes.lifetimes import (
     equal_stores,
     life_cycle,
     open_files,
+    other_parts,
     own_calls,
     per_cpu,
     unlinked,
@@ -19,5 +20,5 @@ def separate(draft: Draft) -> None:
     """Facts come before assumptions, so that none is listed without need."""
     assert draft.plan.framework
     accesses = Accesses(draft)
-    for rule in (equal_stores, open_files, per_cpu, unlinked, counted, own_calls, life_cycle):
+    for rule in (equal_stores, other_parts, open_files, per_cpu, unlinked, counted, own_calls, life_cycle):
         rule.separate(draft, accesses, draft.plan.framework.catalogue)

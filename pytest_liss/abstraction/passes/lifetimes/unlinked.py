@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action, Frame
+from pytest_liss.abstraction.inlining.graph import Ways
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.lifetimes import origins
 from pytest_liss.abstraction.passes.lifetimes.origins import Accesses, Origin
@@ -57,8 +58,7 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
                 classes[fact].append(action)
             if action.api in catalogue.rcu_lists and _Fact("held", RCU) in facts:
                 expecting += [action] * (action.verb == "read")
-    for graph in draft.graphs:
-        graph.drop(lambda action, _: action.target == RCU)
+    _await_readers(draft, catalogue)
     accesses.separate(expecting, (one for one in accesses.to if one.api in catalogue.rcu_lists))
     readers = [one for fact, own in classes.items() if fact[:2] == ("found", RCU) for one in own]
     racing = accesses.separate(_after_readers(draft, accesses, catalogue), readers)
@@ -81,6 +81,23 @@ def _after_readers(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> li
         for one in accesses.of(task)
         if accesses.to[one] == {(task.frame, given)}
     ]
+
+
+def _await_readers(draft: Draft, catalogue: Catalogue) -> None:
+    """A read-side section keeps nothing out but the end of a grace period."""
+    waits = {
+        one for one in draft.actions() if one.verb == "yield" and one.api in catalogue.grace_periods
+    }
+
+    def ways(action: Action) -> Ways | None:
+        if action in waits:
+            return [[action, *(action.like(v, RCU, implicit=True) for v in ("trylock", "unlock"))]]
+        if action.target == RCU:
+            return [[action.like(action.verb, RCU, implicit=True)] * bool(waits)]
+        return None
+
+    for graph in draft.graphs:
+        graph.rewrite(ways)
 
 
 def _of_all(facts: _Facts, objects: origins.Origins) -> list[_Fact]:

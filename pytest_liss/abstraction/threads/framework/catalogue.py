@@ -32,7 +32,7 @@ _LISTS = (
     *("registers", "unregisters", "prepares", "device_data"),
     *("marked", "frees", "statistics", "sleeping", "semaphores", "testers", "clearers"),
     *("unlinks", "removes", "links", "walks", "grace_periods", "rcu_lists", "makers", "handles"),
-    *("gets", "careful_gets", "puts", "managers"),
+    *("gets", "careful_gets", "puts", "managers", "any_cpu", "this_cpu"),
     *("per_cpu", "shared_lines", "interrupt_words", "enabling_words", "masking_words"),
 )
 
@@ -89,6 +89,7 @@ class Catalogue:
         self.puts = lists["puts"]
         self.handles = lists["handles"]
         self.per_cpu = lists["per_cpu"]
+        self.any_cpu, self.this_cpu = lists["any_cpu"], lists["this_cpu"]
         self.shared_lines = lists["shared_lines"]
         self.interrupt_words = lists["interrupt_words"]
         self.enabling_words = lists["enabling_words"]
