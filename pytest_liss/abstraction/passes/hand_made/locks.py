@@ -17,28 +17,26 @@ from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph
 from pytest_liss.abstraction.passes.draft import Draft
+from pytest_liss.abstraction.passes.hand_made.marks import (
+    WHOLE,
+    Mark,
+    change,
+    counts,
+    expected_by,
+    mark_of,
+    marks,
+)
 from pytest_liss.abstraction.passes.lifetimes.origins import surely
 from pytest_liss.abstraction.passes.spinning import IDLING
 from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.abstraction.values.reading import read_of
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
-from pytest_liss.terms import Apply, Read, Term
+from pytest_liss.terms import Apply, Term
 
-_WHOLE = -1
-_MANY = 2**20
 _EXCLUSIVE = ("lock", "trylock", "lock_nested", "trylock_nested")
 _FENCES = LOCKING | UNLOCKING
 _BEARING = _FENCES | {"branch"}
-
-
-class _Mark(NamedTuple):
-    """The bits of a location that are the lock, and what they are while it is taken."""
-
-    mask: int
-    taken: frozenset[int]
-    #: For a count, what each attempt adds.
-    step: int = 0
 
 
 class _Attempt(NamedTuple):
@@ -57,7 +55,8 @@ _Phase = _Attempt | str | None
 class _Use:
     """What one thread does with the lock, by the states in which it does so."""
 
-    takes: set[tuple[int, Action]] = field(default_factory=set)
+    #: Each with the read that found it free.
+    takes: dict[tuple[int, Action], Action] = field(default_factory=dict)
     frees: set[tuple[int, Action]] = field(default_factory=set)
     attempts: set[Action] = field(default_factory=set)
     #: The writes that are part of taking it.
@@ -75,70 +74,10 @@ def recognise(draft: Draft) -> None:
                 users[action.target][task].append(action)
     held: dict[Task, dict[Action, frozenset[str]]] = {}
     for location, accesses in users.items():
-        for mark in _marks(draft, accesses):
+        for mark in marks(draft, accesses):
             _Lock(draft, location, mark, accesses, held).insert()
-        for count in _counts(draft, accesses):
+        for count in counts(draft, accesses):
             _Count(draft, location, count, accesses, held).insert()
-
-
-def _marks(draft: Draft, accesses: dict[Task, list[Action]]) -> Iterator[_Mark]:
-    """A guess for each value of the location, or of a bit, that a thread sets and then changes."""
-    found: dict[_Mark, None] = {}
-    for task, own in accesses.items():
-        writes = [one for one in own if one.verb != "read"]
-        if all(one.verb == "write" for one in own):
-            continue
-        marks = list(dict.fromkeys(filter(None, (_mark(draft.reader.stored(w)) for w in writes))))
-        opens = task.entry.role.phase == "open"
-        found |= {m: None for m in marks if opens or sum(o.mask == m.mask for o in marks) > 1}
-    whole = frozenset(value for one in found if one.mask == _WHOLE for value in one.taken)
-    # Several states may each mean that it is taken, and the one that is left that it is free.
-    others = (_Mark(_WHOLE, whole - {free}) for free in sorted(whole) if len(whole) > 2)
-    return iter([*others, *found])
-
-
-def _counts(draft: Draft, accesses: dict[Task, list[Action]]) -> Iterator[_Mark]:
-    """The same for a number that a thread counts up and down. It is free at its first value."""
-    stored = draft.reader.stored
-    writes = {task: [one for one in own if one.verb != "read"] for task, own in accesses.items()}
-    steps = {_change(stored(one)) for own in writes.values() for one in own}
-    if not steps >= {1, -1}:
-        return
-    some = next(one for own in writes.values() for one in own)
-    firsts = {stored(one) for own in writes.values() for one in own if not _change(stored(one))}
-    is_global = any(part.object.kind == "global" for part in some.targets)
-    zeroed = 0 if draft.plan.framework and not is_global else None
-    first, *others = firsts or [draft.cells.initial(some) if is_global else zeroed]
-    if isinstance(first, int) and not others:
-        for step in 1, -1:
-            yield _Mark(_WHOLE, frozenset(first + step * n for n in (1, 2, 3, _MANY)), step)
-
-
-def _change(stored: Term) -> int:
-    """What a write adds to the value that was read, or 0."""
-    if not isinstance(stored, Apply) or not isinstance(stored.operands[0], Read):
-        return 0
-    amount = stored.operands[-1]
-    return {"+": amount, "-": -amount}.get(stored.op, 0) if isinstance(amount, int) else 0
-
-
-def _mark(stored: Term) -> _Mark | None:
-    if isinstance(stored, Apply) and stored.op == "if":
-        expected, new = _expected(stored), stored.operands[1]
-        stored = new if isinstance(new, int) else None if expected is None else expected + 1
-    if isinstance(stored, int):
-        return _Mark(_WHOLE, frozenset([stored]))
-    if isinstance(stored, Apply) and isinstance(bits := stored.operands[-1], int):
-        mask = {"|": bits, "&": ~bits}.get(stored.op, 0)
-        return _Mark(mask, frozenset([bits & mask])) if mask > 0 and mask.bit_count() == 1 else None
-    return None
-
-
-def _expected(stored: Term) -> int | None:
-    """What a compare-and-swap must find."""
-    test = stored.operands[0] if isinstance(stored, Apply) and stored.op == "if" else None
-    expected = test.operands[1] if isinstance(test, Apply) else None
-    return expected if isinstance(expected, int) else None
 
 
 def _constants(term: Term) -> Iterator[int]:
@@ -154,7 +93,7 @@ class _Lock:
         self,
         draft: Draft,
         location: str,
-        mark: _Mark,
+        mark: Mark,
         accesses: dict[Task, list[Action]],
         held: dict[Task, dict[Action, frozenset[str]]],
     ) -> None:
@@ -163,7 +102,7 @@ class _Lock:
         self._mark, self._accesses, self._held = mark, accesses, held
         self._all = [one for own in accesses.values() for one in own]
         self._reads = {read_of(one) for one in self._all}
-        bit = f"bit {mark.mask.bit_length() - 1} of " * (mark.mask != _WHOLE)
+        bit = f"bit {mark.mask.bit_length() - 1} of " * (mark.mask != WHOLE)
         self._name = bit + location
 
     def insert(self) -> None:
@@ -186,7 +125,7 @@ class _Lock:
         draft.hand_made.add(self._name)
         draft.bounded += [f"`{self._name}` taken to be held from open to release"] * inherited
         if not draft.plan.framework and not draft.cells.scalar(self._all):
-            draft.bounded.append(f"all the locks `{self._name}` taken as one")
+            draft.several.add(self._name)
         protocol = [one for task, use in uses.items() for one in self._protocol(task, use)]
         draft.keep_apart(protocol, protocol)
         for task, use in uses.items():
@@ -210,7 +149,7 @@ class _Lock:
         return all(self._is_taken(self._at(stored, one)) for one in self._values(stored))
 
     def _sets(self, write: Action) -> bool:
-        mark = _mark(self._reader.stored(write))
+        mark = mark_of(self._reader.stored(write))
         return mark is not None and mark.mask == self._mark.mask and mark.taken <= self._mark.taken
 
     def _wins(self, branch: Action, read: Action) -> bool:
@@ -219,7 +158,7 @@ class _Lock:
         if key not in terms.reads(test):
             return False
         lost = self._values(test)
-        expected = _expected(self._reader.stored(read)) if read.verb != "read" else None
+        expected = expected_by(self._reader.stored(read)) if read.verb != "read" else None
         if expected is not None:
             lost += [expected - 1, expected + 1, expected + 2]
         return all(terms.substitute(test, {key: one}.get) == 0 for one in lost)
@@ -272,8 +211,9 @@ class _Lock:
             elif _HELD not in phases and _HELD in step(action, phases):
                 if step(action, phases) != {_HELD}:
                     return None
-                use.takes.add((state, action))
-                use.attempts |= {one.read for one in phases if isinstance(one, _Attempt)}
+                reads = {one.read for one in phases if isinstance(one, _Attempt)}
+                use.takes[state, action] = min(reads, key=Action.position)
+                use.attempts |= reads
             if action.target == self._location and action.verb == "write" and self._sets(action):
                 use.marks |= {action} if any(isinstance(one, _Attempt) for one in phases) else set()
         return use
@@ -327,18 +267,18 @@ class _Lock:
         steps: dict[tuple[Action, str], Action] = {}
 
         def made(action: Action, verb: str) -> Action:
-            place = (action.span, action.frame, action.node)
+            place = (action.span, action.frame, action.node, "", action.targets)
             return steps.setdefault(
                 (action, verb), Action(verb, self._name, *place, implicit=implicit)
             )
 
         spins = {at: not implicit and self._spins(graph, *at, use) for at in use.takes}
-        for state in sorted({state for state, _ in use.takes | use.frees}):
+        for state in sorted({state for state, _ in use.takes.keys() | use.frees}):
             out, graph.edges[state] = graph.edges[state], []
             for action, to in out:
                 if action and (state, action) in use.takes:
                     verb = "lock" if spins[state, action] else "trylock"
-                    graph.connect(state, [action, made(action, verb)], to)
+                    graph.connect(state, [action, made(use.takes[state, action], verb)], to)
                 elif action and (state, action) in use.frees:
                     graph.connect(state, [made(action, "unlock"), action], to)
                 elif not any(spins.get((state, one)) for one, _ in out if one):
@@ -370,10 +310,10 @@ class _Count(_Lock):
 
     def _keeps(self, write: Action) -> bool:
         stored = self._reader.stored(write)
-        return _change(stored) == self._mark.step and self._reads.issuperset(terms.reads(stored))
+        return change(stored) == self._mark.step and self._reads.issuperset(terms.reads(stored))
 
     _sets = _keeps
 
     def _may_free(self, write: Action, phases: frozenset[_Phase]) -> bool:
         counted = (one is _HELD or (isinstance(one, _Attempt) and one.marked) for one in phases)
-        return _change(self._reader.stored(write)) == -self._mark.step and all(counted)
+        return change(self._reader.stored(write)) == -self._mark.step and all(counted)

@@ -1,0 +1,1 @@
+"""Flags, bits and counts that work as locks. Read `locks.py` first."""
