@@ -101,6 +101,8 @@ class Hazard(NamedTuple):
     #: A yield: it sleeps until one of these is signalled, and only after each of these tests.
     conditions: frozenset[str] = frozenset()
     guards: tuple[Term, ...] = ()
+    #: It is in a call that makes those tests after it has begun to listen, as `wait_event` does.
+    retests: bool = False
     #: A signal of a condition, or the reset with which a thread begins to listen for one.
     brief: bool = False
     #: A flag or location that a thread clears after it has asked for it to be set. The brief

@@ -174,9 +174,9 @@ def test_an_error_says_what_shows_that_the_lock_is_needed(driver, clear, code, r
     assert f"under `struct priv.lock`, but {reason}" in finding.overlap
 
 
-def test_a_test_that_is_made_again_under_the_lock_is_no_error(driver):
+def test_a_test_that_is_made_again_under_the_lock_is_safe(driver):
     code = "if (p->count) return 1; " + LOCKED % "if (!p->count) p->count = 1"
-    assert driver.verdict(functions(clear=WRITER, go=code)) == "suspect"
+    assert driver.verdict(functions(clear=WRITER, go=code)) == "safe"
 
 
 @pytest.mark.parametrize(("member", "verdict"), [("pool", "unsafe"), ("*pool", "suspect")])

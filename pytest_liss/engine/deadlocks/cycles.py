@@ -89,9 +89,9 @@ class Deadlocks:
             if stop.why not in (Why.ENDED, Why.OWN_LOCK)
             if stop.held or threads[stop.thread].context in contexts or self._stops.owes(stop)
         ]
-        wishes = {(stop.why, stop.wants, stop.names): stop for stop in awaited}
+        wishes = {stop.wish: stop for stop in awaited}
         by_wish = {wish: self._stops.awaited(stop, awaited) for wish, stop in wishes.items()}
-        links = [by_wish[stop.why, stop.wants, stop.names] for stop in awaited]
+        links = [by_wish[stop.wish] for stop in awaited]
         masks = {id(out): sum(1 << number for number in out) for out in by_wish.values()}
         leads_to = gather(links, [masks[id(out)] for out in links])
         first = sorted(range(len(awaited)), key=lambda number: awaited[number].why is not Why.LOCK)

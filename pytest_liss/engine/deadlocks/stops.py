@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from enum import Enum, auto
 from functools import cache
 from typing import NamedTuple
@@ -38,6 +38,13 @@ class Stop(NamedTuple):
     function: str
     #: Its caller waits, so the thread has not begun.
     outside: bool = False
+    #: The lock is a profile's, and not the driver's.
+    implicit: bool = False
+
+    @property
+    def wish(self) -> Hashable:
+        """Equal for the stops that wait for the same threads."""
+        return self.why, self.wants, self.names, self.outside, self.implicit
 
     @property
     def sleeps(self) -> bool:
@@ -56,6 +63,11 @@ class Stops:
                     if isinstance(label, Sync):
                         for stop in self.at(thread, label, step, unfolding.held[state]):
                             self.all.setdefault(stop, []).append(state)
+        #: For each lock, the threads whose callers take it for them.
+        self._runs: dict[frozenset[str], set[int]] = {}
+        for stop in self.all:
+            if stop.outside:
+                self._runs.setdefault(stop.names, set()).add(stop.thread)
         self._wishes = Numbering(*{(s.why, s.names): None for s in self.all if s.sleeps})
         self._ahead = cache(self._ahead_of)
 
@@ -70,7 +82,9 @@ class Stops:
             yield Stop(thread, Why.OWN_LOCK, held, 0, name, step.function)
         elif step.op is Op.LOCK and label.pre:
             outside = step.implicit and not step.api
-            yield Stop(thread, Why.LOCK, held, label.pre, name, step.function, outside)
+            yield Stop(
+                thread, Why.LOCK, held, label.pre, name, step.function, outside, step.implicit
+            )
         if not hazard:
             return
         if step.op in ACQUIRES and label.pre and hazard.exposed:
@@ -86,7 +100,13 @@ class Stops:
         threads = self._prepared.program.threads
         if stop.why is Why.LOCK:
             excluded = self._prepared.primitives.excluded(stop.wants)
-            return [n for n, one in enumerate(others) if one.held & excluded]
+            # A call that stops a callback waits for its run, and not for another such call.
+            runs = None if stop.outside else self._runs.get(stop.names)
+            return [
+                n
+                for n, one in enumerate(others)
+                if one.held & excluded and not (stop.implicit and runs and one.thread not in runs)
+            ]
         if stop.why is Why.INTERRUPTED:
             return [
                 n

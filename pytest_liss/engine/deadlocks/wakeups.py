@@ -232,7 +232,8 @@ class _Walk:
         def leads_on(step: Step) -> bool:
             return any(self.spans(step, lambda one: one is sleep, rereads))
 
-        yield from (span for span in self.spans(read, _listens, rereads) if leads_on(span.last))
+        if not (sleep.hazard and sleep.hazard.retests):
+            yield from (one for one in self.spans(read, _listens, rereads) if leads_on(one.last))
         for listen in filter(_listens, self._after) if leads_on(read) else ():
             # A call that listens and then tests, as `wait_event` does, yields in between.
             direct = self.spans(listen, lambda one: one is read or one is sleep)

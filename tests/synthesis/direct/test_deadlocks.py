@@ -5,10 +5,10 @@ LOCKS = mutex("inner") + mutex("outer") + "static int count;"
 
 
 def test_a_lock_that_an_error_path_leaks_is_released(tmp_path):
-    leaky = under("outer", "if (count > 3)\n    return NULL;\ncount++;")
+    leaky = under("outer", "if (count < 3)\n    return NULL;\ncount++;")
     text = patched(tmp_path, threads(LOCKS, leaky, under("outer", "count++;")))
     shows(
-        text, "|    if (count > 3) {\n|        pthread_mutex_unlock(&outer);\n|        return NULL;"
+        text, "|    if (count < 3) {\n|        pthread_mutex_unlock(&outer);\n|        return NULL;"
     )
 
 

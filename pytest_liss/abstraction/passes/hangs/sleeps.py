@@ -57,7 +57,9 @@ class _Thread:
         if not conditions or "endless" not in self._draft.verbs(sleep):
             return Hazard(watches=watches) if watches else None
         guards = tuple(map(self._draft.reader.test, self._guards(sleep, inside)))
-        return Hazard(watches=watches, conditions=conditions, guards=guards)
+        return Hazard(
+            watches=watches, conditions=conditions, guards=guards, retests=bool(_until(sleep))
+        )
 
     @cached_property
     def _conditions(self) -> dict[Action, frozenset[str]]:
@@ -130,6 +132,8 @@ class _Thread:
             if branch.verb == "branch" and branch not in leading
             if not leading.isdisjoint(self._at[_place(branch)])
         ]
+        if not all(one.polling or terms.is_exact(self._draft.reader.test(one)) for one in exits):
+            return frozenset()  # a counter of its own may end it
         tests = [self._read(one) for one in exits]
         written = {one.target for one in inside if one.verb in ("write", "update")}
         watched = frozenset(name for names in tests for name in names)

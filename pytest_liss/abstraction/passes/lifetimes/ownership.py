@@ -20,5 +20,14 @@ def separate(draft: Draft) -> None:
     """Facts come before assumptions, so that none is listed without need."""
     assert draft.plan.framework
     accesses = Accesses(draft)
-    for rule in (equal_stores, other_parts, open_files, per_cpu, unlinked, counted, own_calls, life_cycle):
+    for rule in (
+        equal_stores,
+        other_parts,
+        open_files,
+        per_cpu,
+        unlinked,
+        counted,
+        own_calls,
+        life_cycle,
+    ):
         rule.separate(draft, accesses, draft.plan.framework.catalogue)

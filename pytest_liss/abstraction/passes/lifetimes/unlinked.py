@@ -60,8 +60,8 @@ def separate(draft: Draft, accesses: Accesses, catalogue: Catalogue) -> None:
                 expecting += [action] * (action.verb == "read")
     _await_readers(draft, catalogue)
     accesses.separate(expecting, (one for one in accesses.to if one.api in catalogue.rcu_lists))
-    readers = [one for fact, own in classes.items() if fact[:2] == ("found", RCU) for one in own]
-    racing = accesses.separate(_after_readers(draft, accesses, catalogue), readers)
+    finders = [one for own in classes.values() for one in own]
+    racing = accesses.separate(_after_readers(draft, accesses, catalogue), finders)
     for fact, actions in classes.items():
         if fact.what == "taken":
             racing += accesses.separate(actions, actions)
