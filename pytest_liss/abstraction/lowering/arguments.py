@@ -107,6 +107,8 @@ class Arguments(Expressions):
                 for verb, positions in ("read", facts.reads), ("write", changes):
                     if position in positions:
                         self._access(site, verb, Place(value, type.pointee))
+            elif position in changes | facts.keeps:
+                self.emit(ir.Effect("assumed", value, site.syntax.coord, api=site.name))
 
     def hand_over(self, site: Site, value: Value) -> None:
         self.flow("hand", ANY, value)

@@ -58,6 +58,13 @@ class Declarations(Calls):
                 found.initial = (
                     None if isinstance(item.init, c_ast.InitList) else self.evaluate(item.init)[0]
                 )
+                callee = getattr(getattr(item.init, "name", None), "name", "")
+                if (
+                    isinstance(item.init, c_ast.FuncCall)
+                    and "SEMAPHORE" in callee
+                    and item.init.args
+                ):
+                    found.initial = self.evaluate(item.init.args.exprs[-1])[0] or "+"
                 self.initialise(Place(ir.Address(found), found.type), item.init)
         elif isinstance(item, MacroDecl):
             for argument in item.args:

@@ -9,7 +9,7 @@ only if it starts at 1.
 from __future__ import annotations
 
 from pytest_liss.abstraction import ir
-from pytest_liss.abstraction.ctype import UNKNOWN
+from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.numbers import Known
@@ -101,7 +101,11 @@ def _either(one: tuple[Known, ...], other: tuple[Known, ...]) -> tuple[Known, ..
 def _declared(action: Action) -> Known:
     """The count that the macro which declares a lock gives it."""
     objects = [one.object for one in action.targets] if action.verb in LOCKING else []
-    return next((one.initial for one in objects if one.type is UNKNOWN and one.initial), None)
+    return next((one.initial for one in objects if _is_opaque(one.type) and one.initial), None)
+
+
+def _is_opaque(type: Type) -> bool:
+    return type is UNKNOWN or (type.record and type.members is None)
 
 
 def _signals(graph: Graph) -> set[str]:

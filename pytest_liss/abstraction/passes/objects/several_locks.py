@@ -119,8 +119,11 @@ class _Judge:
         sides = [(one, [mine for mine, _ in addresses]), (other, [yours for _, yours in addresses])]
         framework = self._draft.profile.framework
         name = locks[0][0].target
-        if framework and all(self._narrow.is_narrow(it, name, own) for it, own in sides):
-            one.doubt(other, f"there may be only one object with a `{name}`")
+        steps = [[*dict.fromkeys(some)] for some in zip(*locks, strict=True)]
+        if framework and self._narrow.may_differ(name, (one, steps[0]), (other, steps[1])):
+            one.doubt(
+                other, f"each object has its own `{name}`, but the two may use the same object"
+            )
             return False
         if framework and not all(self._is_beyond(*side) for side in sides):
             return True
@@ -129,9 +132,9 @@ class _Judge:
         if framework:
             return False
         self._left -= 1
-        if self._left < 0:
-            return True
-        answer = self._draft.questions.may_meet(one.use, other.use, addresses)
+        answer = None
+        if self._left >= 0:
+            answer = self._draft.questions.may_meet(one.use, other.use, addresses)
         if answer is not None:
             return not answer
         hanging = [any(ties.hangs_from(values, it.address, o) for o in own) for it, own in sides]
