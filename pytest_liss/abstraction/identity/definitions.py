@@ -61,6 +61,9 @@ class Definitions:
         for _ in self._nodes:
             changed = False
             for node, before in self.before.items():
+                if len(before) == 1 and before[0].index < node.index and before[0] in seen:
+                    seen[node] = setters.get(before[0], seen[before[0]])
+                    continue
                 meet = Meet(node)
                 given = {setters.get(one, seen[one]) for one in before if one in seen} - {meet}
                 if given:

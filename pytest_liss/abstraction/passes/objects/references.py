@@ -8,6 +8,7 @@ that is a variable, and not an object's, orders all that its threads do.
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 from pytest_liss import graphs
@@ -15,6 +16,7 @@ from pytest_liss.abstraction import ir, numbers
 from pytest_liss.abstraction.identity import terms, ties
 from pytest_liss.abstraction.identity.spots import Spot
 from pytest_liss.abstraction.identity.terms import Fetched, Inside, Merged, Number, Operation, Term
+from pytest_liss.abstraction.identity.values import Values
 from pytest_liss.abstraction.inlining.effects import ACCESSES
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
@@ -42,6 +44,7 @@ def separate(draft: Draft) -> None:
                 field = getattr(getattr(action.node, "operand", None), "field", None)
                 owner = f"{field.struct}.{field.name}" if field and field.struct else ""
                 writes[owner or action.target][action] = task
+    tests = _Tests(draft.values)
     for name, made in writes.items():
         steps = {one: step for one, task in made.items() if (step := _step(draft, task, one))}
         if not any(step.by < 0 for step in steps.values()):
@@ -49,7 +52,7 @@ def separate(draft: Draft) -> None:
         names = {one.target for one in steps}
         others = (pair for some in writes.values() for pair in some.items() if pair[0] not in steps)
         if not any(task.parent and one.target in names for one, task in others):
-            _Count(draft, name, steps).separate()
+            _Count(draft, tests, name, steps).separate()
 
 
 def _step(draft: Draft, task: Task, write: Action) -> _Step | None:
@@ -71,8 +74,35 @@ def _in_one_section(task: Task, first: list[int], last: list[int]) -> bool:
     return first < last and not any(first < one.position() < last for one in ends)
 
 
+class _Tests:
+    def __init__(self, values: Values) -> None:
+        self._values = values
+        self._of = cache(self._by_address)
+
+    def on(self, task: Task, address: Term) -> set[Term]:
+        """The conditions that depend on what the address holds, or on a choice made by that."""
+        return self._of(task).get(address, set())
+
+    def _by_address(self, task: Task) -> dict[Term, set[Term]]:
+        values, found = self._values, defaultdict(set)
+        for action in task.graph.actions():
+            if isinstance(action.node, ir.Branch) and action.node.cases is None:
+                way = action.node, int(action.target == "false")
+                test = values.condition(way, Spot.of(action).frame)
+                parts = [*terms.parts(test)]
+                for merged in [one for one in parts if isinstance(one, Merged)][:1]:
+                    for given, spot in values.ways_into(merged):
+                        causes = [given, *values.conditions(spot)]
+                        parts += [part for one in causes for part in terms.parts(one)]
+                for part in parts:
+                    if isinstance(part, Fetched):
+                        found[part.address].add(test)
+        return found
+
+
 class _Count:
-    def __init__(self, draft: Draft, name: str, steps: dict[Action, _Step]) -> None:
+    def __init__(self, draft: Draft, tests: _Tests, name: str, steps: dict[Action, _Step]) -> None:
+        self._tests = tests
         self._draft, self._values = draft, draft.values
         self._name, self._steps = name, steps
         self._drops = {one: step for one, step in steps.items() if step.by < 0}
@@ -86,8 +116,8 @@ class _Count:
         last = [
             access
             for drop, step in self._drops.items()
-            for access in accesses[step.task]
-            if self._is_last(Spot.of(access), drop) and self._is_counted(access, step)
+            for access in self._as_last(drop, accesses[step.task])
+            if self._is_counted(access, step)
         ]
         last += [one for task in accesses for one in self._after_all(task, accesses[task])]
         if not last or self._is_short():
@@ -114,8 +144,9 @@ class _Count:
             )
             return late and self._means_zero(test, drop, 0, anywhere=True)
 
+        deciding = set(filter(shows_zero, self._tests.on(task, step.old.address)))
         conditions = self._values.conditions
-        return [one for one in accesses if any(map(shows_zero, conditions(Spot.of(one))))]
+        return [o for o in accesses if deciding and not deciding.isdisjoint(conditions(Spot.of(o)))]
 
     def _is_counted(self, access: Action, drop: _Step) -> bool:
         """Whether it is to the object that holds the counter, or to what hangs from that."""
@@ -128,10 +159,20 @@ class _Count:
             for one in terms.parts(self._values.operand(access))
         )
 
-    def _is_last(self, spot: Spot, drop: Action) -> bool:
-        return Spot.of(drop).precedes(spot) and any(
-            self._means_zero(test, drop, 2) for test in self._values.conditions(spot)
-        )
+    def _as_last(self, drop: Action, accesses: list[Action]) -> list[Action]:
+        """Those that are made only if the step has left 0."""
+        spot, step = Spot.of(drop), self._steps[drop]
+        deciding = {
+            test
+            for test in self._tests.on(step.task, step.old.address)
+            if self._means_zero(test, drop, 2)
+        }
+        return [
+            one
+            for one in (accesses if deciding else ())
+            if spot.precedes(Spot.of(one))
+            and not deciding.isdisjoint(self._values.conditions(Spot.of(one)))
+        ]
 
     def _means_zero(self, test: Term, drop: Action, depth: int, anywhere: bool = False) -> bool:
         """Whether the test holds if the step leaves 0, and not if it leaves more."""

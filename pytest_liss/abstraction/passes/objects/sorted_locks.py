@@ -29,19 +29,21 @@ class Sorting:
 
     def drop_other_order(self) -> None:
         """Where a test picks which of the two to lock first, leaves it one way to go."""
-        graph = self._graph
-        for out in graph.edges if len(self._locks) > 3 else ():
-            if len(out) == 2 and (way := out[0][0]) and isinstance(way.node, ir.Branch):
-                test = self._values.of(way.node.value, Spot.of(way))
-                compared = self._compared(test)
-                if compared and {self._first_locked(to) for _, to in out} == set(compared):
-                    del out[int((way.target == "true") == self._holds(test))]
+        for out in self._graph.edges if len(self._locks) > 3 else ():
+            way = out[0][0] if len(out) == 2 else None
+            if not way or not isinstance(way.node, ir.Branch):
+                continue
+            if None in (firsts := {self._first_locked(to) for _, to in out}):
+                continue
+            test = self._values.of(way.node.value, Spot.of(way))
+            if firsts == set(self._compared(test) or ()):
+                del out[int((way.target == "true") == self._holds(test))]
 
     def _first_locked(self, state: int) -> Term | None:
         graph = self._graph
         idle = graph.reachable([state], lambda one: one.verb in ("read", "enter", "leave"))
-        locks = [one for at in idle for one, _ in graph.edges[at] if one in self._locks]
-        return self._object(locks[0]) if locks and locks[0] else None
+        locks = [one for at in idle for one, _ in graph.edges[at] if one and one.verb in LOCKING]
+        return self._object(locks[0]) if locks else None
 
     def _object(self, lock: Action) -> Term:
         return terms.root(self._values.resolved(self._values.operand(lock)))
