@@ -139,10 +139,9 @@ def test_the_public_names_exist_and_a_proof_needs_no_z3():
 
 
 def test_running_out_of_memory_is_inconclusive(tmp_path):
-    threads = "void thread_%d(void) { while (nondet) { wait_reset(t); c++; notify(t); yield(); } }"
-    text = '#include "liss.h"\nconditional_t t;\nint c;\nvoid thread_s(void) { notify(t); }\n'
-    (tmp_path / "ring.c").write_text(text + "\n".join(threads % n for n in range(20)))
-    script = "import pytest_liss; print(pytest_liss.check_file('ring.c', max_memory=8).message)"
+    thread = "void thread_%d(void) {" + " c++;" * 1000 + " }\n"
+    (tmp_path / "long.c").write_text("int c;\n" + "".join(thread % n for n in range(50)))
+    script = "import pytest_liss; print(pytest_liss.check_file('long.c', max_memory=8).message)"
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
