@@ -43,10 +43,10 @@ api:
   - {means: "attributes($1, 0)", calls: [pthread_mutexattr_init]}
   - {means: lock =0, calls: [pthread_spin_lock, pthread_rwlock_wrlock]}
   - {means: lock_shared =0, calls: [pthread_rwlock_rdlock]}
-  - {means: trylock_nested =0 | =16, calls: [pthread_mutex_trylock, mtx_trylock]}
+  - {means: trylock_nested once =0 | =16, calls: [pthread_mutex_trylock, mtx_trylock]}
   - {means: trylock_nested =0 | =110, calls: [pthread_mutex_timedlock, pthread_mutex_clocklock,
                                               mtx_timedlock]}
-  - {means: trylock =0 | =16, calls: [pthread_spin_trylock, pthread_rwlock_trywrlock]}
+  - {means: trylock once =0 | =16, calls: [pthread_spin_trylock, pthread_rwlock_trywrlock]}
   - {means: trylock =0 | =110, calls: [pthread_rwlock_timedwrlock, pthread_rwlock_clockwrlock]}
   - {means: trylock_shared =0 | =16, calls: [pthread_rwlock_tryrdlock]}
   - {means: trylock_shared =0 | =110, calls: [pthread_rwlock_timedrdlock,

@@ -28,7 +28,12 @@ class Identity(NamedTuple):
 def identity(step: Step) -> Identity:
     """Of a step of the original."""
     stack = tuple((span.source.path, span.start) for span in stack_of(step))
-    return Identity(step.op, _name(step), step.api, step.shared, stack)
+    return Identity(step.op, _name(step), step.api, _for_reading(step), stack)
+
+
+def _for_reading(step: Step) -> bool:
+    """A call's name says so. One of several locks is `shared` only while it is used wrongly."""
+    return step.shared and not step.api
 
 
 def _name(step: Step) -> str:
@@ -87,7 +92,7 @@ class Rewrite:
                     return None
                 offset += origin - start
             stack.append((span.source.path, offset))
-        return Identity(step.op, _name(step), step.api, step.shared, tuple(stack))
+        return Identity(step.op, _name(step), step.api, _for_reading(step), tuple(stack))
 
     def _apply(self, source: Source, edits: list[_Edit]) -> str:
         parts: list[tuple[str, int | None]] = []
