@@ -150,6 +150,8 @@ class Outcome:
     exhausted: ExhaustedError | None = None
     #: The search covered two threads at a time, not all together.
     pairs_only: bool = False
+    #: There were too many possible deadlocks to try them all.
+    deadlocks_left: bool = False
     #: The locations of cycles between two threads that were neither shown nor ruled out.
     undecided: set[str] = field(default_factory=set)
     #: The locations whose values rule out runs that would be violations.

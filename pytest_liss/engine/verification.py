@@ -34,6 +34,7 @@ def verify(program: Program, options: Options, budget: Budget) -> Outcome:
         # Its traceback would keep every state of the search alive.
         outcome.exhausted = ExhaustedError(error.key, str(error))
     if prepared:
+        outcome.deadlocks_left = prepared.deadlocks_left
         outcome.states, outcome.bound = prepared.states, prepared.bound
         outcome.ruled_out = prepared.ruled_out
     return outcome

@@ -23,6 +23,7 @@ _MOST_LINES = 12
 def bounds(outcome: Outcome, tracer: Tracer) -> list[str]:
     """What the search settled for, each as a phrase."""
     found = ["two threads at a time"] * outcome.pairs_only
+    found += ["only the shortest of very many cycles of locks and waits"] * outcome.deadlocks_left
     if outcome.undecided:
         names = ", ".join(f"`{name}`" for name in sorted(outcome.undecided)[:_MOST_LINES])
         more = len(outcome.undecided) - _MOST_LINES

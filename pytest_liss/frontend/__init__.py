@@ -9,7 +9,7 @@ from pathlib import Path
 from pytest_liss.budget import Budget
 from pytest_liss.frontend import preprocessor
 from pytest_liss.frontend.includes import Files
-from pytest_liss.frontend.parser import Parser
+from pytest_liss.frontend.parser import Parsed, Parser
 from pytest_liss.frontend.trees import deep, walk
 from pytest_liss.frontend.unit import CFile, Unit
 from pytest_liss.settings import Flags
@@ -50,6 +50,7 @@ def parse(
     folders = [*dict.fromkeys(folder for one in compiled.values() for folder in one.include)]
     files = Files(roots, [*folders, *headers], overlay or {}, {} if inputs is None else inputs)
     unit = Unit(sources=files.sources)
+    parsed: Parsed | None = {} if len(paths) > 1 else None
     collecting = gc.isenabled()
     gc.disable()  # all that is made here stays alive, so collecting only costs time
     try:
@@ -59,7 +60,7 @@ def parse(
                 files.search_in([*compiled[path].include, *headers])
                 reader = preprocessor.Preprocessor(files, unit, keep, assume_defined, budget)
                 parser = Parser(reader.run(source, prelude, compiled[path]), source, budget)
-                unit.files.append(CFile(source, parser.items(unit.skipped)))
+                unit.files.append(CFile(source, parser.items(unit.skipped, parsed)))
                 for text, defaults in (asked or {}).items():
                     reader.evaluate(text, defaults)
     finally:

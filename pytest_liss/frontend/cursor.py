@@ -8,6 +8,7 @@ because its coordinates have no end.
 
 from __future__ import annotations
 
+from copy import copy
 from typing import NoReturn
 
 from pycparser.c_parser import CParser
@@ -67,6 +68,7 @@ class Cursor(CParser):  # type: ignore[misc]
             if kind in OPENING:
                 open_.append(index)
                 if kind == "LBRACKET" == self.kinds[index + 1]:  # C23's `[[attribute]]`
+                    self.tokens[index] = copy(self.tokens[index])  # other files may share it
                     self.tokens[index].type = self.kinds[index] = "ATTRIBUTE"
             elif kind in CLOSING and open_:
                 partners[open_.pop()] = index

@@ -50,7 +50,7 @@ class Guesses(Cursor):
     def __init__(self, tokens: list[Token], source: Source, budget: Budget) -> None:
         super().__init__(tokens, source, budget)
         #: Undeclared names that have stood where only a type can.
-        self.inferred: set[str] = set()
+        self.inferred: dict[str, None] = {}
 
     def is_type(self, index: int) -> bool:
         """Whether the name at `index` is known, or very likely, to be a type."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from pytest_liss.files import native
-from pytest_liss.frontend import decoding
+from pytest_liss.frontend import decoding, lexer
+from pytest_liss.frontend.lexer import Token
 from pytest_liss.frontend.source import Source
 
 _PACKAGE = Path(os.path.realpath(__file__)).parents[1]
@@ -39,6 +40,7 @@ class Files:
         self._overlaid = {_real(path): path for path in overlay}
         self._inputs = inputs
         self._by_real_path: dict[Path, Source] = {}
+        self._tokens: dict[Source, list[Token]] = {}
         self._listings: dict[Path, dict[str, str]] = {}
         self._found: dict[tuple[str, Path | None, Path | None], Path | str] = {}
 
@@ -56,6 +58,17 @@ class Files:
         source = self._by_real_path[real]
         self._inputs[str(path)] = self._inputs[str(source.path)]
         return source
+
+    def tokens(self, source: Source) -> Iterator[Token]:
+        """A header is split into tokens once, however many files include it."""
+        return iter(self._tokens[source]) if source in self._tokens else self._split(source)
+
+    def _split(self, source: Source) -> Iterator[Token]:
+        found = []
+        for token in lexer.tokens(source):
+            found.append(token)
+            yield token
+        self._tokens[source] = found
 
     def search_in(self, folders: Sequence[Path]) -> None:
         """Look for headers only in these of the folders, from here on."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Container, Iterator
+from copy import copy
 
 from pytest_liss import limits
 from pytest_liss.budget import Budget
@@ -351,5 +352,6 @@ def _widened(token: Token | None, name: Token, end: int) -> Token | None:
     In `STATIC void f(void)`, a patch must not come between the first two words.
     """
     if token and token.source is name.source and end == name.end and token.line == name.line:
+        token = copy(token)  # other files may share it
         token.start = name.start
     return token

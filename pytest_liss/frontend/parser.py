@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
 
 from pycparser import c_ast
 
 from pytest_liss.frontend.cursor import CLOSING, OPENING, UnreadableError
 from pytest_liss.frontend.guesses import SPECIFIERS
 from pytest_liss.frontend.nodes import Asm, MacroFunction, Node
+from pytest_liss.frontend.source import Source
 from pytest_liss.frontend.specifiers import Specifiers
 from pytest_liss.frontend.statements import Statements
 from pytest_liss.frontend.unit import Skipped
@@ -20,12 +23,30 @@ _ONLY_IN_FUNCTIONS = frozenset(
 _AFTER_OPERAND = frozenset(("EQUALS", "UPDATE", "ARROW", "PERIOD", "PLUSPLUS", "MINUSMINUS"))
 
 
+class _Item(NamedTuple):
+    items: list[Node]
+    is_function: bool
+    words: list[str]
+    #: The words that it does not bring in, with what they were taken for.
+    uses: list[str]
+    meanings: object
+    declared: dict[str, bool]
+    inferred: dict[str, None]
+
+
+#: By where each starts.
+Parsed = dict[tuple[Source, int], _Item]
+
+
 class Parser(Statements):
     #: The name of the latest function, and where its body starts.
     _header = ("", -1)
 
-    def items(self, skipped: list[Skipped]) -> list[Node]:
-        """The items that can be read. The others go to `skipped`. Raises InputError."""
+    def items(self, skipped: list[Skipped], parsed: Parsed | None = None) -> list[Node]:
+        """The items that can be read. The others go to `skipped`. Raises InputError.
+
+        `parsed` has the items of the headers that earlier files have included.
+        """
         items: list[Node] = []
         faults: list[Skipped] = []
         #: Where the last function starts among the tokens, and among the items.
@@ -37,7 +58,7 @@ class Parser(Statements):
             self.in_function = False
             self.noted = []
             try:
-                found = self._item()
+                found = self._item() if parsed is None else self._shared_item(parsed)
             except UnreadableError as error:
                 del self._scope_stack[1:]
                 self.at = self._item_end(self._header[1] if self.in_function else start)
@@ -57,6 +78,39 @@ class Parser(Statements):
             raise faults[0].error()
         skipped += faults
         return items
+
+    def _shared_item(self, parsed: Parsed) -> list[Node]:
+        """An item reads as it did before if it has the same words, and they mean the same."""
+        start, scope, first = self.at, self._scope_stack[0], self.tokens[self.at]
+        if first.source is self.source:
+            return self._item()
+        old = parsed.get((first.source, first.start))
+        if (
+            old
+            and self._words(start, start + len(old.words)) == old.words
+            and self._meanings(old.uses) == old.meanings
+        ):
+            self.at, self.in_function = start + len(old.words), old.is_function
+            scope.update(old.declared)
+            self.inferred.update(old.inferred)
+            return old.items
+        sizes = len(scope), len(self.inferred)
+        items = self._item()
+        declared = dict(islice(reversed(scope.items()), len(scope) - sizes[0]))
+        inferred = dict(islice(reversed(self.inferred.items()), len(self.inferred) - sizes[1]))
+        if self.kinds[self.at - 1] == "SEMI" or self.in_function:  # else what follows has ended it
+            words = self._words(start, self.at)
+            uses = [*{*words} - declared.keys() - inferred.keys()]
+            parsed[first.source, first.start] = _Item(
+                items, self.in_function, words, uses, self._meanings(uses), declared, inferred
+            )
+        return items
+
+    def _words(self, start: int, end: int) -> list[str]:
+        return [token.value for token in self.tokens[start:end]]
+
+    def _meanings(self, names: list[str]) -> object:
+        return [*map(self._scope_stack[0].get, names)], self.inferred.keys() & names
 
     def _continues_function(self, start: int) -> bool:
         if self.kinds[start] in _ONLY_IN_FUNCTIONS:

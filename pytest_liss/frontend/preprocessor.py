@@ -140,7 +140,8 @@ class Preprocessor:
         #: The outermost conditional whose current group is left out.
         closed: _Conditional | None = None
         guard = ""
-        for count, token in enumerate(lexer.tokens(source)):
+        tokens = self._files.tokens(source) if depth else lexer.tokens(source)
+        for count, token in enumerate(tokens):
             if count & 63 == 63:
                 self._expander.count(64, token)
             kind = token.type

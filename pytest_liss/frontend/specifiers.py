@@ -134,7 +134,7 @@ class Types(Guesses):
                 return False
             self.at = beyond  # a macro that stands for a type
         elif not named or after in ("ID", "TIMES", "LPAREN", "COLON") or after in MODIFIERS:
-            self.inferred.add(token.value)
+            self.inferred[token.value] = None
             self.at += 1
         else:
             return False

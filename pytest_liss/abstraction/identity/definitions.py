@@ -47,32 +47,42 @@ class Definitions:
         setters = self._setters[register]
         if len(setters) + (register.position is not None) < 2:
             return setters[0] if setters else None
-        if register not in self._seen:
-            self._seen[register] = self._solve({one: one for one in setters})
-        return self._seen[register].get(node)
+        seen = self._seen.setdefault(register, {self._nodes[0]: None})
+        if node not in seen and node in self.before:
+            self._solve({one: one for one in setters}, seen, node)
+        return seen.get(node)
 
     def after(self, register: ir.Register, node: ir.Node) -> Definition:
         own = [one for one in self._setters[register] if one is node]
         return own[0] if own else self.at(register, node)
 
-    def _solve(self, setters: dict[ir.Node, Definition]) -> dict[ir.Node, Definition]:
-        """A meet that only brings back its own value is none, so a loop is looked at again."""
-        seen: dict[ir.Node, Definition] = {self._nodes[0]: None}
+    def _solve(
+        self, setters: dict[ir.Node, Definition], seen: dict[ir.Node, Definition], last: ir.Node
+    ) -> None:
+        """Adds to `seen` the nodes from which the value at `last` comes.
+
+        A meet that only brings back its own value is none, so a loop is looked at again.
+        """
+        region = graphs.closure(
+            [last], lambda at: [it for it in self.before[at] if not (it in setters or it in seen)]
+        )
+        nodes = sorted(region, key=lambda node: node.index)
         for _ in self._nodes:
             changed = False
-            for node, before in self.before.items():
-                if len(before) == 1 and before[0].index < node.index and before[0] in seen:
-                    seen[node] = setters.get(before[0], seen[before[0]])
-                    continue
-                meet = Meet(node)
-                given = {setters.get(one, seen[one]) for one in before if one in seen} - {meet}
+            for node in nodes:
+                given = {
+                    setters[one] if one in setters else seen[one]
+                    for one in self.before[node]
+                    if one in setters or one in seen
+                }
+                if len(given) > 1:
+                    given.discard(Meet(node))
                 if given:
-                    found = meet if len(given) > 1 else given.pop()
+                    found = Meet(node) if len(given) > 1 else given.pop()
                     changed |= node not in seen or seen[node] != found
                     seen[node] = found
             if not changed:
                 break
-        return seen
 
     def ways_to(self, node: ir.Node) -> list[Way]:
         """The ways that every path to the node takes."""

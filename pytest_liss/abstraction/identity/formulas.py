@@ -110,6 +110,7 @@ class Formula:
         return self.number(term, view) != 0
 
     def number(self, term: Term, view: View) -> Expression:
+        self.values.effort += 1
         if isinstance(term, Number):
             return z3.IntVal(term.value)
         if isinstance(term, Operation) and term.op != "[]":

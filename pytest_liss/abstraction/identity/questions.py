@@ -22,7 +22,9 @@ from pytest_liss.profiles.meaning import UNLOCKING
 class Questions:
     """Each answer is None if it rests on a value that is not known."""
 
-    def __init__(self, values: Values, tasks: Sequence[Task]) -> None:
+    def __init__(self, values: Values, tasks: Sequence[Task], most: float) -> None:
+        """Once `most` terms have been put to Z3, it is asked nothing more."""
+        self._most = most
         self._values = values
         self._tasks = {task.frame: task for task in tasks}
 
@@ -30,6 +32,8 @@ class Questions:
         self, one: Use, other: Use, locks: Sequence[tuple[Term, Term]] = ()
     ) -> bool | None:
         """Whether two accesses can be to one address at once, while each two `locks` differ."""
+        if self._values.effort > self._most:
+            return None
         formula = _Tickets(self._values, self._tasks)
         first, second = views = [View(use.task, side) for side, use in enumerate((one, other))]
         ours = formula.places(self._values.operand(one.action), first)
@@ -51,6 +55,8 @@ class Questions:
 
         With `closed`, the first is next after the last.
         """
+        if self._values.effort > self._most:
+            return False
         formula = _Addresses(self._values, self._tasks)
         views = [View(use.task, side) for side, (_, use) in enumerate(nests)]
         claims = []

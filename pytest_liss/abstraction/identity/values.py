@@ -70,6 +70,8 @@ class Values:
         self._operands: dict[tuple[Action, str], Term] = {}
         self.condition = cache(self._condition)
         self._depth = 0
+        #: How many terms have been put to Z3, as a measure of the time spent.
+        self.effort = 0
 
     @cached_property
     def writes(self) -> Writes:

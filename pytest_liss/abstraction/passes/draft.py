@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from pytest_liss import limits
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.identity.values import Values
 from pytest_liss.abstraction.inlining.frames import Action
@@ -164,7 +166,8 @@ class Draft:
     def questions(self) -> Questions:
         from pytest_liss.abstraction.identity.questions import Questions
 
-        return Questions(self.values, self.tasks.all)
+        most = limits.TERMS_WHEN_LARGE if self.tasks.are_large else math.inf
+        return Questions(self.values, self.tasks.all, most)
 
     @cached_property
     def locations(self) -> Locations:

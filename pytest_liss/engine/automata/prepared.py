@@ -47,6 +47,8 @@ class Prepared:
         self.conflicts = Conflicts(program, self.primitives, options, budget)
         #: How many states the searches have met, and the highest bound k that one has needed.
         self.states = self.bound = 0
+        #: There were too many possible deadlocks to try them all.
+        self.deadlocks_left = False
         #: The locations whose values have ruled out some scene.
         self.ruled_out: set[str] = set()
         made: dict[Automaton, Unfolding] = {}

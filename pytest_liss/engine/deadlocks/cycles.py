@@ -7,6 +7,7 @@ each other's signals hang under any scheduler.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pytest_liss.engine.automata.labelled import Label
@@ -21,6 +22,9 @@ from pytest_liss.program import ACQUIRES, Op, Step
 
 #: The most threads in a cycle that is not of locks alone.
 _LONGEST_MIXED = 4
+#: How many states the scenes of real code may take in all. Past a quarter of that, the same
+#: functions are tried in only one set of threads.
+_MOST_EFFORT = 200_000
 _HANGS: dict[Why, Hang] = {
     Why.OWN_LOCK: "relock",
     Why.INTERRUPTED: "interrupt",
@@ -41,13 +45,19 @@ class Deadlocks:
         prepared = self._prepared
         done = set(prepared.options.waived)
         tried = set()
+        tries: Counter[str] = Counter()
         for stops in self._candidates():
             key = self._key(stops)
             shape = tuple((prepared.unfoldings[stop.thread], *stop[1:]) for stop in stops)
             if key in done or shape in tried:
                 continue
             tried.add(shape)
+            if len(stops) > 1 and self._is_spent():
+                break
             if self._stops.rescued(stops, None):
+                continue
+            tries[key] += 1
+            if tries[key] > 1 and self._is_spent(_MOST_EFFORT // 4):
                 continue
             cues, last = self._scene(stops)
             clear = sum({stop.wants for stop in stops if stop.why is Why.SIGNAL})
@@ -61,6 +71,11 @@ class Deadlocks:
                     continue
                 done.add(key)
                 yield self._violation(stops, played, [played.at[n] for n in last], key)
+
+    def _is_spent(self, most: int = _MOST_EFFORT) -> bool:
+        spent = self._prepared.program.modelled and self._stage.effort > most
+        self._prepared.deadlocks_left |= spent
+        return spent
 
     def _key(self, stops: list[Stop]) -> str:
         if stops[-1].why is Why.ENDED:
@@ -101,6 +116,9 @@ class Deadlocks:
             longer = []
             for chain in chains:
                 self._prepared.budget.tick()
+                self._stage.effort += 1 + len(links[chain[-1]]) // 8
+                if self._is_spent():
+                    return
                 stops = [awaited[number] for number in chain]
                 if len(chain) > 1 and masks[id(links[chain[-1]])] >> chain[0] & 1:
                     yield stops

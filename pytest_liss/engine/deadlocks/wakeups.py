@@ -28,6 +28,8 @@ from pytest_liss.terms import Term
 
 #: The values on which a write that depends on the old value is tried.
 _SAMPLES = (*range(9), 16, 64, 255)
+#: How many states the scenes of real code may take in all.
+_MOST_EFFORT = 200_000
 
 
 #: A scene with its signal, and the numbers of the cues whose orders show it.
@@ -61,6 +63,9 @@ class Wakeups:
                 tried.add(shape)
                 for signal, cues, orders in scenes(sleeper, sleep, waker):
                     key = f"deadlock: {sleep.function} misses the signal of {signal.function}"
+                    if prepared.program.modelled and self._stage.effort > _MOST_EFFORT:
+                        prepared.deadlocks_left = True
+                        return
                     try:
                         played = key not in done and self._stage.play(cues)
                     except OutOfReachError:

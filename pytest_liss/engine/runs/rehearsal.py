@@ -21,6 +21,7 @@ from pytest_liss.engine.automata.minimise import contract
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken, interleave
 from pytest_liss.engine.automata.primitives import Effect, Sync, merged
 from pytest_liss.engine.automata.product import Act, Product
+from pytest_liss.engine.automata.unfolding import Unfolding
 from pytest_liss.engine.runs.routes import Routes
 from pytest_liss.engine.runs.scenes import AGAIN, Cue, Marked, Part, Tracking, part
 from pytest_liss.program import FLAG_OPS, LOCK_OPS, Step
@@ -48,6 +49,8 @@ class Stage:
         self.threads = threads
         #: How many states have been made and searched, as a measure of the time spent.
         self.effort = 0
+        #: The graphs of the threads that have no cue, which many scenes see alike.
+        self.helpers: dict[object, Graph] = {}
 
     def play(
         self,
@@ -139,8 +142,18 @@ class _Cast:
         return label if isinstance(label, Marked) else None
 
     def _graph(self, one: Part) -> Graph:
-        self._stage.effort += len(one.unfolding.edges)
-        graph = one.unfolding.seen_by(self._view)
+        whole, helpers = one.unfolding, self._stage.helpers
+        if not isinstance(one.origins, range):
+            return self._contracted(whole)
+        key = (whole, frozenset(sync for sync, _ in whole.syncs if self._view(sync, None)))
+        if key not in helpers:
+            helpers[key] = self._contracted(whole)
+        self._stage.effort += len(helpers[key].edges)
+        return helpers[key]
+
+    def _contracted(self, unfolding: Unfolding) -> Graph:
+        self._stage.effort += len(unfolding.edges)
+        graph = unfolding.seen_by(self._view)
         graph.held = [0] * len(graph.held)
         return contract(graph, self._prepared.budget)
 

@@ -27,6 +27,8 @@ from pytest_liss.profiles.meaning import UNLOCKING
 Pointer = Spot | Term
 #: A thread with more pairs of a locked read and a locked write is not seen to take anything out.
 _MOST_PAIRS = 20_000
+#: Nor is one that reads more pointers.
+_MOST_READS = 400
 #: The nodes from the read of a struct to the end of its copy.
 _COPYING = 4
 
@@ -67,7 +69,7 @@ class Traffic:
     def find_removals(self, refilled: set[str]) -> None:
         """An index that moves over a table only empties it if threads also fill the table."""
         locked = sum(bool(self.locks[read]) for read, *_ in self.reads.values())
-        if locked * len(self._writes) > _MOST_PAIRS:
+        if locked * len(self._writes) > _MOST_PAIRS or len(self.reads) > _MOST_READS:
             return
         for spot, (read, *_) in self.reads.items():
             candidates = self._writes if self.locks[read] else ()

@@ -6,6 +6,9 @@ only one of them get to a statement.
 
 from __future__ import annotations
 
+from functools import cache, partial
+from itertools import islice
+
 from pytest_liss import limits
 from pytest_liss.abstraction.identity import terms, ties
 from pytest_liss.abstraction.identity.spots import Spot
@@ -16,17 +19,17 @@ from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
 from pytest_liss.abstraction.threads.tasks import Task
 
-#: In a large program only elements of arrays are told apart, with this many times fewer questions.
-_FEWER = 10
+#: In a large program, further pairs are taken to meet.
+_MOST_PAIRS = 50_000
 
 
 def tell_apart(draft: Draft) -> None:
     values, large = draft.values, draft.tasks.are_large
-    left = limits.ADDRESS_QUESTIONS // (_FEWER if large else 1)
+    left = limits.ADDRESS_QUESTIONS
 
     def kind(task: Task, action: Action) -> object:
         if large and not ties.selectors(values.operand(action)):
-            return None
+            return None  # only the elements of arrays are told apart
         if not _has_arguments(draft, task) and not values.joins(task.frame):
             return action.api
         spot = Spot.of(action)
@@ -41,25 +44,23 @@ def tell_apart(draft: Draft) -> None:
         )
 
     pairs = Pairs(draft, kind)
-    settled: dict[Alike, bool] = {}
-    for one, other in pairs:
+    plain, picked = (cache(partial(test, values)) for test in (_is_plain, _is_picked))
+    for one, other in islice(pairs, _MOST_PAIRS if large else None):
         if one.excluding(other) or one.is_apart(other):
             continue
         asks = _has_arguments(draft, one.task) and _has_arguments(draft, other.task)
-        for alike in {one, other} - settled.keys() if asks else ():
-            settled[alike] = _is_plain(values, alike)
         if (
             _is_joined(values, one, other)
             or _is_joined(values, other, one)
             or (_is_constant(one.address) and _is_constant(other.address) and _differ(one, other))
         ):
             one.keep_from(other)
-        elif asks and not (settled[one] and settled[other]):
+        elif asks and not (plain(one) and plain(other)):
             left -= 1
             answer = draft.questions.may_meet(one.use, other.use) if left >= 0 else None
             if answer is False:
                 one.keep_from(other)
-            elif answer is None and all(_is_picked(values, it) for it in (one, other)):
+            elif answer is None and picked(one) and picked(other):
                 how = f"each thread's argument may select an element of {one.location} of its own"
                 one.doubt(other, how)
 
@@ -118,9 +119,10 @@ def _is_picked(values: Values, alike: Alike) -> bool:
 
 def _is_joined(values: Values, joiner: Alike, child: Alike) -> bool:
     """Whether the first has joined the thread whose handle is beside the data that it uses."""
-    origin, spot = child.task.origin, Spot.of(joiner.actions[0])
-    if not origin or child.task.parent is not joiner.task:
+    origin = child.task.origin
+    if not origin or child.task.parent is not joiner.task or not values.joins(joiner.task.frame):
         return False
+    spot = Spot.of(joiner.actions[0])
     theirs = ties.ties(child.address, child.struct, values.operand(origin), values.is_fixed)
     return any(
         theirs & ties.ties(joiner.address, joiner.struct, values.operand(join), values.is_fixed)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from functools import cache
 
 from pytest_liss.abstraction.identity import terms, ties
 from pytest_liss.abstraction.identity.spots import Rounds, Spot
@@ -93,7 +94,11 @@ class _Turns:
             for one in self._stored[store] if store.target in self._locks else ():
                 if not isinstance(one, Spot):
                     self.puts[term if terms.root(term) == one else one].append(store)
-        self._claims = traffic.task.graph.before(self._step)
+        self._shown_null = cache(traffic.shown_null)
+        graph = traffic.task.graph
+        uses = (one.target in self._locks for one in graph.actions())
+        step = self._step if any(uses) else lambda _, claims: claims
+        self._claims = graph.before(step)
 
     def claim(self, access: Action) -> str:
         address = self._values.operand(access)
@@ -169,7 +174,8 @@ class _Turns:
         if action.verb == "spawn":
             return _changed(claims, {one for one, _, _ in claims}, _LOST)
         if action.verb == "branch":
-            null = self.traffic.shown_null(action)
+            if not (null := claims and self._shown_null(action)):
+                return claims
             return frozenset(one for one in claims if one[0] not in null or one[1] != _LENT)
         if action in self._stored:
             lost = {one for one, claim, _ in claims if claim == _LOST}
@@ -193,6 +199,8 @@ class _Turns:
 def _changed(
     claims: _Claims, pointers: set[Pointer], claim: str, locks: frozenset[str] = frozenset()
 ) -> _Claims:
+    if not pointers:
+        return claims
     kept = frozenset(one for one in claims if one[0] not in pointers)
     return kept | {(one, claim, locks) for one in pointers}
 

@@ -67,7 +67,7 @@ class References:
     def __init__(self, unit: Unit, transparent: Globs) -> None:
         self._transparent = transparent
         self._sites_from = cache(self._find_sites)
-        items = [item for file in unit.files for item in file.items]
+        items = {item: None for file in unit.files for item in file.items}  # files share headers
         self.functions: dict[str, Node] = {
             item.decl.name: item for item in items if isinstance(item, c_ast.FuncDef)
         }
