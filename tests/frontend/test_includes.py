@@ -129,3 +129,17 @@ def test_a_name_that_no_system_can_open_is_not_looked_for(tmp_path):
     unit = parse(tmp_path, f'#include "{"a/../" * 1000}b.h"\nint a;', inputs=inputs)
     assert unit.includes[0].reason == "was not found"
     assert list(inputs) == [str(tmp_path / "driver.c")]
+
+
+def test_files_share_a_headers_item_only_where_it_reads_the_same(tmp_path):
+    header = "typedef int word;\n[[x]] word same;\nvoid f(void) { a * b; }\nint NAME;"
+    files = {"h.h": header}
+    for name, start in (("one", "typedef int a;"), ("other", "int a, b;")):
+        files[f"{name}.c"] = f'{start}\n#define NAME {name}\n#include "h.h"\nword (last);'
+    write(tmp_path, files)
+    unit = frontend.parse([tmp_path / "one.c", tmp_path / "other.c"], project=tmp_path)
+    ones, others = (file.items[-4:] for file in unit.files)
+    assert ones[0] is others[0]
+    kinds = [type(each[1].body.block_items[0]).__name__ for each in (ones, others)]
+    assert kinds == ["DeclList", "ExprStmt"]
+    assert [item.name for item in (*ones[2:], *others[2:])] == ["one", "last", "other", "last"]
