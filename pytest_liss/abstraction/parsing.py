@@ -55,9 +55,16 @@ def read(
     told = told or ("linux" if settings.module else None)
     unit, vocabulary = parse(told or "liss")
     found = profiles.detect(include.name for include in unit.includes) or told
+    if found == "baremetal":  # a kernel's drivers include the chip's headers too
+        kernel = profiles.detect_by_calls(_text(unit), loosely=False)
+        found = kernel if kernel in ("zephyr", "esp-idf", "freertos") else found
     if not found:
-        text = "\n".join(file.source.text for file in unit.files)
+        text = _text(unit)
         modelled = settings.threads or settings.api or _LISS_THREAD.search(text)
         found = profiles.detect_by_calls(text, loosely=not modelled)
         found = found or ("baremetal" if settings.handlers else "liss")
     return (unit, vocabulary) if found == vocabulary.profile.name else parse(found)
+
+
+def _text(unit: Unit) -> str:
+    return "\n".join(file.source.text for file in unit.files)

@@ -15,11 +15,13 @@ from pytest_liss.engine import Violation
 from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.programs import ProgramRules
 from pytest_liss.grading.sharing import Sharing
-from pytest_liss.program import Access, Op
+from pytest_liss.program import Access, Op, Step, Thread
 
 #: Words in the names of functions that prepare a device, and of those that start or stop it.
-_CONFIGURES = re.compile(r"conf|callback|_cb|alarm|register|(at|de)tach|resume|suspend|_pm_", re.I)
-_CONTROLS = re.compile(r"filter|add_|remove_|(en|dis)able|start|stop|reload|reset", re.I)
+_CONFIGURES = re.compile(
+    r"conf|callback|_cb|alarm|register|(at|de)tach|add_|remove_|acquire|resume|suspend|_pm_", re.I
+)
+_CONTROLS = re.compile(r"filter|(en|dis)able|start|stop|reload|reset", re.I)
 
 
 class FirmwareRules(ProgramRules):
@@ -27,8 +29,17 @@ class FirmwareRules(ProgramRules):
         super().__init__(model)
         self._machine = machine
         self._tasks = {name: task for task in model.facts.tasks for name in task.names}
-        self._sharing = Sharing(model.facts.tasks, habits)
+        self._sharing = Sharing(model.facts.tasks, habits, machine.marks)
         self._locks, self._threads = habits.locks, model.program.threads
+
+    def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
+        for thread, _ in cycle:
+            task = self._tasks[thread.name]
+            if task.given_to:
+                return f"it is not known when {thread.entry}() is called, nor with which locks"
+            if task.entry.public and is_life_cycle(thread.entry):
+                return f"{thread.entry}() may run only while the rest of the driver is idle"
+        return super().deadlock(cycle)
 
     def order(self, violation: Violation) -> str | None:
         """The guess behind a race that needs a signal, or a start, to come too early."""
@@ -92,17 +103,22 @@ class FirmwareRules(ProgramRules):
         tasks = [self._tasks[access.thread.name] for access in (one, other)]
         if sharing.is_callers(name):
             return f"each caller may have a {name} of its own"
-        guard = sharing.guard(name)
-        if guard and sharing.is_always_guarded(name) and self._keeps_out(one, other):
+        guard = sharing.guard(name, tasks[1].is_handler)
+        if guard and sharing.is_always_guarded(name, guard) and self._keeps_out(one, other):
             return f"{name} is always used under {guard}, so it may be meant to change in between"
         counted = sharing.updates(one) and sharing.updates(other) and one.function != other.function
+        if tasks[1].is_handler and sharing.awaited(one.thread.entry, other.thread.entry):
+            counted &= sharing.follows_signal(one)  # or else it is still preparing the transfer
         for access in (one, other) if not counted else ():
             if guard not in access.held and (signal := sharing.taken_before(access)):
                 return f"{access.thread.entry}() has taken {signal}, so it may own {name} by then"
-        for access, task in zip((one, other), tasks, strict=True):
-            entry = task.entry
-            bare = entry.public and not entry.row.concurrent and guard not in access.held
-            if bare and _CONFIGURES.search(entry.function) and not (counted and guard):
+        for access, task, rival in zip((one, other), tasks, tasks[::-1], strict=True):
+            entry, bare = (
+                task.entry,
+                guard not in access.held or not (rival.entry.public or rival.is_handler),
+            )
+            plain = entry.public and not entry.row.concurrent and not (counted and guard)
+            if bare and plain and _CONFIGURES.search(entry.function):
                 return f"{entry.function}() may be called only while the device is idle"
         if tasks[1].is_handler:
             return None if guard or counted else self._beside_handler(one, other)

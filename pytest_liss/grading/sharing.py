@@ -19,8 +19,8 @@ _BITWISE = ("|", "&", "^")
 
 
 class Sharing:
-    def __init__(self, tasks: list[Task], habits: Habits) -> None:
-        self._tasks, self._habits = tasks, habits
+    def __init__(self, tasks: list[Task], habits: Habits, masks: set[str]) -> None:
+        self._tasks, self._habits, self._masks = tasks, habits, masks
         self._entries = {task.entry.function: task for task in tasks}
         self._accesses: defaultdict[str, list[Action]] = defaultdict(list)
         for action in (one for task in tasks for one in task.graph.actions()):
@@ -39,8 +39,8 @@ class Sharing:
         """Whether its function stores there a value that it has computed from the old one."""
         return access.function in self._updaters(access.target)
 
-    def is_always_guarded(self, name: str) -> bool:
-        return all(self.guard(name) in use.locks for use in self._uses(name))
+    def is_always_guarded(self, name: str, guard: str) -> bool:
+        return all(guard in use.locks for use in self._uses(name))
 
     def is_staging_buffer(self, name: str) -> bool:
         """A function's static array, which it fills and then uses, holds one caller's data."""
@@ -61,21 +61,31 @@ class Sharing:
 
     def taken_before(self, access: Access) -> str:
         """A signal of a handler's that the thread may have taken before each such bare access."""
-        place = (access.function, access.target)
-        return self._taken(self._entries[access.thread.entry]).get(place, "")
+        return min((max(taken) for taken in self._waits_before(access)), default="")
 
-    def _taken_in(self, task: Task) -> dict[tuple[str, str], str]:
+    def follows_signal(self, access: Access) -> bool:
+        """Whether it is sure to have taken one before some such access."""
+        return any("" not in taken for taken in self._waits_before(access))
+
+    def _waits_before(self, access: Access) -> list[frozenset[str]]:
+        taken = self._taken(self._entries[access.thread.entry])
+        return taken.get((access.function, access.target), [])
+
+    def _taken_in(self, task: Task) -> dict[tuple[str, str], list[frozenset[str]]]:
+        """For each bare access, the signals last taken on the ways to it, with "" for none."""
         signals = self._signals & self._habits.waits[task.entry.function]
+        if not signals:
+            return {}
 
         def step(action: Action, taken: frozenset[str]) -> frozenset[str]:
-            return taken | (signals & {action.target}) if action.verb == "wait_reset" else taken
+            takes = action.verb == "wait_reset" and action.target in signals
+            return frozenset({action.target}) if takes else taken
 
-        found: dict[tuple[str, str], str] = {}
-        held = task.graph.before(holding) if signals else {}
-        for action, taken in task.graph.before(step).items() if signals else ():
-            if action.verb in ACCESSES and self.guard(action.target) not in held[action]:
-                key, signal = (action.frame.name, action.target), min(taken, default="")
-                found[key] = min(signal, found.get(key, signal))
+        found, held = defaultdict(list), task.graph.before(holding)
+        for action, taken in task.graph.before(step, frozenset({""})).items():
+            bare = action.verb in ACCESSES and self.guard(action.target, True) not in held[action]
+            if bare and taken:
+                found[action.frame.name, action.target].append(taken)
         return found
 
     @cached_property
@@ -100,14 +110,18 @@ class Sharing:
             if not self._entries[use.entry].is_handler and not any(map(is_life_cycle, use.chain))
         ]
 
-    def _guard(self, name: str) -> str:
-        """The lock or mask that tasks hold at a write, and at half of their uses or more."""
-        uses = {(use.step.span, use.locks): use for use in self._uses(name)}.values()
+    def _guard(self, name: str, from_handlers: bool = False) -> str:
+        """The lock or mask that tasks hold at a write, and at half of their uses or more.
+
+        One that a handler holds there counts at once. A mutex guards nothing `from_handlers`.
+        """
+        uses = {(use.entry, use.step.span, use.locks): use for use in self._uses(name)}.values()
+        handlers = [use for use in self._habits.of[name] if self._entries[use.entry].is_handler]
+        theirs = {lock for use in handlers for lock in use.locks}
         writing = {lock for use in uses if use.writes for lock in use.locks}
+        writing &= theirs | self._masks if from_handlers else writing
         held = Counter(lock for use in uses for lock in use.locks & writing)
-        for use in self._habits.of[name]:  # a handler's lock is the one that can guard it
-            if self._entries[use.entry].is_handler:
-                held.update(dict.fromkeys(use.locks & writing, len(uses)))
+        held.update(dict.fromkeys(theirs & writing, len(uses)))
         best = min(held, key=lambda lock: (-held[lock], lock), default="")
         return best if 2 * held[best] >= len(uses) else ""
 

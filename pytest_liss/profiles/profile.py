@@ -31,7 +31,8 @@ _TELLING = {
     "pthread": r"(pthread|threads|semaphore|stdatomic)\.h",
 }
 _CALLS = {
-    "zephyr": "K_THREAD_DEFINE|k_thread_create|IRQ_CONNECT|DEVICE_(AND_API_INIT|\\w*DEFINE)",
+    "zephyr": "K_THREAD_DEFINE|k_thread_create|IRQ_CONNECT|SYS_INIT"
+    "|DEVICE_(AND_API_INIT|INIT|\\w*DEFINE)",
     "esp-idf": "app_main|xTaskCreatePinnedToCore|esp_intr_alloc",
     "freertos": "xTaskCreate\\w*|osThreadNew|osThreadCreate|x(Semaphore|Queue)[A-Z]\\w+",
     "linux": "MODULE_LICENSE",

@@ -96,7 +96,7 @@ api:
   - {means: =negative, calls: [K_PRIO_COOP]}
   - {means: =$1, calls: [K_PRIO_PREEMPT, K_MSEC, K_USEC, K_SECONDS, K_TICKS, K_MINUTES, UINT_TO_POINTER,
                          INT_TO_POINTER, POINTER_TO_UINT, POINTER_TO_INT]}
-  - {means: =?$1, calls: [k_work_delayable_from_work]}
+  - {means: "=?$1", calls: [k_work_delayable_from_work]}
   - {means: reprioritise, calls: [k_thread_priority_set]}
   - {means: yield, calls: [k_sleep, k_msleep, k_usleep, k_yield, k_cpu_idle, k_poll, k_timer_status_sync,
                            k_thread_suspend, k_work_flush, "k_work_cancel*_sync", k_work_flush_delayable,

@@ -17,6 +17,12 @@ WARNINGS = {
     "only while dev_send() waits for done": LIBRARY
     + """void dev_isr(void) { n = m; k_sem_give(&done); }
     int dev_send(void) { n = 1; m = 2; k_sem_take(&done, K_FOREVER); }""",
+    "only while dev_ask() waits for done": LIBRARY
+    + """void dev_isr(void) { n = 0; k_sem_give(&done); }
+    int dev_ask(void) {
+        k_mutex_lock(&mutex, K_FOREVER); if (!n) n = 1; k_sem_take(&done, K_FOREVER);
+        k_mutex_unlock(&mutex);
+    }""",
     "has taken done, so it may own": LIBRARY
     + """void dev_isr(void) { n = 1; k_sem_give(&done); }
     int dev_read(void) { k_sem_take(&done, K_FOREVER); return n + n; }""",

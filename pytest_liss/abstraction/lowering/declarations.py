@@ -71,7 +71,7 @@ class Declarations(Calls):
                 self.flow("hand", ANY, self.value(argument)[0])
 
     def parameter(self, node: Node) -> None:
-        name = node.name or ""
+        name = getattr(node, "name", None) or ""
         type = UNKNOWN if isinstance(node, c_ast.ID) else self.types.read(node, self.scope)
         if type.kind in ("array", "function"):
             type = ctype.pointer(type.pointee if type.kind == "array" else type)
