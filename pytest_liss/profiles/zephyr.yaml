@@ -57,6 +57,8 @@ callbacks:
     irq: the_system_clock
     starts: [k_timer_start]
     handle: 1
+  # A driver adds its callback once, and enables the pin's interrupt when it is wanted.
+  a driver's pin: {sites: [gpio_init_callback($2)], starts: ["gpio_pin_interrupt_configure*"], unless: [main]}
   a pin's callback: {sites: [gpio_init_callback($2)], starts: ["gpio_add_callback*"]}
   a driver's callback:
     sites: ["uart_irq_callback_*set($2)", uart_callback_set($2), "counter_*_cfg.callback", "dma_config.dma_callback",

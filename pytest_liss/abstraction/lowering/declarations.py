@@ -71,8 +71,9 @@ class Declarations(Calls):
                 self.flow("hand", ANY, self.value(argument)[0])
 
     def parameter(self, node: Node) -> None:
-        name = getattr(node, "name", None) or ""
-        type = UNKNOWN if isinstance(node, c_ast.ID) else self.types.read(node, self.scope)
+        name = node.name if isinstance(getattr(node, "name", None), str) else ""
+        declares = isinstance(node, c_ast.Decl | c_ast.Typename)  # a macro's may be any expression
+        type = self.types.read(node, self.scope) if declares else UNKNOWN
         if type.kind in ("array", "function"):
             type = ctype.pointer(type.pointee if type.kind == "array" else type)
         if type.kind == "void":

@@ -69,7 +69,7 @@ def _has_arguments(draft: Draft, task: Task) -> bool:
     """Of firmware's threads, only the instances of one function divide things by argument."""
     function = task.entry.function
     twins = (one for one in draft.tasks.all if one is not task and one.entry.function == function)
-    return not draft.plan.firmware or any(twins)
+    return not draft.plan.firmware or (any(twins) and not task.given_to)
 
 
 def _starts_before(draft: Draft, spot: Spot) -> int:
