@@ -69,6 +69,8 @@ class StepValues:
         writes = [one for one in accesses if one.verb != "read"]
         if any(self._crowds(accesses[one]) and _counts(self._reader.stored(one)) for one in writes):
             return None  # threads that are left out would take it further
+        if not writes and any(part.object.kind == "outside" for part in access.targets):
+            return None  # each call may be given another
         # What no thread writes may be a setting, which another file makes.
         own = writes or self._closed or all(part.object.static for part in access.targets)
         return Cell(self._initial(access) if own else ())

@@ -16,11 +16,13 @@ from pytest_liss.engine.runs.scenes import Cue
 from pytest_liss.engine.values.replay import Contradiction, contradiction
 from pytest_liss.engine.values.tracking import Classes, Tracker, split
 from pytest_liss.graphs import bits
-from pytest_liss.program import Step
+from pytest_liss.program import Op, Step
 
 #: How often one scene is refined, and how many states the refined scenes of a group may take.
-_MOST_ROUNDS = 6
-_MOST_EFFORT = 60_000
+_MOST_ROUNDS = 7
+_MOST_EFFORT = 30_000
+#: The same up to which a warning is refined.
+_SPARE_EFFORT = 10_000
 #: In threads with more states, warnings are not refined.
 _LARGE = 10_000
 
@@ -42,14 +44,19 @@ class Refiner:
     def doubt(self, run: Iterable[tuple[int, Step]]) -> Contradiction | None:
         """Why a run cannot happen, as long as there is effort left to look for another."""
         values = self._prepared.program.values
-        if not values or self._stage.effort > _MOST_EFFORT or (self.guessing and self._is_large):
+        most = (-1 if self._is_large else _SPARE_EFFORT) if self.guessing else _MOST_EFFORT
+        if not values or self._stage.effort > most:
             return None
         return contradiction(values, run)
 
     def real(self, first: Played, cues: Sequence[Cue], clear: int = 0) -> Played | None:
-        """`first` plays the scene with no regard to values."""
+        """`first` plays the scene with no regard to values.
+
+        The threads with cues mostly find a run by themselves. A proof needs all that write too.
+        """
         played: Played | None = first
         classes: Classes = {}
+        cued, alone = [*dict.fromkeys(cue.thread for cue in cues)], True
         self.tracked = frozenset()
         with suppress(OutOfReachError):
             for round_ in range(_MOST_ROUNDS):
@@ -61,36 +68,43 @@ class Refiner:
                 finer = split(classes, doubt.predicates())
                 finer = split(classes, doubt.constants()) if finer == classes else finer
                 if round_ and finer == classes:
-                    break
+                    if not alone:
+                        break
+                    alone = False
                 classes = finer
-                tracker = self._tracker(classes, cues)
-                played = self._stage.play(cues, clear, tracker, again=True)
+                tracker = self._tracker(classes)
+                tracker.threads, everyone = cued, self._with_writers(tracker, cued)
+                played = None
+                if alone and everyone != cued:
+                    with suppress(OutOfReachError):
+                        played = self._stage.play(cues, clear, tracker, again=True)
+                if not played:
+                    tracker.threads, alone = everyone, False
+                    played = self._stage.play(cues, clear, tracker, again=True)
                 if not played:
                     self.refuted += 1
                     self._prepared.ruled_out.update(tracker.cells)
                     return None
         return first
 
-    def _tracker(self, classes: Classes, cues: Sequence[Cue]) -> Tracker:
+    def _tracker(self, classes: Classes) -> Tracker:
         prepared, key = self._prepared, tuple(classes.items())
         if key not in self._trackers:
             assert prepared.program.values
             self._trackers[key] = Tracker(prepared, prepared.program.values, classes)
-        tracker = self._trackers[key]
-        conflicts = prepared.conflicts
-        sites = (n for name in classes for n in bits(conflicts.at(name)))
-        writes = sum(1 << n for n in sites if any(map(tracker.changes, conflicts.sites[n].steps)))
-        cast = dict.fromkeys(cue.thread for cue in cues)
+        return self._trackers[key]
+
+    def _with_writers(self, tracker: Tracker, cued: list[int]) -> list[int]:
+        prepared, cast = self._prepared, list(cued)
+        conflicts, unfoldings = prepared.conflicts, prepared.unfoldings
+        sites = (n for name in tracker.cells for n in bits(conflicts.at(name)))
+        writes = sum(1 << n for n in sites if conflicts.sites[n].access.op is Op.WRITE)
         for thread in self._stage.threads:
-            unfolding = prepared.unfoldings[thread]
-            if prepared.sites([thread]) & writes:
-                # One that can start over does all that a further instance could do meanwhile.
-                stands_in = prepared.program.threads[thread].repeats and any(
-                    prepared.unfoldings[other] is unfolding for other in cast
-                )
-                cast.update({} if stands_in else {thread: None})
-        tracker.threads = list(cast)
-        return tracker
+            if thread not in cast and prepared.sites([thread]) & writes:
+                # One that can start over does what a further instance could do meanwhile.
+                twins = (unfoldings[other] is unfoldings[thread] for other in cast[len(cued) :])
+                cast += [] if prepared.program.threads[thread].repeats and any(twins) else [thread]
+        return cast
 
 
 def _events(run: Iterable[Taken]) -> Iterable[tuple[int, Step]]:
