@@ -16,12 +16,13 @@ from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.outcome import Move, Violation
 from pytest_liss.graphs import bits
 
-#: How many steps the runs with one function as their victim may have in all.
-_STEPS_A_FUNCTION = 20_000
+#: How many steps the runs may have in all. In real code, those with one function as their victim.
+_MOST_STEPS = 20_000
 #: The same for the runs of one sort, in a model of real code.
 _STEPS_A_SORT = 4_000
-#: How many victims of one intruder get a run of their own, elsewhere.
+#: How many victims of one intruder get a run of their own, elsewhere. Among many threads, one.
 _VICTIMS = 3
+_MANY_THREADS = 8
 _MANY = 200  # keys
 
 
@@ -48,7 +49,7 @@ class Ledger:
         if victim is not None:
             self._close(pairs)
             sort = self._sort(pairs)
-            self._steps[self._function(victim)] += len(violation.run)
+            self._steps[self._account(victim)] += len(violation.run)
             if self._prepared.program.modelled and not violation.rank:
                 self._steps[sort] += len(violation.run)
             sides = [self._side(site) for pair in pairs for site in pair]
@@ -69,15 +70,10 @@ class Ledger:
         if met and self._prepared.program.modelled:
             hosts = [shown.get((sort, self._side(n))) for pair in new.values() for n in pair]
             host = (host or hosts[0]) if hosts and all(hosts) else None
-        if met and not host and self._steps[self._function(victim)] > _STEPS_A_FUNCTION:
+        if met and not host and self._are_long(victim):
             host = shown.get((sort, self._functions(pairs)))
-        if met and not host:
-            alike = self._victims.get((sort, self._intrusion(pairs, victim)), [])
-            host = (
-                alike[-1]
-                if len(alike) >= _VICTIMS and not self._prepared.program.modelled
-                else None
-            )
+        if met and not host and not self._prepared.program.modelled:
+            host = self._fellow(sort, pairs, victim)
         homes = dict.fromkeys(new, host)
         if not host and self._steps[sort] > _STEPS_A_SORT:
             homes = {case: shown.get((sort, self._kin(pair))) for case, pair in new.items()}
@@ -95,6 +91,18 @@ class Ledger:
         self._settle(new)
         self._close(new.values())
         return True
+
+    def _account(self, victim: int) -> str:
+        return self._function(victim) if self._prepared.program.modelled else ""
+
+    def _are_long(self, victim: int) -> bool:
+        return self._steps[self._account(victim)] > _MOST_STEPS
+
+    def _fellow(self, sort: Hashable, pairs: Sequence[Pair], victim: int) -> Violation | None:
+        """The violation of another victim of this intruder, once enough of them have been shown."""
+        alike = self._victims.get((sort, self._intrusion(pairs, victim)), [])
+        crowded = len(self._prepared.program.threads) > _MANY_THREADS or self._are_long(victim)
+        return alike[-1] if len(alike) >= (1 if crowded else _VICTIMS) else None
 
     def _settle(self, cases: Iterable[Case]) -> None:
         conflicts = self._conflicts
