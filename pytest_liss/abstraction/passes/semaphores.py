@@ -13,7 +13,7 @@ from pytest_liss.abstraction.ctype import UNKNOWN, Type
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.numbers import Known
-from pytest_liss.abstraction.passes import barriers
+from pytest_liss.abstraction.passes import barriers, batons
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
@@ -49,6 +49,8 @@ def lower(draft: Draft) -> None:
         if made.get(action.target, ())[:1] == ("mutex",)
         or (action.target not in signals and made.get(action.target, (1,))[0] in (0, 1))
     }
+    for name in batons.find(draft, made.keys() - locks, _adds):
+        made[name] = (made[name][0], 1)
     given = {action.target for action in actions if action.verb == "give"}
     idle = made.keys() & {action.target for action in actions if action.verb in LOCKING}
     for task in tasks:
@@ -84,6 +86,13 @@ def _counts(action: Action) -> tuple[Known, ...]:
         (int(one) if one.isdigit() else one) if isinstance(one, str) else action.frame.constant(one)
         for one in _operands(action)
     )
+
+
+def _adds(action: Action) -> int:
+    if action.verb == "semaphore":
+        first = (*_counts(action), None)[0]
+        return first if isinstance(first, int) else batons.MANY
+    return (action.verb == "give") - (action.verb in _TAKES)
 
 
 def _either(one: tuple[Known, ...], other: tuple[Known, ...]) -> tuple[Known, ...]:
