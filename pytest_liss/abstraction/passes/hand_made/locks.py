@@ -120,7 +120,8 @@ class _Lock:
         inherited = any(use.inherits for use in uses.values())
         if inherited and not any(u.keeps and t.entry.role.phase == "open" for t, u in uses.items()):
             return
-        if not any(use.frees for use in uses.values()) or not self._is_atomic(uses):
+        works = any(use.takes for use in uses.values()) and any(use.frees for use in uses.values())
+        if not works or not self._is_atomic(uses):
             return
         draft.hand_made.add(self._name)
         draft.bounded += [f"`{self._name}` taken to be held from open to release"] * inherited
