@@ -135,6 +135,8 @@ class Step:
     implicit: bool = False
     #: On a lock that stands for a rule of the processor, such as that no task interrupts a handler.
     hardware: bool = False
+    #: On a lock that the source makes of a flag or a count. A patch may bring that about.
+    hand_made: bool = False
     #: An event in the exit test of a polling loop.
     polling: bool = False
     #: For a mark, its statement's syntax tree. For a primitive, its call's.

@@ -240,6 +240,7 @@ class Action:
     hardware: bool = False
     #: It takes one of several locks of its name, and another thread may have taken another.
     loose: bool = False
+    hand_made: bool = False
 
     def like(self, verb: str, target: str, *, implicit: bool = False) -> Action:
         """Another action at the same place."""
@@ -268,6 +269,7 @@ class Action:
             implicit=self.implicit,
             polling=self.polling,
             hardware=self.hardware,
+            hand_made=self.hand_made,
             node=syntax,
             parts=self.parts,
             hazard=self.hazard,

@@ -104,6 +104,9 @@ def pair(
     # A switch point that the `sections` rule implies comes and goes with the locks around it.
     implied = ((s, n) for each in (was, now) for s, n in each.items() if s.op is Op.YIELD)
     instants |= {s for s, n in implied if s.implicit and n not in both}
+    # So does a lock that is made of a flag, once its test and its setting are one step.
+    made = ((s, n) for each in (was, now) for s, n in each.items() if s.hand_made)
+    instants |= {s for s, n in made if n is None or n not in both}
     was, now = ({s: None if s in instants else n for s, n in each.items()} for each in (was, now))
     cut = {step for step in (*was, *now) if exempt(step)}
     common = [

@@ -90,3 +90,10 @@ def test_an_easy_race_is_mended_beside_a_hard_one(tmp_path):
     assert "mutex_lock(&card->count_lock);" in result.patch.diff
     assert "others remain" in result.patch.caveat
     assert "ask_core()" in result.patch.caveat
+
+
+def test_a_patch_may_turn_a_flag_into_a_lock(tmp_path):
+    test = "\nif (card->count)\n    return -EBUSY;\n\n" + locked("card->count = 1;")
+    store = f"{test}\nmsleep(1);\n{locked('card->count = 0;')}"
+    text = patched(tmp_path, linux(store=store, **MUTEX))
+    shows(text, "|    mutex_lock(&card->lock);\n|    if (card->count) {")

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pytest_liss import terms
@@ -270,7 +270,7 @@ class _Lock:
         def made(action: Action, verb: str) -> Action:
             place = (action.span, action.frame, action.node, "", action.targets)
             return steps.setdefault(
-                (action, verb), Action(verb, self._name, *place, implicit=implicit)
+                (action, verb), Action(verb, self._name, *place, implicit=implicit, hand_made=True)
             )
 
         spins = {at: not implicit and self._spins(graph, *at, use) for at in use.takes}
@@ -287,9 +287,9 @@ class _Lock:
         if any(spins.values()):
             self._draft.spun.add(self._location)
         elif use.inherits:
-            graph.wrap([task.action("trylock", self._name)], [])
+            graph.wrap([replace(task.action("trylock", self._name), hand_made=True)], [])
         elif use.keeps and self._draft.plan.framework:  # the call stands for many
-            graph.wrap([], [task.action("unlock", self._name)])
+            graph.wrap([], [replace(task.action("unlock", self._name), hand_made=True)])
 
     def _spins(self, graph: Graph, state: int, way: Action, use: _Use) -> bool:
         """Whether a thread that loses does nothing but try again."""
