@@ -7,7 +7,7 @@ built, so a candidate need not be a run.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -35,6 +35,11 @@ class Candidate(NamedTuple):
     #: The locks that the victim holds at its pause, and what the intruder can do without them.
     held: int
     window: Window
+
+    def code(self, prepared: Prepared) -> Hashable:
+        """Equal for the same cycle in the same functions, whichever threads call them."""
+        sites, labels = prepared.conflicts.sites, (*self.opening, *self.closing)
+        return tuple(sites[one].access[1:] if isinstance(one, int) else one for one in labels)
 
     def conflicts(self) -> list[Pair]:
         """Its pairs of sites. The other pair, if any, is one of flag operations."""

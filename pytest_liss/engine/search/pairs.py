@@ -7,6 +7,7 @@ Finding nothing here proves nothing: `thorough.py` settles the candidates that a
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, reduce
@@ -30,6 +31,8 @@ from pytest_liss.program import Step
 
 #: How many candidates in a row may come to nothing, before a meeting is left to a slower search.
 _PATIENCE = 2
+#: The same for one cycle in a function that many threads call.
+MOST_ALIKE = 12
 
 #: A complete run that is no cooperative one, and the orders that show it.
 Witness = tuple[list[Taken], list[Order]]
@@ -67,6 +70,8 @@ class Pairs:
         self._changers = sum(1 << slot for slot, e in enumerate(flags) if e.sets or e.clears)
         self._has_flags = any(map(any, flags))
         self._failures = 0
+        #: How often the same lines, in whichever threads, have made only a cooperative run.
+        self._cooperative: Counter[object] = Counter()
         self._exposed = Lazy(self._open_to)
         self._lots: dict[tuple[int, int, bool], list[_Lot]] = {}
 
@@ -200,6 +205,10 @@ class Pairs:
 
     def confirm(self, meeting: Meeting, candidate: Candidate) -> Witness | None:
         product, prepared = self.product, self._prepared
+        code = candidate.code(prepared)
+        if prepared.program.modelled and self._cooperative[code] >= MOST_ALIKE:
+            self._failures += 1
+            return None
         victim = self.shapes[meeting.victim]
         stops = victim.stops(meeting.pauses, candidate.held, candidate.closing[1])
         follower = meeting.victim + meeting.intruder - meeting.leader
@@ -213,6 +222,7 @@ class Pairs:
                     if not Exact(prepared, run).cooperative(orders):
                         self._failures = 0
                         return run, orders
+                    self._cooperative[code] += 1
                     break
         self._failures += 1
         return None

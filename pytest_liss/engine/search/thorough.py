@@ -47,6 +47,8 @@ class Thorough:
         self._between: dict[object, bool] = {}
         #: What it is asked next may decide whether the gate fails.
         self.patient = True
+        #: How many of its runs have turned out to be cooperative.
+        self.cooperative = 0
         self._refuted: set[object] = set()
 
     def settle(
@@ -155,7 +157,10 @@ class Thorough:
         run = played.run + rest.run()
         self._stage.effort += len(run) + 20 * len(threads)
         orders = conflicts_among(run, [played.at[number] for number in numbers])
-        return None if Exact(prepared, run).cooperative(orders) else (run, orders)
+        if Exact(prepared, run).cooperative(orders):
+            self.cooperative += 1
+            return None
+        return run, orders
 
 
 def _sleeps_locked(label: Label, step: Step | None, held: int) -> bool:

@@ -8,6 +8,7 @@ new one. What it has found is then waived, and the rest must be proved safe.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -23,7 +24,7 @@ from pytest_liss.engine.reductions.phases import Phases
 from pytest_liss.engine.runs.completion import Completion
 from pytest_liss.engine.search.candidates import Candidate, Duel, Interest
 from pytest_liss.engine.search.ledger import Ledger
-from pytest_liss.engine.search.pairs import Pairs, Witness
+from pytest_liss.engine.search.pairs import MOST_ALIKE, Pairs, Witness
 from pytest_liss.engine.search.thorough import Thorough
 from pytest_liss.engine.search.witness import Meeting
 from pytest_liss.engine.values.refining import Refiner
@@ -58,6 +59,8 @@ class Search:
         self._phases = cache(lambda: Phases(prepared, threads))
         self._thorough = Thorough(prepared, threads, refiner)
         self._refiner = refiner
+        #: How often the scenes of each cycle in the code have made only cooperative runs.
+        self._fruitless: Counter[object] = Counter()
         #: Whether one of the first so many violations fails the gate.
         self._failed, self._judged = False, 0
         #: Whether the full check has passed with nothing waived, once it has been tried.
@@ -166,9 +169,13 @@ class Search:
 
     def _settle(self, pairs: Pairs, victim: int, intruder: int, duel: Duel) -> Iterator[Violation]:
         for candidate in _all(pairs, victim, intruder, duel):
+            code, before = candidate.code(self._prepared), self._thorough.cooperative
             try:
+                if self._fruitless[code] >= MOST_ALIKE:
+                    raise OutOfReachError
                 if violation := self._shown(pairs, victim, intruder, candidate):
                     yield self._ledger.add(violation, _victim_site(candidate))
+                self._fruitless[code] += not violation and self._thorough.cooperative > before
             except OutOfReachError:
                 self._undecided.update(candidate.conflicts())
 
