@@ -44,8 +44,9 @@ class ProgramRules:
     def _on_callers(self, one: Access, other: Access) -> str | None:
         for access in one, other:
             if caller := self._facts.callers.get(access.thread.name):
-                caller += "()" * (" " not in caller)
-                return f"{caller} is given {access.thread.entry}, and may run it at any time"
+                if " " in caller:
+                    return f"{caller} may run {access.thread.entry}() at any time"
+                return f"{caller}() is given {access.thread.entry}, and may run it at any time"
         return None
 
     def _on_threads(self, one: Access, other: Access) -> str | None:

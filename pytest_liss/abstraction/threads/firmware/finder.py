@@ -123,7 +123,7 @@ class Firmware:
             entry, struct = _registered(name, _UNKNOWN, sites), sites[0].struct
             entry.given_to = sites[0].callee or f"the user of {struct.replace('?', 'a table')}"
         elif self._is_application and not function.static and _CALLED_BACK.search(name):
-            if self.references.calls(name):
+            if self.references.calls(name) or name in self._booting:
                 return None
             entry = _entry(name, "named as a callback, and nothing here calls it", _UNKNOWN)
             entry.given_to = _LIBRARY
