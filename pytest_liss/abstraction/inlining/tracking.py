@@ -32,9 +32,17 @@ def evaluate(value: Value, facts: Facts) -> Known:
             return numbers.compare(
                 value.op, evaluate(value.left, facts), evaluate(value.right, facts)
             )
+        if _is_lowest_bit(value):
+            whole = evaluate(value.left, facts)
+            return whole & 1 if isinstance(whole, int) else None
         if value.op in ("!", "negate"):
             return numbers.unary("!" if value.op == "!" else "-", evaluate(value.left, facts))
     return None
+
+
+def _is_lowest_bit(value: Calculation) -> bool:
+    """As in `__get_PRIMASK() & 1`. Following other bits would copy places for every flag."""
+    return value.op == "&" and isinstance(value.right, ir.Constant) and value.right.known == 1
 
 
 def assign(facts: Facts, register: Register, known: Known) -> Facts:
@@ -97,7 +105,7 @@ def _uses(value: Value) -> int:
         return _uses(value.number)
     if isinstance(value, Calculation) and value.op in ("!", "negate", *numbers.COMPARISONS):
         return _uses(value.left) | _uses(value.right)
-    return 0
+    return _uses(value.left) if isinstance(value, Calculation) and _is_lowest_bit(value) else 0
 
 
 class Liveness:
