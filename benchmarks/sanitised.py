@@ -13,7 +13,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from threaded_programs import generate
+from threaded_programs import Program, generate
 
 from pytest_liss import check_file
 
@@ -48,9 +48,9 @@ def faults(folder: Path, mended: list[str]) -> list[str]:
     return found + ["crashes"] * (done.returncode != 0 and not reports)
 
 
-def prepare(seed: str, folder: Path, unpatched: bool) -> tuple[str, str, list[str]]:
+def prepare(program: Program, folder: Path, unpatched: bool) -> tuple[str, str, list[str]]:
     """Patch and build. Returns a row of the table, any more to say, and the data to watch."""
-    program, path = generate(seed), folder / "program.c"
+    path = folder / "program.c"
     path.write_text(program.text)
     if unpatched:
         return "unpatched", "", program.data * build(folder)
@@ -74,6 +74,7 @@ def main() -> None:
     add("--count", type=int, default=100)
     add("--first", type=int, default=0, help="the number of the first program")
     add("--seed", type=int, default=0)
+    add("--large", action="store_true", help="with up to two data and three workers")
     add("--keep", type=Path, help="a folder for the programs that are not simply patched")
     add("--unpatched", action="store_true", help="run them as they are, to see that they race")
     options = parser.parse_args()
@@ -82,8 +83,9 @@ def main() -> None:
     rows: Counter[str] = Counter()
     for number in range(options.first, options.first + options.count):
         seed = f"{options.seed}-{number}"
+        program = generate(seed, options.large)
         with tempfile.TemporaryDirectory() as folder:
-            row, more, watched = prepare(seed, Path(folder), options.unpatched)
+            row, more, watched = prepare(program, Path(folder), options.unpatched)
             if watched and (found := faults(Path(folder), watched)):
                 row, more = f"{row}, but: {', '.join(found)}", more or " and ".join(watched)
         rows[row] += 1
@@ -91,7 +93,7 @@ def main() -> None:
             print(f"{seed}  {row}: {more}", flush=True)
         if more and options.keep:
             options.keep.mkdir(parents=True, exist_ok=True)
-            (options.keep / f"{seed}.c").write_text(generate(seed).text)
+            (options.keep / f"{seed}.c").write_text(program.text)
     print("\n| Outcome | Programs |\n| --- | --- |")
     for row, count in rows.most_common():
         print(f"| {row} | {count} |")

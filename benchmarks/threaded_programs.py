@@ -192,13 +192,15 @@ def _split(member: str, word: str) -> tuple[str, str]:
     return member[:at] + word, member[at:]
 
 
-def generate(seed: str) -> Program:
+def generate(seed: str, large: bool = False) -> Program:
+    """A small one has one datum and two workers."""
     chance = random.Random(seed)
     heap = chance.random() < 0.3
-    kinds = chance.sample(_DATA, chance.choice([1, 1, 2]))
+    kinds = chance.sample(_DATA, chance.choice([1, 1, 2]) if large else 1)
     data = [_Shared(chance, w, kind, heap) for w, kind in zip(("rx", "tx"), kinds, strict=False)]
     declared, prepared, *meeting = chance.choice(_MEETINGS)
     copies = chance.choice([[1, 1], [1, 1, 1]] if declared else [[2], [3], [1, 1], [1, 2]])
+    copies = copies if large else [1, 1] if len(copies) > 1 else [2]
     workers = []
     for number in range(len(copies)):
         body = "\n".join(each.use(number) for each in chance.sample(data, len(data)))

@@ -194,6 +194,10 @@ def _repair(
     texts = {Path(name): text for name, text in earlier.texts.items()} if earlier else {}
     locks = {each.evidence.lock for each in wanted if each.evidence.lock}
 
+    place = {id(each): number for number, each in enumerate(wanted)}
+    causes = ([place[id(each)] for each in members] for members in findings.by_cause(wanted))
+    leads = {number: cause[0] for cause in causes for number in cause}
+
     def passes(patched: Model) -> bool:
         after = Result(name=result.name, file=result.file, verdict="error", message="")
         _judge(after, settings, patched, budget, {}, False, earlier)
@@ -207,6 +211,7 @@ def _repair(
         budget,
         waived=frozenset(key for each in others for key in each.finding.conflicts) - keys,
         overlay=overlay,
+        leads=leads,
         before=Before(texts, locks, passes) if earlier else None,
     )
     for index, constraint in done.constraints.items():

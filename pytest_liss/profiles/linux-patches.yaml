@@ -223,6 +223,16 @@ patch:
                   "INIT_{WORK,DELAYED_WORK,DEFERRABLE_WORK,LIST_HEAD}", atomic_set,
                   "{dev,platform,pci,spi}_set_drvdata", i2c_set_clientdata]
     frees: ["*free*", "*_put", "put_*"]
+    # Drivers on I2C and SPI implement each of these, so all callers must allow a sleep. The derived
+    # facts cannot tell, since some path to each seems to be atomic or cannot be followed.
+    may_sleep_in: [
+      "v4l2_subdev_pad_ops.{get,set}_{fmt,selection}", "v4l2_subdev_core_ops.{s_power,log_status}",
+      "v4l2_subdev_video_ops.{s_stream,s_std,s_routing,g_frame_interval,s_frame_interval}",
+      "v4l2_ctrl_ops.{s,g_volatile}_ctrl", "dvb_tuner_ops.{init,sleep,set_params,set_analog_params}",
+      "dvb_frontend_ops.{init,sleep,set_frontend,get_frontend,read_*}",
+      "tpm_class_ops.{send,recv,request_locality,relinquish_locality}", "iio_info.{read,write}_*",
+      "snd_soc_dai_ops.{hw_params,set_fmt,set_sysclk,set_pll}", power_supply_desc.set_property,
+      "dev_pm_ops.{suspend,resume,freeze,thaw,poweroff,restore}"]
     lockless: [sk_buff, urb, page, char, "{,__}u{8,16,32,64}", "__{le,be}{16,32}", int]
     stops: ["*free_irq", "*unregister*", "*_deregister", "*_remove*", "*_del*", kthread_stop]
     managed: [

@@ -32,6 +32,8 @@ class Race:
     passive: bool = False
     #: One side sets the data up or tears it down. A lock on the data is whole without that side.
     lifetime: bool = False
+    #: The race by which its finding is reported. Mending others without that would help nobody.
+    lead: Race | None = None
 
     @property
     def locations(self) -> set[str]:

@@ -56,8 +56,12 @@ def repair(
     waived: frozenset[str] = frozenset(),
     overlay: Mapping[Path, str] | None = None,
     before: Before | None = None,
+    leads: Mapping[int, int] | None = None,
 ) -> Repair:
-    """A verified patch for as many of the violations as can be repaired, or the reason for none."""
+    """A verified patch for as many of the violations as can be repaired, or the reason for none.
+
+    `leads` has for a violation the one by which its finding is reported, both by index.
+    """
     result, account = Repair(), Account(model, settings)
     budget.phase = "looking for a patch"
     try:
@@ -68,7 +72,7 @@ def repair(
                 raise RefusalError(f"nothing can be proved while {model.unparsed[0].rstrip('.')}")
             if before is None or not mender.restore(before):
                 mender.mend_directly()
-                mender.place_locks(before.locks if before else None)
+                mender.place_locks(before.locks if before else None, leads or {})
     except RefusalError as refusal:
         account.left.insert(0, str(refusal))
     except ExhaustedError as error:
@@ -139,11 +143,13 @@ class _Mender:
         hangs = (each for each in self._open.values() if each.kind == "deadlock")
         self._account.left += map(deadlocks.reason, hangs)
 
-    def place_locks(self, preferred: Collection[str] | None) -> None:
+    def place_locks(self, preferred: Collection[str] | None, leads: Mapping[int, int]) -> None:
         """All races at once, or if that is too much, one cause after another."""
         races = self._races()
         if not races:
             return
+        for number, race in races.items() if self._driver.framework else ():
+            race.lead = races.get(leads.get(number, number))
         try:
             self._search(races, preferred)
         except TooLargeError:

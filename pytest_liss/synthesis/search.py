@@ -300,8 +300,12 @@ class Search:
         stuck = race.conflicts <= self._waived
         if not (race.lifetime and driver.framework):
             abandoned |= dict.fromkeys(race.locations - abandoned.keys(), reason)
+        # What the proof finds anew stands for the reported races with the same clash.
+        same = [each for each in self._races if each.conflicts & race.conflicts]
+        self._left |= dict.fromkeys(same, reason)
         for other in (race, *self._races, *others):
-            beside = not driver.framework and other.locations & race.locations
+            beside = not (driver.framework or other.locations.isdisjoint(race.locations))
+            beside = beside or other in same or other.lead in self._left
             if other is race or beside or (stuck and other.locations & race.locations):
                 self._waived |= other.conflicts
                 self._left[other] = reason

@@ -47,9 +47,14 @@ def reason(violation: Violation) -> str:
             f"the deadlock at lines {lines} needs one order for its locks, and no swap of two "
             "neighbouring statements gives that. Choose the order, and take the outer lock earlier."
         )
+    if len(waiting) == 1 and waiting[0].op in ACQUIRES:
+        return (
+            f"line {lines} waits for `{waiting[0].target}`, whose owner keeps it, and no "
+            "`return` or `goto` was found before which to release it. Release it on each way out."
+        )
     return (
-        f"the deadlock at line {lines} is not for want of a release on some path. "
-        "Let go of the lock before the code that waits."
+        f"the deadlock at line{'s' * (len(waiting) > 1)} {lines} comes from waiting with a lock "
+        "held, which no added statement mends. Let go of the lock before the code that waits."
     )
 
 

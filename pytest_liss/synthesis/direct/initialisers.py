@@ -110,9 +110,8 @@ def _lifted(
     at = target.above_comments(anchor.coord.start)
     target.insert(at, text + target.newline(at))
     what = listed([re.findall(r"\w+", each.expr.args.exprs[0].coord.text)[-1] for each in moved], 4)
-    yield Candidate(
-        editor.finish(), f"initialise {what} before {function.name} calls {signal.api}()"
-    )
+    call = next(filter(None, map(callee, walk(anchor))), signal.api)
+    yield Candidate(editor.finish(), f"initialise {what} before {function.name} calls {call}()")
 
 
 def _called_once(driver: Driver, function: Function) -> bool:

@@ -261,10 +261,8 @@ class Hold:
                     self._problem.require(implies(any_of(self._sites[site]), negate(at(point))))
         for site in self._sites if self._driver.real_code else ():
             if self._homes[site] is function and site not in self._places:
-                outer, exits = _enclosing(function, site.statement, layout)
-                for point in exits:
-                    taken = all_of([self._sites[site][0], negate(at(layout.inside[outer]))])
-                    self._problem.require(implies(taken, negate(at(point))))
+                for point in _exits(function, site.statement, layout):
+                    self._problem.require(implies(self._sites[site][0], negate(at(point))))
         if self._safety.may_borrow(self._lock, function):
             self._problem.charge(at(layout.entry), Cost.FIRST, 4)
         else:
@@ -359,8 +357,8 @@ class Hold:
             self._problem.charge(negate(term), Cost.SECOND, 12)
 
 
-def _enclosing(function: Function, statement: Node, layout: Layout) -> tuple[Node, list[int]]:
-    """The `if`, loop or `switch` around a statement, and the points at which control leaves it.
+def _exits(function: Function, statement: Node, layout: Layout) -> list[int]:
+    """The points at which control leaves the `if`, loop or `switch` around a statement.
 
     People release a lock in many branches, but do not take it in one and keep it afterwards.
     """
@@ -368,11 +366,11 @@ def _enclosing(function: Function, statement: Node, layout: Layout) -> tuple[Nod
     while outer in function.parents and isinstance(outer, (*LABELS, c_ast.Compound)):
         outer = function.parents[outer]
     if outer not in function.parents:
-        return outer, []
+        return []
     inner = [each for each in function.parents if contains(outer.coord, each.coord)]
     labels = {each.name for each in inner if isinstance(each, c_ast.Label)}
     jumps = [each for each in inner if isinstance(each, c_ast.Goto) and each.name not in labels]
-    return outer, [layout.after[outer], *(layout.inside[each] for each in jumps)]
+    return [layout.after[outer], *(layout.inside[each] for each in jumps)]
 
 
 def _out_of_order(lock: str, other: str, line: int) -> str:

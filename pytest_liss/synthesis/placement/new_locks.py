@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import functools
-import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pytest_liss.abstraction.threads.entry import SETUP
-from pytest_liss.frontend.nodes import Node
 from pytest_liss.synthesis.placement.homes import Home, Setup, by_value, home_in
 from pytest_liss.synthesis.placement.lock_forms import Form, Lock
 from pytest_liss.synthesis.placement.own_locks import Existing
@@ -118,32 +116,16 @@ class NewLocks:
         return objects.tag_in(place.struct) if place and place.kind == "field" else ""
 
     def _unseen_user(self, location: str) -> Path | None:
-        """A C file beside the driver's that knows the data from a header, and names it."""
-        driver, tag = self._driver, self._holder(location)
-        word = re.findall(r"\w+", location)[-1:] or [""]
-        unit = driver.marked.unit
-        definitions: list[Node] = (
-            [driver.objects.structs[tag]] if tag in driver.objects.structs else []
-        )
-        definitions += [
-            i for f in unit.files for i in f.items if getattr(i, "name", "") == location
-        ]
-        exported = any("extern" in getattr(each, "storage", ()) for each in definitions)
-        headers = {each.coord.source for each in definitions} - {f.source for f in unit.files}
-        named = re.compile((r"(->|\.)\s*" if tag else r"\b") + rf"{word[0]}\b")
-        for header in sorted(each.path for each in headers if driver.owns(each)):
-            included = re.compile(rf'#\s*include\s*["<][^">]*\b{re.escape(header.name)}[">]')
-            for path in sorted(driver.settings.file.parent.glob("*.c")):
-                readable = path not in unit.sources and path.is_file() and os.access(path, os.R_OK)
-                text = path.read_text("latin-1") if readable else ""
-                sees = (
-                    exported
-                    or included.search(text)
-                    or (re.search(rf"struct {tag}\b", text) and tag)
-                )
-                if sees and named.search(text):
-                    return path
-        return None
+        driver, struct = self._driver, self._driver.objects.structs.get(self._holder(location))
+        word = (re.findall(r"\w+", location) or [""])[-1]
+        variable = driver.objects.globals.get(location)
+        if variable is not None and "static" not in variable.storage and driver.framework:
+            return driver.neighbours.using_variable(word)
+        if variable is not None:
+            items = (item for file in driver.marked.unit.files for item in file.items)
+            shared = any(getattr(i, "name", "") == word and "extern" in i.storage for i in items)
+            return driver.neighbours.using_variable(word) if shared else None
+        return driver.neighbours.using_member(word, struct.coord.source) if struct else None
 
     def _make(self, name: str, home: Home | None, at_file_scope: bool) -> list[Lock]:
         driver = self._driver

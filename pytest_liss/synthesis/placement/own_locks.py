@@ -111,8 +111,14 @@ class Existing(Lock):
     def private(self) -> bool:
         """No other file can name it, so no unknown caller holds it."""
         definition, files = self._definition(), self.driver.marked.unit.files
-        if definition is None or all(definition.coord.source is not f.source for f in files):
+        if definition is None:
             return False
+        header = definition.coord.source
+        if all(header is not f.source for f in files):
+            beside = header.path.parent == self.driver.settings.file.parent
+            word = re.findall(r"\w+", self.name)[-1]
+            local = beside and isinstance(definition, c_ast.Struct)
+            return local and not self.driver.neighbours.using_member(word, header)
         return isinstance(definition, c_ast.Struct) or "static" in definition.storage
 
     def too_narrow_for(self, locations: Iterable[str]) -> str:

@@ -163,14 +163,15 @@ class Safety:
             return outside and not lock.private and not driver.platform_calls(thread)
         steps = (step for _, step, _ in flow.threads[thread][0] if step)
         held = {step.target for step in steps if step.op is Op.LOCK and step.implicit}
-        if not lock.lent or thread in driver.uncharted or driver.entry(thread).role.holds:
+        if not lock.lent or lock.name in held or driver.entry(thread).role.holds:
             return True
+
         # It is lent to one framework. Another that calls a sibling without it does not know it.
-        role = driver.entry(thread).role
-        return lock.name in held or not any(
-            lock.name in waited and driver.entry(other).role is role and role.family.name
-            for other, waited in enumerate(self._waited)
-        )
+        def tables(index: int) -> set[str]:
+            return {member.partition(".")[0] for member in driver.members(index)}
+
+        takers = (other for other, waited in enumerate(self._waited) if lock.name in waited)
+        return not tables(thread) or all(tables(other) != tables(thread) for other in takers)
 
     def against_holding(self, lock: Lock, form: Form, function: Function, statement: Node) -> str:
         """Against holding the lock while the statement, or its condition, is evaluated."""

@@ -36,7 +36,8 @@ class Claimed(Triage):
         self._driver, self._judge, self._new_locks = driver, judge, new_locks
 
     def certain(self, one: Access, other: Access) -> bool:
-        if (one.target, frozenset({one.function, other.function})) in self.claim.clashes:
+        named = (one.target, frozenset({one.function, other.function})) in self.claim.clashes
+        if named and not (self._driver.only_waits(one) or self._driver.only_waits(other)):
             return True
         if one.target in self.claim.whole and all(map(self._driver.in_use, (one, other))):
             return True

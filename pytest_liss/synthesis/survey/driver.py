@@ -20,12 +20,13 @@ from pytest_liss.frontend.source import Source
 from pytest_liss.grading import Grader
 from pytest_liss.program import ACCESSES, ACQUIRES, LOCK_OPS, MARKS, Access, Op, Step
 from pytest_liss.settings import Settings
-from pytest_liss.synthesis.survey.calls import Callees, Conduct
+from pytest_liss.synthesis.survey.calls import Callees, Conduct, call_name
 from pytest_liss.synthesis.survey.discipline import Discipline
 from pytest_liss.synthesis.survey.flow import Flow
 from pytest_liss.synthesis.survey.lock_kinds import Idiom, matches
+from pytest_liss.synthesis.survey.neighbours import Neighbours
 from pytest_liss.synthesis.survey.pauses import Pauses
-from pytest_liss.synthesis.text.functions import Function, Outline, mentioned, own_nodes
+from pytest_liss.synthesis.text.functions import Function, Outline, own_nodes
 from pytest_liss.synthesis.text.macro_bodies import MacroBodies
 from pytest_liss.synthesis.text.objects import Objects
 from pytest_liss.synthesis.text.scope import is_name
@@ -76,10 +77,13 @@ class Driver:
         self._layouts: dict[Function, Layout] = {}
 
     def _sleeps(self, thread: int) -> bool:
-        """Whether it sleeps already, and never asks whether it may."""
+        """Whether it sleeps already or is of a kind that does, and never asks whether it may."""
         marks = [s for _, s, _ in self.flow.threads[thread][0] if s and s.op is Op.ENTER]
         if any(self.may_be_atomic(f) for f in {self.outline.around(s.span) for s in marks} if f):
             return False
+        members = self.members(thread)
+        if members and all(matches(each, self.idiom.calls.may_sleep_in) for each in members):
+            return True
         parts = (part for node in {step.node for step in marks} for part in own_nodes(node))
         conducts = (self.callees.conduct(p) for p in parts if self.callees.is_external(p))
         return any(each in (Conduct.SLEEPS, Conduct.BLOCKS) for each in conducts)
@@ -90,27 +94,47 @@ class Driver:
         frees = matches(access.api, self.idiom.calls.frees)
         return not frees and not (entry and entry.phase in _UNUSED)
 
+    def only_waits(self, access: Access) -> bool:
+        """Whether it is the condition of a wait, which drivers test without the data's lock."""
+        locks = self._waiting_reads.get((access.function, access.target))
+        return access.op is Op.READ and locks is not None and access.held <= locks
+
+    @cached_property
+    def _waiting_reads(self) -> dict[tuple[str, str], frozenset[str]]:
+        """For a function and a location, the locks at a wait, if its other reads all hold more."""
+        waits: dict[tuple[str, str], frozenset[str]] = {}
+        others = defaultdict(list)
+        for source, step, _ in self.flow.edges if self.framework else ():
+            if step and step.op is Op.READ and step.target in self.racing:
+                function = self.outline.around(step.span)
+                statement = function and function.statement_at(step.span)
+                calls = filter(self.callees.is_external, own_nodes(statement) if statement else ())
+                key = step.function, step.target
+                if any(matches(call_name(call), self.idiom.calls.blocks) for call in calls):
+                    waits[key] = self.flow.may[source]
+                else:
+                    others[key].append(self.flow.must[source])
+        return {k: held for k, held in waits.items() if all(each > held for each in others[k])}
+
     def entry(self, thread: int) -> Entry:
         name = self.flow.entries[thread]
         return self.model.plan.entries.get(name) or Entry(name, "")
 
     def platform_calls(self, thread: int) -> bool:
         """Whether its entry is only ever named in tables whose struct is the platform's."""
-        entry = self.entry(thread)
-        tables = [
-            each
-            for each in self.objects.globals.values()
-            if each.init is not None and entry.function in mentioned(each.init)
-        ]
-        tags = [self.objects.struct_of(each)[0] for each in tables]
-        members = [
-            f"{tag}.{part.name[0].name}"
-            for tag, table in zip(tags, tables, strict=True)
+        members = self.members(thread)
+        return bool(members) and all(map(self.model.profile.facts.member, members))
+
+    def members(self, thread: int) -> list[str]:
+        """As `struct.member`, each place in a table that names a static entry."""
+        entry, objects = self.entry(thread), self.objects
+        tables = [each for each in objects.globals.values() if each.init and not entry.public]
+        return [
+            f"{objects.struct_of(table)[0]}.{part.name[0].name}"
+            for table in tables
             for part in walk(table.init)
             if isinstance(part, c_ast.NamedInitializer) and is_name(part.expr, entry.function)
         ]
-        known = all(map(self.model.profile.facts.member, members))
-        return bool(members) and known and not entry.public
 
     def may_be_atomic(self, function: Function) -> bool:
         names = (function.name, *function.names)
@@ -119,6 +143,10 @@ class Driver:
     @cached_property
     def objects(self) -> Objects:
         return Objects(self.marked.unit)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours(self.marked.unit, self.settings.file.parent)
 
     @cached_property
     def macros(self) -> MacroBodies:

@@ -79,6 +79,8 @@ class Calls:
     #: After one of them the caller may not sleep.
     atomic: list[str] = field(default_factory=list)
     frees: list[str] = field(default_factory=list)
+    #: Callbacks, as `struct.member`, in which the platform allows sleeping.
+    may_sleep_in: list[str] = field(default_factory=list)
     #: The types, not calls, of objects that never hold a driver's lock.
     lockless: list[str] = field(default_factory=list)
     allocates: list[str] = field(default_factory=list)
