@@ -73,6 +73,8 @@ def family_work(scratch: Path) -> Iterator[Work]:
         file = scratch / f"family{number}.c"
         file.write_text(text)
         yield Work(name, file, {}, expected)
+        if name == "64 threads, 1 lock, one forgets":
+            yield Work(f"{name}, patched", file, {"patch": True}, expected)
 
 
 def measure(command: list[str], folder: Path | None = None) -> tuple[str, float, float]:
@@ -92,7 +94,7 @@ def check_here(file: str, settings: str) -> None:
     from pytest_liss import check_file
 
     started = time.process_time()
-    result = check_file(file, patch=False, timeout=MOST_SECONDS, **json.loads(settings))
+    result = check_file(file, timeout=MOST_SECONDS, **{"patch": False} | json.loads(settings))
     seconds = time.process_time() - started
     print(json.dumps([result.verdict, seconds, result.states, result.bound]))
 

@@ -195,6 +195,8 @@ class Cell(NamedTuple):
 
     #: What it may be at first. Empty if that is not known.
     initial: tuple[int, ...]
+    #: Threads that the program leaves out may add to it at any time.
+    grows: bool = False
 
 
 class Values(Protocol):

@@ -75,3 +75,11 @@ def is_exact(term: Term) -> bool:
     if isinstance(term, Apply):
         return term.op != "?" and all(map(is_exact, term.operands))
     return isinstance(term, int | Read)
+
+
+def change(stored: Term) -> int:
+    """What a write adds to the value that was read, or 0."""
+    if not isinstance(stored, Apply) or not isinstance(stored.operands[0], Read):
+        return 0
+    amount = stored.operands[-1]
+    return {"+": amount, "-": -amount}.get(stored.op, 0) if isinstance(amount, int) else 0

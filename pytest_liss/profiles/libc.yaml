@@ -26,8 +26,9 @@ api:
   - {means: write($1), calls: [free]}
 
   # Strings and arrays (C11 7.24, 7.22.5), which are written a byte at a time.
-  - {means: fill($1) =$1, calls: [memset, wmemset, __builtin_memset]}
-  - {means: fill($1), calls: [bzero, explicit_bzero, memset_s, mkstemp, mkdtemp]}
+  - {means: fill($1) zeroed =$1, calls: [memset, wmemset, __builtin_memset]}
+  - {means: fill($1) zeroed, calls: [bzero, explicit_bzero]}
+  - {means: fill($1), calls: [memset_s, mkstemp, mkdtemp]}
   - means: "copy($1, $2) =$1"
     calls: [memcpy, memmove, strcpy, strncpy, wcscpy, wcsncpy, wmemcpy, wmemmove, __builtin_memcpy,
             __builtin_memmove, __builtin_strcpy, __builtin_strncpy]

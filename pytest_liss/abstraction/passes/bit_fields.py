@@ -63,6 +63,8 @@ def _access(store: Action, verb: str, field: Field, note: Part) -> Action:
     assert isinstance(store.node.operand, ir.Member)
     node = ir.Effect(verb, ir.Member(store.node.operand.base, field), store.span, field.type)
     node.index, node.next = store.node.index, store.node.next
+    if verb == "write":  # it stores what was there
+        node.swap = ir.Swap(ir.Load(ir.ANY, field.type, node))
     own = store.node.operand.field
     targets = frozenset(
         one.parent.child(field) for one in store.targets if one.parent and one.fields[-1] is own

@@ -130,12 +130,19 @@ class Draft:
             return self.repeats(task) and (task.entry.instances > 1 or bool(task.origin))
 
         unpublished = (action for action, named in self.named.items() if not named)
-        zeroing = (
-            one for one in self.actions() if one.verb == "alloc" and "zeroed" in self.verbs(one)
-        )
+        zeroing = filter(self._zeroes, [*self.actions(), *self.named])
         return StepValues(
             self.reader, self.cells, self.tasks.all, crowds, unpublished, zeroing, self.spun, closed
         )
+
+    def _zeroes(self, action: Action) -> bool:
+        if action.verb not in ("alloc", "write") or "zeroed" not in self.verbs(action):
+            return False
+        nodes = action.frame.context.function.nodes[action.node.index :]
+        calls = (one.more for one in nodes if isinstance(one, ir.Effect) and one.verb == "called")
+        given = next(calls, ())
+        filler = given[1] if action.verb == "write" and given[2:] else None
+        return not isinstance(filler, ir.Value) or action.frame.constant(filler) == 0
 
     @cached_property
     def written_elsewhere(self) -> set[Object]:

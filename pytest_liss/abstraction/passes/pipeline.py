@@ -29,7 +29,7 @@ from pytest_liss.abstraction.passes import (
 )
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.firmware import event_flags, exclusion, masks, registers, rings
-from pytest_liss.abstraction.passes.hand_made import locks
+from pytest_liss.abstraction.passes.hand_made import recognising
 from pytest_liss.abstraction.passes.hangs import erasures, exposure, relocks, sleeps
 from pytest_liss.abstraction.passes.lifetimes import exclusions, masked_lines, ownership
 from pytest_liss.abstraction.passes.objects import (
@@ -95,7 +95,7 @@ PASSES = (
     Pass("lower-semaphores", semaphores.lower, semaphores.are_used),
     Pass("drop-unanswered-waits", lock_names.drop_unanswered, _real),
     Pass("block-on-retries", _each(spinning.block), lambda it: _real(it) and _whole(it)),
-    Pass("recognise-hand-made-locks", locks.recognise, _real),
+    Pass("recognise-hand-made-locks", recognising.recognise, _real),
     Pass("mark-polling", loops.mark_polling),
     Pass("order-waiting-loops", waiting_loops.order, lambda it: _real(it) and _whole(it)),
     Pass("keep-register-updates", registers.keep_updates, _firmware),

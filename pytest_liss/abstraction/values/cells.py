@@ -58,6 +58,9 @@ class Cells:
             return None
         if any((one.frame, one.node) not in places for one in self._written.get(own[0].target, ())):
             return None
+        is_array = any(part.type.kind == "array" for one in own for part in one.targets)
+        if is_array and not all(map(_is_to_a_bit, own)):
+            return None
         members = many and all(_member(one) for one in own)
         if not members and not all(map(self.is_one, own)):
             return None
@@ -67,7 +70,7 @@ class Cells:
 
     def _is_closed(self, part: Reference) -> bool:
         part = self._memory.age(part)
-        if any(one.whole or one.beside for one in part.fields) or part.type.kind == "array":
+        if any(one.whole for one in part.fields):
             return False
         if any(_key(one) in self._changed_elsewhere for one in part.outwards()):
             return False
@@ -202,6 +205,16 @@ def _is_whole(access: Action) -> bool:
     """It is to a struct that holds the location. What such a write stores is not known."""
     node = access.node
     return isinstance(node, ir.Effect) and node.type.record and not node.swap
+
+
+def _is_to_a_bit(access: Action) -> bool:
+    """Terms know only the bits of a bitmap's first word."""
+    node = access.node
+    return (
+        isinstance(node, ir.Effect)
+        and bool(node.swap and node.swap.bit)
+        and not _is_indexed(access)
+    )
 
 
 def _member(access: Action) -> str | None:

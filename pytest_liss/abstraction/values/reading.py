@@ -59,7 +59,8 @@ class Reader:
         if not node.swap:
             given = node.more[0] if node.more and not node.api else None
             new = self._term(Use(frame, node, given)) if isinstance(given, ir.Value) else None
-            return _converted(new, node.type)
+            is_bits = isinstance(node.operand, ir.Member) and node.operand.field.beside
+            return None if is_bits and new not in (0, 1) else _converted(new, node.type)
         new = self._term(Use(frame, node, node.swap.new))
         if node.swap.bit:
             mask = self.mask(write)

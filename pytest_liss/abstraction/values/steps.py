@@ -34,7 +34,8 @@ class StepValues:
         """A task that `crowds` stands for any number of threads at once.
 
         The `unpublished` accesses are to objects that no other thread has yet, and are no steps.
-        Nor are the `zeroing` allocations. A run does not show what the `untold` locations hold.
+        The `zeroing` calls make or fill one with zeros.
+        A run does not show what the `untold` locations hold.
         """
         self._reader, self._cells, self._tasks, self._crowds = reader, cells, tasks, crowds
         self._unpublished = [one for one in unpublished if one.verb != "read"]
@@ -51,6 +52,13 @@ class StepValues:
         return self._tests.test(branch.origin) if branch.origin else None
 
     def stored(self, write: Step) -> Term:
+        node = write.origin.node if write.origin else None
+        if isinstance(node, ir.Effect) and not (node.api or node.more or node.swap):
+            cell, parts = self.cell(write.target), write.origin.targets
+            declares = (
+                cell and len(cell.initial) == 1 and {p.object.kind for p in parts} == {"local"}
+            )
+            return cell.initial[0] if cell and declares else None
         return self._reader.stored(write.origin) if write.origin else None
 
     @cached_property
@@ -67,13 +75,15 @@ class StepValues:
         if location in self._untold or not (access := self._cells.scalar(accesses)):
             return None
         writes = [one for one in accesses if one.verb != "read"]
-        if any(self._crowds(accesses[one]) and _counts(self._reader.stored(one)) for one in writes):
-            return None  # threads that are left out would take it further
+        moves = [self._reader.stored(one) for one in writes if self._crowds(accesses[one])]
+        changes = {terms.change(one) for one in moves if _counts(one)}
+        if changes and min(changes) <= 0:
+            return None  # threads that are left out would take it anywhere
         if not writes and any(part.object.kind == "outside" for part in access.targets):
             return None  # each call may be given another
         # What no thread writes may be a setting, which another file makes.
         own = writes or self._closed or all(part.object.static for part in access.targets)
-        return Cell(self._initial(access) if own else ())
+        return Cell(self._initial(access) if own else (), grows=bool(changes))
 
     def _initial(self, access: Action) -> tuple[int, ...]:
         if not self._cells.starts_afresh(access):
@@ -82,11 +92,14 @@ class StepValues:
             return (given,)
         if any(part.object.kind != "heap" for part in access.targets):
             return ()
-        zeroed = any(self._cells.covers(one, access) for one in self._zeroing)
+        zeroed = any(
+            self._cells.covers(one, access) for one in self._zeroing if one.verb == "alloc"
+        )
         found: set[Term] = {0 if zeroed else None}
         writes = [one for one in self._unpublished if self._cells.covers(one, access)]
         for write in sorted(writes, key=Action.position):
-            found = {self._reader.stored(write)} | (set() if self._is_sure(write) else found)
+            stored = 0 if write in self._zeroing else self._reader.stored(write)
+            found = {stored} | (set() if self._is_sure(write) else found)
         known = sorted(one for one in found if isinstance(one, int))
         return tuple(known) if len(known) == len(found) else ()
 

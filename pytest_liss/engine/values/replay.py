@@ -56,7 +56,10 @@ class Contradiction:
     def constants(self) -> Iterator[tuple[str, Term]]:
         """The same, where each value that was passed through matters, as with a counter."""
         known = {(one.location, one.value) for one in self._found if isinstance(one.value, int)}
-        return ((name, terms.apply("==", VALUE, value)) for name, value in sorted(known))
+        for name, value in sorted(known):
+            yield name, terms.apply("==", VALUE, value)
+        for name, least in dict(sorted(known, reverse=True)).items():
+            yield name, terms.apply("<", VALUE, least)
 
 
 def contradiction(values: Values, run: Iterable[tuple[int, Step]]) -> Contradiction | None:
@@ -87,7 +90,7 @@ class _Replay:
         if cell and step.op is Op.WRITE:
             value, reads = self._evaluate(thread, values.stored(step))
             sources = frozenset(one for _, read in reads for one in (read, *read.sources))
-            known = isinstance(value, int | Read | terms.Apply) and len(sources) <= _MOST_READS
+            known = terms.is_exact(value) and len(sources) <= _MOST_READS
             if not known or any(islice(terms.reads(value), _MOST_READS, None)):
                 found = Found(name, self._unknown(name, value if isinstance(value, str) else None))
             else:

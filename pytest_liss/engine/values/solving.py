@@ -9,7 +9,9 @@ from itertools import count
 from pytest_liss import terms
 from pytest_liss.terms import Read, Term
 
-_WIDTH = 64
+#: The bits of a variable, and the further ones that keep a sum from overflowing.
+_BITS, _SPARE = 66, 6
+_WIDTH = _BITS + _SPARE
 #: Z3's own measure of work, which unlike time is the same on every run.
 _EFFORT = 200_000
 _SPELLINGS = {
@@ -54,8 +56,8 @@ class _Script:
 
     def _variable(self) -> str:
         name = f"v{next(self._numbers)}"
-        self.lines.append(f"(declare-const {name} (_ BitVec {_WIDTH}))")
-        return name
+        self.lines.append(f"(declare-const {name} (_ BitVec {_BITS}))")
+        return f"((_ sign_extend {_SPARE}) {name})"
 
     def spell(self, term: Term) -> str:
         zero = _number(0)

@@ -23,6 +23,8 @@ from pytest_liss.program import ACCESSES, Op, Step, Values
 from pytest_liss.terms import Read, Term
 
 _MOST_CLASSES = 12
+#: What a location that grows held before.
+_EARLIER = Read("earlier value")
 
 #: Terms over `VALUE` that are all other than zero.
 Class = tuple[Term, ...]
@@ -100,7 +102,12 @@ class Tracker:
                 for bit in [bits.get(one, 0)]
             ]
         if not self.changes(step):
-            return ways
+            cell = self._values.cell(name)
+            grows = cell and cell.grows and key and ways[0][0] is not NOTHING
+            same = terms.apply("==", VALUE, key)
+            return [
+                (e._replace(sets=self._possible(name, same, k)) if grows else e, k) for e, k in ways
+            ]
         new = None if stored is None else terms.apply("==", VALUE, stored)
         return [
             (effect._replace(sets=self._possible(name, new, kept), clears=every), kept)
@@ -110,7 +117,10 @@ class Tracker:
     def _possible(self, name: str, fact: Term, memo: _Memo) -> int:
         """The classes in which a value may be, given a fact about it."""
         known = _known(memo, fact)
-        bits = self.cells[name].items()
+        cell, bits = self._values.cell(name), self.cells[name].items()
+        if cell and cell.grows and fact is not None:
+            fact = terms.substitute(fact, lambda read: _EARLIER if read == VALUE else read)
+            known.append(terms.apply(">=", VALUE, _EARLIER))
         return sum(bit for one, bit in bits if fact is None or satisfiable([fact, *one, *known]))
 
     def _live_reads(self, unfolding: Unfolding) -> dict[int, frozenset[Read]]:

@@ -106,3 +106,5 @@
 #define this_cpu_ptr(copies) ((__typeof__(copies))this_cpu_ptr(copies))
 #define get_cpu_ptr(copies) ((__typeof__(copies))get_cpu_ptr(copies))
 #define per_cpu_ptr(copies, cpu) ((__typeof__(copies))per_cpu_ptr(copies, cpu))
+
+#define BIT(number) (1UL << (number))

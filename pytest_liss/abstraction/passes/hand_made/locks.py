@@ -1,4 +1,4 @@
-"""Finds the variables that work as locks, and puts lock steps where they are taken and freed.
+"""Shows that a variable works as a lock, and puts lock steps where it is taken and freed.
 
 A thread takes one by finding that it is not marked, and marking it, in one step: atomically, or
 under a lock. If nobody but that thread can take the mark away again, no two threads hold it at
@@ -7,7 +7,6 @@ once. The accesses that do this are synchronisation, so they do not conflict wit
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -20,11 +19,9 @@ from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.passes.hand_made.marks import (
     WHOLE,
     Mark,
-    change,
-    counts,
     expected_by,
     mark_of,
-    marks,
+    stored_by,
 )
 from pytest_liss.abstraction.passes.lifetimes.origins import surely
 from pytest_liss.abstraction.passes.spinning import IDLING
@@ -39,7 +36,7 @@ _FENCES = LOCKING | UNLOCKING
 _BEARING = _FENCES | {"branch"}
 
 
-class _Attempt(NamedTuple):
+class Attempt(NamedTuple):
     """How far a thread has got since `read`. With both, it holds the lock."""
 
     read: Action
@@ -47,12 +44,12 @@ class _Attempt(NamedTuple):
     marked: bool = False
 
 
-_HELD = "held"
-_Phase = _Attempt | str | None
+HELD = "held"
+Phase = Attempt | str | None
 
 
 @dataclass
-class _Use:
+class Use:
     """What one thread does with the lock, by the states in which it does so."""
 
     #: Each with the read that found it free.
@@ -66,18 +63,8 @@ class _Use:
     keeps: bool = False
 
 
-def recognise(draft: Draft) -> None:
-    users: dict[str, dict[Task, list[Action]]] = defaultdict(lambda: defaultdict(list))
-    for task in draft.tasks.all:
-        for action in task.graph.actions():
-            if action.verb in ACCESSES:
-                users[action.target][task].append(action)
-    held: dict[Task, dict[Action, frozenset[str]]] = {}
-    for location, accesses in users.items():
-        for mark in marks(draft, accesses):
-            _Lock(draft, location, mark, accesses, held).insert()
-        for count in counts(draft, accesses):
-            _Count(draft, location, count, accesses, held).insert()
+def only_sets_up(draft: Draft, task: Task) -> bool:
+    return task.entry.role.phase in SETUP if draft.plan.framework else not task.parent
 
 
 def _constants(term: Term) -> Iterator[int]:
@@ -88,7 +75,7 @@ def _constants(term: Term) -> Iterator[int]:
             yield from _constants(operand)
 
 
-class _Lock:
+class Lock:
     def __init__(
         self,
         draft: Draft,
@@ -113,7 +100,7 @@ class _Lock:
         for task in self._accesses:
             use = self._follow(task)
             if not use and task.entry.role.phase == "close":
-                use = self._follow(task, _HELD)
+                use = self._follow(task, HELD)
             if not use or (use.inherits and use.keeps):
                 return
             uses[task] = use
@@ -146,11 +133,11 @@ class _Lock:
         return isinstance(value, int) and value & self._mark.mask in self._mark.taken
 
     def _keeps(self, write: Action) -> bool:
-        stored = self._reader.stored(write)
+        stored = stored_by(self._draft, write)
         return all(self._is_taken(self._at(stored, one)) for one in self._values(stored))
 
     def _sets(self, write: Action) -> bool:
-        mark = mark_of(self._reader.stored(write))
+        mark = mark_of(stored_by(self._draft, write))
         return mark is not None and mark.mask == self._mark.mask and mark.taken <= self._mark.taken
 
     def _wins(self, branch: Action, read: Action) -> bool:
@@ -164,69 +151,69 @@ class _Lock:
             lost += [expected - 1, expected + 1, expected + 2]
         return all(terms.substitute(test, {key: one}.get) == 0 for one in lost)
 
-    def _step(self, action: Action, phase: _Phase) -> _Phase:
+    def _step(self, action: Action, phase: Phase) -> Phase:
         if action.verb in ACCESSES and action.target == self._location:
-            if phase is _HELD:
-                return _HELD if action.verb == "read" or self._keeps(action) else None
+            if phase is HELD:
+                return HELD if action.verb == "read" or self._keeps(action) else None
             if action.verb == "read":  # as that of a `|=`, it may be part of an attempt
-                begun = isinstance(phase, _Attempt) and (phase.tested or phase.marked)
-                return phase if begun else _Attempt(action)
+                begun = isinstance(phase, Attempt) and (phase.tested or phase.marked)
+                return phase if begun else Attempt(action)
             if action.verb == "update":
-                return _Attempt(action, marked=True) if self._sets(action) else None
-            if not isinstance(phase, _Attempt) or not self._keeps(action):
+                return Attempt(action, marked=True) if self._sets(action) else None
+            if not isinstance(phase, Attempt) or not self._keeps(action):
                 return None
             phase = phase._replace(marked=phase.marked or self._sets(action))
-        if not isinstance(phase, _Attempt):
+        if not isinstance(phase, Attempt):
             return phase
         if action.verb == "branch" and self._wins(action, phase.read):
             phase = phase._replace(tested=True)
         elif action.verb in _FENCES and not phase.marked:
             return None
-        return _HELD if phase.tested and phase.marked else phase
+        return HELD if phase.tested and phase.marked else phase
 
-    def _may_free(self, write: Action, phases: frozenset[_Phase]) -> bool:
-        return phases == {_HELD}
+    def _may_free(self, write: Action, phases: frozenset[Phase]) -> bool:
+        return phases == {HELD}
 
-    def _follow(self, task: Task, start: _Phase = None) -> _Use | None:
+    def _follow(self, task: Task, start: Phase = None) -> Use | None:
         """None if the thread may free the lock without holding it."""
-        graph, use = task.graph, _Use(inherits=start is _HELD)
+        graph, use = task.graph, Use(inherits=start is HELD)
         freeing = [
             one for one in self._accesses[task] if one.verb != "read" and not self._keeps(one)
         ]
         if not any(one.verb != "read" for one in self._accesses[task]):
             return use
 
-        def step(action: Action, phases: frozenset[_Phase]) -> frozenset[_Phase]:
+        def step(action: Action, phases: frozenset[Phase]) -> frozenset[Phase]:
             if action.verb in _BEARING or action.target == self._location:
                 return frozenset(self._step(action, one) for one in phases)
             return phases
 
         facts = graph.flow(frozenset([start]), step)
-        use.keeps = _HELD in facts.get(1, ())
+        use.keeps = HELD in facts.get(1, ())
         for state, action, _ in graph.labelled():
             phases = facts.get(state, frozenset())
             if action in freeing and phases and self._may_free(action, phases):
                 use.frees.add((state, action))
             elif action in freeing and phases and not self._is_set_up(task, state):
                 return None
-            elif _HELD not in phases and _HELD in step(action, phases):
-                if step(action, phases) != {_HELD}:
+            elif HELD not in phases and HELD in step(action, phases):
+                if step(action, phases) != {HELD}:
                     return None
-                reads = {one.read for one in phases if isinstance(one, _Attempt)}
+                reads = {one.read for one in phases if isinstance(one, Attempt)}
                 use.takes[state, action] = min(reads, key=Action.position)
                 use.attempts |= reads
             if action.target == self._location and action.verb == "write" and self._sets(action):
-                use.marks |= {action} if any(isinstance(one, _Attempt) for one in phases) else set()
+                use.marks |= {action} if any(isinstance(one, Attempt) for one in phases) else set()
         return use
 
     def _is_set_up(self, task: Task, state: int) -> bool:
-        if self._draft.plan.framework:
-            return task.entry.role.phase in SETUP
+        if self._draft.plan.framework or not only_sets_up(self._draft, task):
+            return only_sets_up(self._draft, task)
         edges = task.graph.labelled()
         spawns = [to for _, action, to in edges if action.verb == "spawn"]
-        return not task.parent and bool(spawns) and state not in task.graph.reachable(spawns)
+        return bool(spawns) and state not in task.graph.reachable(spawns)
 
-    def _is_atomic(self, uses: dict[Task, _Use]) -> bool:
+    def _is_atomic(self, uses: dict[Task, Use]) -> bool:
         """Attempts must be atomic, or all under one lock. So must a write that keeps other bits."""
         attempts = [(task, one) for task, use in uses.items() for one in use.attempts | use.marks]
         updates = [
@@ -250,7 +237,7 @@ class _Lock:
             self._held[task] = surely(task.graph, frozenset(task.entry.holds), step)
         return self._held[task]
 
-    def _protocol(self, task: Task, use: _Use) -> set[Action]:
+    def _protocol(self, task: Task, use: Use) -> set[Action]:
         """With the reads that lead straight to its steps, as a look before an attempt does."""
         graph, steps = task.graph, use.attempts | use.marks | {one for _, one in use.frees}
         found = set(steps)
@@ -261,10 +248,10 @@ class _Lock:
                     found.add(read)
         return found
 
-    def _rewrite(self, task: Task, use: _Use) -> None:
+    def _rewrite(self, task: Task, use: Use) -> None:
         """A lock that is taken under another is no critical section of its own."""
         graph = task.graph
-        implicit = use.inherits or any(one.verb == "read" for one in use.attempts)
+        implicit = use.inherits or self._is_guarded(use)
         steps: dict[tuple[Action, str], Action] = {}
 
         def made(action: Action, verb: str) -> Action:
@@ -291,7 +278,10 @@ class _Lock:
         elif use.keeps and self._draft.plan.framework:  # the call stands for many
             graph.wrap([], [replace(task.action("unlock", self._name), hand_made=True)])
 
-    def _spins(self, graph: Graph, state: int, way: Action, use: _Use) -> bool:
+    def _is_guarded(self, use: Use) -> bool:
+        return any(one.verb == "read" for one in use.attempts)
+
+    def _spins(self, graph: Graph, state: int, way: Action, use: Use) -> bool:
         """Whether a thread that loses does nothing but try again."""
         losing = [to for action, to in graph.edges[state] if action is not way]
 
@@ -303,18 +293,5 @@ class _Lock:
 
         around = graph.reachable(losing, idles)
         onward = [one for at in around for one, _ in graph.edges[at] if one and not idles(one)]
-        return 1 not in around and bool(onward) and use.attempts.issuperset(onward)
-
-
-class _Count(_Lock):
-    """Each attempt counts, and is undone by its thread whether it has won or lost."""
-
-    def _keeps(self, write: Action) -> bool:
-        stored = self._reader.stored(write)
-        return change(stored) == self._mark.step and self._reads.issuperset(terms.reads(stored))
-
-    _sets = _keeps
-
-    def _may_free(self, write: Action, phases: frozenset[_Phase]) -> bool:
-        counted = (one is _HELD or (isinstance(one, _Attempt) and one.marked) for one in phases)
-        return change(self._reader.stored(write)) == -self._mark.step and all(counted)
+        retries = any(one in use.attempts for at in around for one, _ in graph.edges[at])
+        return 1 not in around and retries and use.attempts.issuperset(onward)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
-from pytest_liss.terms import Apply, Read, Term
+from pytest_liss.terms import Apply, Term, change
 
 WHOLE = -1
 _MANY = 2**20
@@ -30,7 +31,7 @@ def marks(draft: Draft, accesses: dict[Task, list[Action]]) -> Iterator[Mark]:
         writes = [one for one in own if one.verb != "read"]
         if all(one.verb == "write" for one in own):
             continue
-        made = list(dict.fromkeys(filter(None, (mark_of(draft.reader.stored(w)) for w in writes))))
+        made = list(dict.fromkeys(filter(None, (mark_of(stored_by(draft, w)) for w in writes))))
         opens = task.entry.role.phase == "open"
         found |= {m: None for m in made if opens or sum(o.mask == m.mask for o in made) > 1}
     whole = frozenset(value for one in found if one.mask == WHOLE for value in one.taken)
@@ -56,12 +57,20 @@ def counts(draft: Draft, accesses: dict[Task, list[Action]]) -> Iterator[Mark]:
             yield Mark(WHOLE, frozenset(first + step * n for n in (1, 2, 3, _MANY)), step)
 
 
-def change(stored: Term) -> int:
-    """What a write adds to the value that was read, or 0."""
-    if not isinstance(stored, Apply) or not isinstance(stored.operands[0], Read):
-        return 0
-    amount = stored.operands[-1]
-    return {"+": amount, "-": -amount}.get(stored.op, 0) if isinstance(amount, int) else 0
+def tickets(draft: Draft, accesses: dict[Task, list[Action]]) -> bool:
+    """Whether it may be the number that is being served: a thread reads it, and moves it on."""
+    return any(
+        any(one.verb == "read" for one in own)
+        and any(one.verb != "read" and change(draft.reader.stored(one)) == 1 for one in own)
+        for own in accesses.values()
+    )
+
+
+def stored_by(draft: Draft, write: Action) -> Term:
+    """A pointer that is not known to be null, such as to the owner, is taken not to be."""
+    stored, node = draft.reader.stored(write), write.node
+    is_pointer = isinstance(node, ir.Effect) and node.type.kind == "pointer" and not node.api
+    return 1 if is_pointer and not isinstance(stored, int) else stored
 
 
 def mark_of(stored: Term) -> Mark | None:
