@@ -106,8 +106,29 @@ class Formula:
 
     def truth(self, term: Term, view: View) -> Expression:
         if isinstance(term, Operation) and term.op in numbers.COMPARISONS:
-            return _PLAIN[term.op](self.number(term.left, view), self.number(term.right, view))
+            sides = self._indices(term, view) or [
+                self.number(o, view) for o in (term.left, term.right)
+            ]
+            return _PLAIN[term.op](*sides)
         return self.number(term, view) != 0
+
+    def _indices(self, test: Operation, view: View) -> list[Expression]:
+        """Two pointers into one array compare as their indices do."""
+        if terms.ZERO in (test.left, test.right) or not any(
+            map(_is_element, (test.left, test.right))
+        ):
+            return []
+        places = [self.places(side, view) for side in (test.left, test.right)]
+        if [len(some) for some in places] == [1, 1]:
+            (one,), (other,) = places
+            if (
+                (one.base, one.path) == (other.base, other.path)
+                and not one.path
+                and not one.copy[1:]
+            ):
+                return [one.indices[-1], other.indices[-1]]
+        self.vague = True
+        return []
 
     def number(self, term: Term, view: View) -> Expression:
         self.values.effort += 1
@@ -369,6 +390,10 @@ class Formula:
 
 #: When a write is, as against a read. Any earlier time is between them.
 _NEVER, _MEANWHILE = -1, 1000
+
+
+def _is_element(term: Term) -> bool:
+    return isinstance(term, Start) or (isinstance(term, Operation) and term.op == "[]")
 
 
 def _mentions(place: Place, unknown: Expression) -> bool:

@@ -93,8 +93,25 @@ class Questions:
             if one.targets & task.origin.targets and not spot.precedes(at := Spot.of(one)):
                 address, view = self._values.operand(one), View(joiner, at)
                 claims.append(z3.Not(formula.at_some_round(at, address, view, handle)))
+                claims += [
+                    formula.round(rounds, view) == formula.round(rounds, child)
+                    for rounds in at.loops()
+                    if rounds in origin.loops()[1:]
+                ]
         answer = formula.holds(*claims)
         return None if answer and formula.vague else answer
+
+    def overwrites(self, later: Use, earlier: Use) -> bool:
+        """Whether one creation is known to be able to store over the handle of another."""
+        formula = Formula(self._values, self._tasks)
+        views = [View(use.task, side) for side, use in enumerate((later, earlier))]
+        places, claims = [], []
+        for use, view in zip((later, earlier), views, strict=True):
+            places.append(formula.places(self._values.operand(use.action), view))
+            claims.append(formula.reaches(Spot.of(use.action), view))
+        return (
+            bool(formula.holds(formula.same(places[0], places[1]), *claims)) and not formula.vague
+        )
 
     def _is_wide(self, use: Use) -> bool:
         """Whether it is a call such as `memset`, and may reach further than one element."""

@@ -46,7 +46,7 @@ class Calls(endings.Endings):
     ) -> Typed:
         name = node.name.name
         if name in _UNEVALUATED:
-            return ANY, ctype.UNSIGNED
+            return self.unevaluated(node)
         type = found.type.pointee
         for argument in nodes:
             if isinstance(argument, c_ast.Typename):

@@ -168,9 +168,18 @@ class Expressions(Builder):
             return self.value(hint)
         return (ANY, INT) if self.is_nondet(node) else self.call(node)
 
+    def unevaluated(self, node: Node) -> Typed:
+        """A size, which is not known, but is the same wherever it is written alike."""
+        if self.vocabulary.profile.framework or not self.vocabulary.profile.real_code:
+            return ANY, ctype.UNSIGNED
+        kinds = [type(one).__name__ for one in walk(node)]
+        names = [getattr(one, key) for one in walk(node) for key in one.attr_names]
+        name = self.symbols.linked(f"{kinds} {names}")
+        return Calculation("?", ANY, ANY, ir.Load(ir.Address(name), INT)), ctype.UNSIGNED
+
     def _UnaryOp(self, node: Node) -> Typed:
         if node.op in _UNEVALUATED:
-            return ANY, ctype.UNSIGNED
+            return self.unevaluated(node)
         if node.op == "&":
             place = self.place(node.expr)
             return self.address(place), ctype.pointer(place.type)

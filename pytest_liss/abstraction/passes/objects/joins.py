@@ -7,13 +7,15 @@ handles it cannot miss.
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cache
 
 from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.identity import terms
 from pytest_liss.abstraction.identity.spots import Rounds, Spot
-from pytest_liss.abstraction.identity.values import surely_differ
+from pytest_liss.abstraction.identity.terms import Fetched, Merged, Number, Operation
+from pytest_liss.abstraction.identity.values import Use, Values, surely_differ
 from pytest_liss.abstraction.inlining.frames import Action, subscripts
-from pytest_liss.abstraction.inlining.graph import Graph, Ways
+from pytest_liss.abstraction.inlining.graph import Ways
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.threads.tasks import Task
 
@@ -23,15 +25,16 @@ _MOST_WAYS = 16
 def lower(draft: Draft) -> None:
     joined: dict[Task, None] = {}
     for task in draft.tasks.all:
-        joined |= _lower(draft, task.graph)
+        joined |= _lower(draft, task)
     for task in joined:
         task.graph.wrap([], [task.action("notify", task.ended)])
 
 
-def _lower(draft: Draft, graph: Graph) -> dict[Task, None]:
+def _lower(draft: Draft, task: Task) -> dict[Task, None]:
+    graph = task.graph
     ways: dict[Action, Ways] = {}
     joined: dict[Task, None] = {}
-    for join, lost in _overwritten(draft, graph).items():
+    for join, lost in _overwritten(draft, task).items():
         children = [
             one
             for one in draft.tasks.all
@@ -73,13 +76,40 @@ def _awaited(draft: Draft, join: Action, children: list[Task]) -> list[Task]:
             skipped: bool | None = not last  # each overwrites the handle of the one before
         else:
             skipped = draft.questions.may_skip(join, child)
-        if skipped is None:
+        if skipped is None and _oddities(values, Spot.of(join)) - _oddities(values, origin):
+            skipped = True
+        elif skipped is None:
             skipped = not last and not _loops(draft, join, child)
             place = f"{join.span.source.path.name}:{join.span.line}"
             bound = f"the join at {place} taken to wait for `{child.entry.function}`"
             draft.bounded += [] if bound in draft.bounded else [bound]
         awaited += [] if skipped else [child]
     return awaited
+
+
+def _oddities(values: Values, spot: Spot) -> set[str]:
+    """The ways in which the innermost loop seems to leave out some of what it goes through."""
+    found = set()
+    rounds = spot.loops()[:1]
+    for test in values.conditions(spot):
+        if not (rounds and terms.varies_in(test, rounds[0])):
+            continue
+        if isinstance(test, Operation) and test.op == "!=" and test.right == terms.ZERO:
+            test = test.left
+        if isinstance(test, Fetched) and test.load.type.kind == "pointer":
+            cursor = terms.root(test.address)
+            linked = isinstance(cursor, Merged) and test in values.sources(cursor)
+            found |= {"stops before the last"} if linked else set()
+        elif isinstance(test, Operation) and test.op == "<" and isinstance(test.left, Merged):
+            counter, end = values.counter(test.left), test.right
+            if counter and isinstance(counter.start, Number) and counter.start != terms.ZERO:
+                found.add("starts late")
+            if counter and isinstance(counter.step, Number) and counter.step != Number(1):
+                found.add("strides")
+            if isinstance(end, Operation) and isinstance(end.right, Number):
+                short = end.op in ("/", ">>") or (end.op == "+" and end.right.value < 0)
+                found |= {"stops early"} if short else set()
+    return found
 
 
 def _loops(draft: Draft, join: Action, child: Task) -> list[Rounds]:
@@ -122,13 +152,21 @@ def _wait(join: Action, child: Task) -> Action:
     return join.like("wait", child.ended, implicit=True)
 
 
-def _overwritten(draft: Draft, graph: Graph) -> dict[Action, set[Action]]:
+def _overwritten(draft: Draft, task: Task) -> dict[Action, set[Action]]:
     """For each join, the creations whose handle a later one may have overwritten."""
 
+    graph = task.graph
+
+    @cache
     def overwrites(action: Action, earlier: Action) -> bool:
         ours, theirs = ((one.targets, subscripts(one)) for one in (action, earlier))
         apart = surely_differ(*map(draft.values.operand, (action, earlier)))
-        return ours == theirs and ours[1] is not None and not apart
+        if apart or ours[0] != theirs[0]:
+            return False
+        if ours[1] is not None and theirs[1] is not None:
+            return ours == theirs
+        in_turn = set(Spot.of(action).loops()).isdisjoint(Spot.of(earlier).loops())
+        return in_turn and draft.questions.overwrites(Use(task, action), Use(task, earlier))
 
     def step(
         action: Action, made: frozenset[tuple[Action, bool]]
