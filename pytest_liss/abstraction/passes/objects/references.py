@@ -210,11 +210,11 @@ class _Count:
 
     def _is_short(self) -> bool:
         """Whether it never rises, and starts below the number of threads that all drop it."""
-        if len(self._drops) < len(self._steps):
-            return False
         values, old = self._values, next(iter(self._drops.values())).old
         seen = values.writes.seen_by(old.spot, old.load.address)
         first = [values.of(one.value, one.spot) for one in seen if one.value]
+        if any(isinstance(one, Operation) and one.right != Number(-1) for one in first):
+            return False
         counts = [one.value for one in first if isinstance(one, Number)]
         addresses = {self._values.resolved(step.old.address) for step in self._drops.values()}
         threads = sum(len(task.names) for task in self._holders)
