@@ -8,6 +8,7 @@ headers that all these include. The rest are only searched for names.
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import itertools
 import posixpath
@@ -257,6 +258,7 @@ class Reader:
         for done, item in enumerate(items):
             self._progress(what, done, len(items))
             yield item
+            gc.collect(0)  # A syntax tree has cycles, and `learn` has switched collecting off.
 
 
 def _by_folder(paths: Iterable[str]) -> list[list[str]]:
