@@ -28,6 +28,7 @@ def block(graph: Graph) -> None:
 
 
 def _only_retries(graph: Graph, fork: int, attempt: Action) -> bool:
-    around = graph.reachable([fork], lambda one: one.verb in IDLING)
-    onward = {one for at in around for one, _ in graph.edges[at] if one and one.verb not in IDLING}
+    idling = (*IDLING, "read")
+    around = graph.reachable([fork], lambda one: one.verb in idling)
+    onward = {one for at in around for one, _ in graph.edges[at] if one and one.verb not in idling}
     return onward == {attempt} and around.isdisjoint({1, *graph.parked})

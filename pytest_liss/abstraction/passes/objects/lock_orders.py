@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from pytest_liss import limits
 from pytest_liss.abstraction.identity import ties
+from pytest_liss.abstraction.identity.terms import Term
 from pytest_liss.abstraction.identity.values import Use
 from pytest_liss.abstraction.inlining.frames import Action
 from pytest_liss.abstraction.passes.draft import Draft
@@ -24,6 +25,8 @@ _BLOCKING = ("lock", "lock_nested")
 class _Nest(NamedTuple):
     outer: Action
     inner: Use
+    #: The second is found from the first, as a list's next node is. These alone close no circle.
+    descends: bool
 
 
 def expose(
@@ -33,29 +36,32 @@ def expose(
     for task, held in taken.items():
         for inner in (one for one in held if one.verb in _BLOCKING):
             for outer in sorted(held[inner], key=Action.position):
-                if outer.target == inner.target and not _is_descent(draft, outer, inner):
-                    nests[inner.target].append(_Nest(outer, Use(task, inner)))
+                if outer.target != inner.target:
+                    continue
+                ours, theirs = (draft.values.operand(one) for one in (outer, inner))
+                if ours != theirs:
+                    descends = _is_descent(draft, ours, theirs)
+                    nests[inner.target].append(_Nest(outer, Use(task, inner), descends))
     for name, some in nests.items():
         if circle := next(_Search(draft, pairs, some).circles(), None):
             _name(name, circle, taken)
 
 
-def _is_descent(draft: Draft, outer: Action, inner: Action) -> bool:
-    """Whether the second is the first again, or is found from it as a list's next node is."""
-    ours, theirs = (draft.values.operand(one) for one in (outer, inner))
-    return ours == theirs or (
-        not ties.selectors(ours) and ties.hangs_from(draft.values, theirs, ours)
-    )
+def _is_descent(draft: Draft, outer: Term, inner: Term) -> bool:
+    values = draft.values
+    spellings = (outer, inner), (values.resolved(outer), values.resolved(inner))
+    return any(not ties.selectors(a) and ties.hangs_from(values, b, a) for a, b in spellings)
 
 
 class _Search:
     def __init__(self, draft: Draft, pairs: Pairs, nests: list[_Nest]) -> None:
-        self._draft, self._pairs, self._nests = draft, pairs, nests
+        self._draft, self._pairs = draft, pairs
+        self._nests = sorted(nests, key=lambda one: one.descends)
         self._left = limits.ADDRESS_QUESTIONS
 
     def circles(self) -> Iterator[list[_Nest]]:
         """The shortest first."""
-        chains = [[one] for one in self._nests]
+        chains = [[one] for one in self._nests if not one.descends]
         for chain in chains:
             for nest in self._nests[self._nests.index(chain[0]) :]:
                 longer = [*chain, nest]
@@ -71,7 +77,7 @@ class _Search:
 
     def _may(self, chain: list[_Nest], closed: bool) -> bool:
         self._left -= 1
-        nests = [(self._draft.values.operand(outer), inner) for outer, inner in chain]
+        nests = [(self._draft.values.operand(outer), inner) for outer, inner, _ in chain]
         return self._left >= 0 and self._draft.questions.may_circle(nests, closed)
 
 
@@ -79,7 +85,7 @@ def _name(
     name: str, circle: list[_Nest], taken: Mapping[Task, Mapping[Action, frozenset[Action]]]
 ) -> None:
     ways: dict[Task, dict[Action, list[list[Action]]]] = defaultdict(dict)
-    for at, (outer, (task, inner)) in enumerate(circle):
+    for at, (outer, (task, inner), _) in enumerate(circle):
         names = [f"{name} (#{number % len(circle) + 1})" for number in (at, at + 1)]
         steps = [
             outer.like("lock", names[0], implicit=True),
