@@ -76,9 +76,11 @@ api:
   # Sleeping, and waiting for input, let other threads run.
   - means: yield
     calls: [sched_yield, pthread_yield, thrd_yield, sleep, usleep, nanosleep, clock_nanosleep,
-            thrd_sleep, pause, sigwait, sigsuspend, select, pselect, accept, accept4, connect,
-            getchar, wait, waitpid]
-  - {means: yield write($1), calls: [poll, ppoll]}
+            thrd_sleep, pause, sigsuspend, connect, getchar]
+  - {means: yield write($1), calls: [poll, ppoll, wait]}
+  - {means: yield write($2), calls: [sigwait, sigwaitinfo, sigtimedwait, waitpid]}
+  - {means: yield write($2) write($3), calls: [accept, accept4]}
+  - {means: yield read($2) write($2) write($3) write($4), calls: [select, pselect]}
   - {means: yield fill($2), calls: [read, pread, recv, recvfrom, recvmsg, mq_receive, mq_timedreceive,
                                     msgrcv, epoll_wait, epoll_pwait]}
   - {means: read($2), calls: [write, pwrite, send, sendto, sendmsg, mq_send, mq_timedsend, msgsnd]}
@@ -92,6 +94,8 @@ api:
   - {means: write($1), calls: [gettimeofday, posix_memalign, pipe, pipe2]}
   - {means: write($2), calls: [clock_gettime, clock_getres, fstat, getrusage]}
   - {means: read($1) fill($2), calls: [stat, lstat, readlink, realpath]}
+  - {means: read($1) read($2) read($3) write($4), calls: [getaddrinfo]}
+  - {means: fill($2), calls: [pthread_getname_np]}
   - {means: fill($1), calls: [gethostname, getrandom, getentropy]}
   - {means: "read($2) fill($3) =?$3", calls: [inet_ntop]}
   - {means: read($2) fill($3), calls: [inet_pton]}
@@ -106,6 +110,8 @@ api:
   - {means: "read($3) read($2) write($2) write($3) call($5) =?$2", calls: [lsearch]}
   - {means: "read($3) read($2) call($5) =?$2", calls: [lfind]}
   - {means: read($4) write($4) write($3), calls: [hsearch_r]}
+  - {means: call($2), calls: [twalk, tdestroy, ftw, nftw]}
+  - {means: write($2) call($3) call($4), calls: [scandir]}
   - {means: read($2) write($1) write($2), calls: [insque]}
   - {means: read($1) write($1), calls: [remque, sigaddset, sigdelset]}
   - {means: read($2) write($2), calls: [FD_SET, FD_CLR]}
@@ -125,6 +131,8 @@ api:
   - {means: static(the result of getlogin), calls: [getlogin]}
   - {means: static(the result of ecvt or fcvt), calls: [ecvt, fcvt]}
   - {means: static(the result of strsignal), calls: [strsignal]}
+  - {means: static(the result of dlerror), calls: [dlerror]}
+  - {means: static(the result of nl_langinfo), calls: [nl_langinfo]}
   - {means: static(the result of l64a), calls: [l64a]}
   - {means: static(the result of getdate), calls: [getdate]}
   - {means: static(the result of getnetbyname), calls: [getnetbyname, getnetbyaddr, getnetent]}
