@@ -120,6 +120,10 @@ patch:
       initialise: portMUX_INITIALIZE({lock});
       initialised_by: [portMUX_INITIALIZE, spinlock_initialize]
       include: [freertos/FreeRTOS.h]
+      include_first: ""
+    mutex: {include: [freertos/semphr.h]}
+    # It stops the tasks of one core only.
+    scheduler: {lock: "", unlock: "", builtin: ""}
     critical_in_handler: {lock: "", unlock: "", builtin: ""}
   calls:
     quick: ["*_ll_*", "*_hal_*", esp_timer_get_time, gpio_set_level, gpio_get_level, "ESP_EARLY_LOG*"]

@@ -157,6 +157,7 @@ patch:
       taken_by: ["*ENTER_CRITICAL", vPortEnterCritical, "*DISABLE_INTERRUPTS"]
       only_in: task
       include: [task.h, freertos/task.h, cmsis_os.h]
+      include_first: FreeRTOS.h
     critical_in_handler:
       level: 1
       masks: interrupt
@@ -167,6 +168,7 @@ patch:
       taken_by: ["*ENTER_CRITICAL_*ISR", portSET_INTERRUPT_MASK_FROM_ISR]
       only_in: interrupt
       include: [task.h, freertos/task.h, cmsis_os.h]
+      include_first: FreeRTOS.h
     mutex:
       lock: xSemaphoreTake({lock}, portMAX_DELAY);
       unlock: xSemaphoreGive({lock});
@@ -178,6 +180,7 @@ patch:
         configASSERT({lock});
       initialised_by: ["xSemaphoreCreate*"]
       include: [semphr.h, freertos/semphr.h, cmsis_os.h]
+      include_first: FreeRTOS.h
     recursive_mutex:
       lock: xSemaphoreTakeRecursive({lock}, portMAX_DELAY);
       unlock: xSemaphoreGiveRecursive({lock});
@@ -185,7 +188,13 @@ patch:
       initialised_by: ["xSemaphoreCreate*"]
     scheduler:
       level: 1
+      builtin: scheduler
+      lock: vTaskSuspendAll();
+      unlock: xTaskResumeAll();
       taken_by: [vTaskSuspendAll, osKernelLock]
+      only_in: task
+      include: [task.h, freertos/task.h, cmsis_os.h]
+      include_first: FreeRTOS.h
   calls:
     quick: ["*FromISR", "pd[A-Z]*", configASSERT, "*EXIT_CRITICAL*"]
     never: [vTaskDelete, vTaskStartScheduler, osKernelStart, osThreadExit]
@@ -215,6 +224,13 @@ variants:
           initialise: "{lock} = osMutexNew(NULL);"
           initialised_by: [osMutexNew]
           include: [cmsis_os2.h]
+          include_first: ""
+        scheduler:
+          saved: int32_t lock_state
+          lock: "{saved} = osKernelLock();"
+          unlock: osKernelRestoreLock({saved});
+          include: [cmsis_os2.h]
+          include_first: ""
   cmsis-rtos:
     names: [osMutexWait]
     patch:

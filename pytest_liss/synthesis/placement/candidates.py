@@ -110,7 +110,8 @@ class Chooser:
             # A second lock beside the one that guards the data is wanted only if that one sleeps.
             fits = driver.levels[name] > 0 or not any(map(self._in_atomic, group))
             fits &= not (isinstance(lock, Existing) and lock.too_narrow_for(locations))
-            usable = driver.real_code and isinstance(shunned.get(name, lock), Lock)
+            spelt = isinstance(lock, Lock) and bool(lock.kind.lock or not lock.kind.name)
+            usable = driver.real_code and spelt and name not in shunned
             settled |= (
                 (driver.framework or usable) and fits and name in self._written_under(locations)
             )

@@ -133,7 +133,8 @@ class NewLocks:
         for number, kind in enumerate(driver.idiom.kinds.values()):
             price = _NEW + number
             if kind.builtin:
-                found.append(self._builtin(kind.name, price))
+                usual = any(kind.builtin in driver.guards[each] for each in driver.racing)
+                found.append(self._builtin(kind.name, price - _NEW // 2 * usual))
             settable = home and (kind.initialise if home.setup else kind.initialiser)
             if home and kind.type and settable and not _is_bare(kind):
                 member = f"struct {home.tag}.{name}"

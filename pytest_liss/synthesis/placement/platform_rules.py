@@ -17,7 +17,7 @@ from pytest_liss.frontend import walk
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.graphs import closure
 from pytest_liss.profiles.meaning import UNLOCKING, verbs
-from pytest_liss.program import MARKS, Op
+from pytest_liss.program import FLAG_OPS, MARKS, Op
 from pytest_liss.synthesis.inference.rules import Exclude
 from pytest_liss.synthesis.placement.lock_forms import Form, Lock
 from pytest_liss.synthesis.placement.own_locks import Existing
@@ -80,7 +80,7 @@ class Safety:
                     f"the accesses from line {line} on lie partly in a section that a macro opens "
                     "and closes. Move the others into it."
                 )
-            if any(step.op not in (Op.TRYLOCK, Op.UNLOCK) for step in unwritten):
+            if any(step.op in FLAG_OPS or step.op is Op.LOCK for step in unwritten):
                 return (
                     "the race is over when a thread starts or stops, which no lock decides. "
                     "Start it after what it uses is set up, and stop it before that is torn down."

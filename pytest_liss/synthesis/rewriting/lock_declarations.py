@@ -147,8 +147,16 @@ class Declarer:
             return  # a header that includes nothing relies on its users
         if not siblings:
             raise RefusalError(f"there is no place to include `{header}`")
+        named = [each.name.rpartition("/")[2] for each in siblings]
+        first = kind.include_first
+        siblings = siblings[named.index(first) :] if first in named else siblings
+        if first and first not in named and self._first_time(style.source, first):
+            style.after(
+                siblings[-1].span.end, [f'#include "{folder}/{first}"'.replace('"/', '"')], ""
+            )
+        siblings = siblings[-1:] if first and first not in named else siblings
         if self._first_time(style.source, header):
-            quoted = siblings[-1].quoted and not folder
+            quoted = siblings[-1].quoted and (not folder or siblings[-1].name.startswith(folder))
             line = f'#include "{header}"' if quoted else f"#include <{header}>"
             if later := next((each for each in siblings[1:] if each.name > header), None):
                 start = style.line_start(later.span.start)

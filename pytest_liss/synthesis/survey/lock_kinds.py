@@ -51,6 +51,8 @@ class Kind:
     initialiser: str = ""
     initialised_by: list[str] = field(default_factory=list)
     include: list[str] = field(default_factory=list)
+    #: A header that must come before that one.
+    include_first: str = ""
     needs: dict[str, str] = field(default_factory=dict)
 
 

@@ -184,6 +184,12 @@ def test_tasks_that_call_out_get_a_mutex_that_is_created_first(tmp_path):
     assert "xSemaphoreTake(count_lock, portMAX_DELAY);" in text
 
 
+def test_the_kernels_main_header_comes_before_its_others(tmp_path):
+    source = (FREERTOS % ("count++;", "")).replace('"FreeRTOS.h"', '"board.h"')
+    text = patched(tmp_path, source.replace('"task.h"', '"uart.h"'), profile="freertos")
+    assert '#include "uart.h"\n#include "FreeRTOS.h"\n#include "task.h"\n' in text
+
+
 def test_code_that_a_handler_shares_gets_no_critical_section_of_a_task(tmp_path):
     handler = "static void bump(void) { count++; }\n    void A_IRQHandler(void) { bump(); }"
     text = (FREERTOS % ("bump();", handler)).replace(
