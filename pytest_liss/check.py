@@ -75,7 +75,9 @@ def record(
     model, outcome, found = checked
     assert outcome.conflicts is not None
     groups = [[each.violation for each in members] for members in findings.by_cause(found)]
-    return result, Record.of(model.program, outcome.conflicts, groups, result.warnings)
+    return result, Record.of(
+        model.program, outcome.conflicts, groups, result.warnings, outcome.doubted
+    )
 
 
 def inputs(settings: Settings) -> list[str]:
@@ -131,6 +133,7 @@ def _judge(
         triage=grader,
         contrast=comparison,
         exhaustive=exhaustive,
+        every_guess=settings.strict,
     )
     outcome = verify(model.program, options, budget)
     tracer = findings.Tracer(model.program, settings.base)
@@ -153,7 +156,7 @@ def _judge(
     if result.verdict == "unsafe":
         result.unfinished = " ".join(gaps) or _CUT_SHORT * outcome.cut_short
     if weighing:
-        result.change = weighing.change(outcome.violations, result.warnings)
+        result.change = weighing.change(outcome, result.warnings)
         result.change.fixed *= not gaps  # a search that did not end shows nothing to be gone
     return _Checked(model, outcome, found)
 

@@ -68,6 +68,7 @@ class Comparison:
             if each.op == Op.NOTIFY:
                 self._sets[each.entry].add(each.target)
         self._judged = cache(self._judge)
+        self.steady = self.doubted = 0
 
     def kind(self, thread: Thread, step: Step) -> Past:
         number = self.uses.number[thread.automaton, step]
@@ -110,6 +111,16 @@ class Comparison:
         ]
         self.guards = Guards(self.uses, conflicts, self._settled)
         self._skipped = cache(self.guards.skipped)
+        self.steady = sum(
+            1 << number
+            for number, past in enumerate(self.pasts)
+            if self._settled[number] and past.sites and not (past.signalled or past.unawaited)
+        )
+        self.doubted = sum(
+            1 << number
+            for number, past in enumerate(self.pasts)
+            if any(self.record.doubted >> site & 1 for site in past.sites)
+        )
 
     def rank(self, one: int, other: int) -> int:
         return self._judged(min(one, other), max(one, other))[0]
@@ -140,6 +151,9 @@ class Comparison:
         for site, partner in () if locked else ways:
             if cause := self._undone(site, partner):
                 return Rank.CAUSED, cause
+        unnamed = self.steady & self.doubted
+        if unnamed >> one & unnamed >> other & 1 and self.conflicts.is_guess(one, other):
+            return Rank.OLD, None
         joins = any(self._merely_joins(site, partner, locked) for site, partner in ways)
         return Rank.OLD if joins else Rank.NEW, None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from pytest_liss.change.comparison import Comparison, Rank
 from pytest_liss.change.headlines import Headlines
 from pytest_liss.change.record import on_cycle, racing_pairs
 from pytest_liss.change.uses import Use
-from pytest_liss.engine import Violation
+from pytest_liss.engine import Outcome, Violation
+from pytest_liss.graphs import bits
 from pytest_liss.program import ACCESSES, LOCK_OPS
 from pytest_liss.result import Change, ChangedLine
 
@@ -61,18 +62,20 @@ class Weighing:
             return Evidence(False, _KEPT_APART, headline)
         return Evidence(False, "", self._headlines.of_edit(cycle))
 
-    def change(self, violations: Sequence[Violation], warnings: list[str]) -> Change:
-        """`violations` are all of today's. A warning that differs only in its numbers is old."""
+    def change(self, outcome: Outcome, warnings: list[str]) -> Change:
+        """A warning that differs only in its numbers is old."""
         earlier = Counter(_NUMBER.sub("", each) for each in self._comparison.record.warnings)
         new = []
         for warning in warnings:
             earlier[plain := _NUMBER.sub("", warning)] -= 1
             new += [warning] * (earlier[plain] < 0)
-        return Change(fixed=self._fixed(violations), new_warnings=new)
+        return Change(fixed=self._fixed(outcome), new_warnings=new)
 
-    def _fixed(self, violations: Sequence[Violation]) -> int:
+    def _fixed(self, outcome: Outcome) -> int:
         """How many of the earlier findings have left nothing behind."""
-        comparison = self._comparison
+        comparison, violations = self._comparison, outcome.violations
+        unnamed = {comparison.conflicts.sites[n].access.target for n in bits(outcome.doubted)}
+        targets = [comparison.earlier[site.uses[0]].target for site in comparison.record.sites]
         pairs = {pair for each in violations for pair in racing_pairs(each, comparison.conflicts)}
         racing = {frozenset(old) for pair in pairs for old in comparison.earlier_pairs(*pair)}
         cycles = {
@@ -82,7 +85,8 @@ class Weighing:
             for cycle in [on_cycle(each, comparison.program, comparison.uses)]
         }
         return sum(
-            racing.isdisjoint(map(frozenset, fault.pairs))
+            not any(targets[site] in unnamed for site, _ in fault.pairs)
+            and racing.isdisjoint(map(frozenset, fault.pairs))
             and cycles.isdisjoint(_names(comparison.earlier[n] for n in c) for c in fault.cycles)
             for fault in comparison.record.faults
         )

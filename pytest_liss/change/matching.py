@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Sequence
+from functools import cache
+from operator import itemgetter
 
 from pytest_liss.change.lines import Lines
 from pytest_liss.change.uses import Place, Use
@@ -27,11 +29,11 @@ class Matching:
         self._earlier, self._now = earlier, now
         self._left = list(range(len(now)))
 
+        @cache
         def then(place: Place) -> Hashable:
             return place.file, lines.follow(place.file, place.line)
 
-        def today(place: Place) -> Hashable:
-            return place.file, place.line
+        today = itemgetter(1, 2)  # its file and line
 
         def earlier_text(use: Use) -> str:
             return lines.earlier_text(use.place.file, use.place.line)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pytest_liss.change.uses import Place, Use, Uses
 from pytest_liss.engine import Conflicts, Violation
+from pytest_liss.graphs import Numbering
 from pytest_liss.program import Program
 
 
@@ -37,6 +38,8 @@ class Record:
     faults: list[Fault]
     texts: dict[str, str]
     warnings: list[str]
+    #: As `Outcome.doubted`. Not all their races are in `faults`.
+    doubted: int
 
     @classmethod
     def of(
@@ -45,6 +48,7 @@ class Record:
         conflicts: Conflicts,
         findings: Iterable[Sequence[Violation]],
         warnings: list[str],
+        doubted: int,
     ) -> Record:
         """`findings` has the violations that make up each."""
         uses = Uses(program)
@@ -55,10 +59,7 @@ class Record:
             )
             for violations in findings
         ]
-        raced = [0] * len(conflicts.sites)
-        for one, other in (pair for fault in faults for pair in fault.pairs):
-            raced[one] |= 1 << other
-            raced[other] |= 1 << one
+        raced = _raced(faults, len(conflicts.sites))
         sites = [
             Site(
                 sorted(uses.number[site.access.thread.automaton, step] for step in site.steps),
@@ -68,26 +69,52 @@ class Record:
             )
             for number, site in enumerate(conflicts.sites)
         ]
-        return cls(uses.all, sites, faults, uses.texts, warnings)
+        return cls(uses.all, sites, faults, uses.texts, warnings, doubted)
 
     def to_data(self) -> dict[str, Any]:
-        """As JSON can hold it. Masks are in hexadecimal, as Python reads no long decimal."""
-        uses = [[*use[:6], sorted(use.signalled), sorted(use.awaited)] for use in self.uses]
-        sites = [[s.uses, sorted(s.held), hex(s.apart), hex(s.raced)] for s in self.sites]
-        return vars(self) | {"uses": uses, "sites": sites}
+        """As JSON can hold it. What recurs stands once in a table, and is given by its number.
+
+        Masks are in hexadecimal, as Python reads no long decimal.
+        """
+        places, names, masks = Numbering(), Numbering(), Numbering()
+        uses = [
+            [*use[:5], [places[at] for at in use.places], names[use.signalled], names[use.awaited]]
+            for use in self.uses
+        ]
+        sites = [[site.uses, names[site.held], masks[site.apart]] for site in self.sites]
+        return vars(self) | {
+            "uses": uses,
+            "sites": sites,
+            "doubted": hex(self.doubted),
+            "places": places.order,
+            "names": [*map(sorted, names.order)],
+            "masks": [*map(hex, masks.order)],
+        }
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Record:
+        places = [*map(Place._make, data["places"])]
+        names = [frozenset(each) for each in data["names"]]
+        masks = [int(mask, 16) for mask in data["masks"]]
         uses = [
-            Use._make([*head, tuple(map(Place._make, places)), frozenset(set_), frozenset(awaited)])
-            for *head, places, set_, awaited in data["uses"]
-        ]
-        sites = [
-            Site(numbers, frozenset(held), int(apart, 16), int(raced, 16))
-            for numbers, held, apart, raced in data["sites"]
+            Use._make([*head, tuple([places[n] for n in way]), names[signalled], names[awaited]])
+            for *head, way, signalled, awaited in data["uses"]
         ]
         faults = [Fault([(a, b) for a, b in pairs], cycles) for pairs, cycles in data["faults"]]
-        return cls(uses, sites, faults, data["texts"], data["warnings"])
+        raced = _raced(faults, len(data["sites"]))
+        sites = [
+            Site(numbers, names[held], masks[apart], mask)
+            for (numbers, held, apart), mask in zip(data["sites"], raced, strict=True)
+        ]
+        return cls(uses, sites, faults, data["texts"], data["warnings"], int(data["doubted"], 16))
+
+
+def _raced(faults: list[Fault], sites: int) -> list[int]:
+    raced = [0] * sites
+    for one, other in (pair for fault in faults for pair in fault.pairs):
+        raced[one] |= 1 << other
+        raced[other] |= 1 << one
+    return raced
 
 
 def racing_pairs(violation: Violation, conflicts: Conflicts) -> list[tuple[int, int]]:

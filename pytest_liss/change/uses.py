@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from pytest_liss.frontend.source import Source, Span
@@ -49,19 +48,25 @@ class Uses:
         #: The text of each file that a use names.
         self.texts: dict[str, str] = {}
         self._files: dict[Source, str] = {}
+        self._ways: dict[tuple[str, int], list[Place]] = {}
         for automaton, entry in {each.automaton: each.entry for each in program.threads}.items():
             for step, (signalled, awaited) in _flags_before(automaton).items():
                 self.number[automaton, step] = len(self.all)
-                places = tuple(self._places(entry, step))
+                places = (*self._way(entry, step), self._place(step))
                 op, target, api, implicit = step.op.value, step.target, step.api, step.implicit
                 self.all.append(Use(entry, op, target, api, implicit, places, signalled, awaited))
 
-    def _places(self, entry: str, step: Step) -> Iterator[Place]:
-        caller = entry
-        for call in step.calls:
-            yield Place(caller, self._file(call.span), call.span.line)
-            caller = call.function
-        yield Place(step.function, self._file(step.span), step.span.own_line)
+    def _way(self, entry: str, step: Step) -> list[Place]:
+        if (key := (entry, id(step.calls))) not in self._ways:  # the steps of a frame share them
+            callers = (entry, *(call.function for call in step.calls))
+            self._ways[key] = [
+                Place(caller, self._file(call.span), call.span.line)
+                for caller, call in zip(callers, step.calls, strict=False)
+            ]
+        return self._ways[key]
+
+    def _place(self, step: Step) -> Place:
+        return Place(step.function, self._file(step.span), step.span.own_line)
 
     def _file(self, span: Span) -> str:
         if span.source not in self._files:

@@ -38,6 +38,10 @@ class Triage:
         """Whether the race between two conflicting accesses rests on no guess."""
         return True
 
+    def doubts(self, access: Access) -> bool:
+        """True only if no race between two such accesses is certain, unless they share a lock."""
+        return False
+
     def fails(self, violation: Violation) -> bool:
         """Whether it will be graded as an error."""
         return True
@@ -53,6 +57,10 @@ TOP_RANK = 2
 
 class Contrast(Protocol):
     """Tells the conflicts that a change brought in from those that were there before."""
+
+    #: Masks of sites: those that are as they were, and those on an earlier `Outcome.doubted`.
+    steady: int
+    doubted: int
 
     def kind(self, thread: Thread, step: Step) -> Hashable:
         """Accesses of different kinds are sites of their own."""
@@ -82,6 +90,8 @@ class Options:
     contrast: Contrast | None = None
     #: Look for violations that rest on a guess, too.
     doubtful: bool = True
+    #: Name each conflict that rests on one, however many they are.
+    every_guess: bool = True
     #: Look for statements that lie on no complete run.
     coverage: bool = True
     reductions: Reduction = ~Reduction(0)
@@ -156,6 +166,8 @@ class Outcome:
     undecided: set[str] = field(default_factory=set)
     #: The locations whose values rule out runs that would be violations.
     ruled_out: set[str] = field(default_factory=set)
+    #: The sites of the locations that have so many doubtful conflicts that only some are named.
+    doubted: int = 0
     #: A violation fails the gate, so the search for longer cycles was only a quick one.
     cut_short: bool = False
     #: Steps that lie on no complete run.

@@ -51,6 +51,12 @@ class DriverRules:
         reason = self.reason(one, other)
         return None if reason.sure else reason.text
 
+    def doubts(self, access: Access) -> bool:
+        """What `reason` makes of any two such accesses that share no lock."""
+        target = access.target
+        is_plain = is_data(target, self._locations) and not self._is_statistic(target)
+        return not is_plain and self._role(access).phase not in SETUP
+
     def reason(self, one: Access, other: Access) -> Reason:
         catalogue, target = self._catalogue, one.target
         if guess := on_guess(one, other, self._unknown):

@@ -59,6 +59,9 @@ class Grader(Triage):
     def certain(self, one: Access, other: Access) -> bool:
         return not (self.guesses and self._rules.race(one, other))
 
+    def doubts(self, access: Access) -> bool:
+        return isinstance(self._rules, DriverRules) and self._rules.doubts(access)
+
     def fails(self, violation: Violation) -> bool:
         return not (self.guesses and self._guess(violation))
 

@@ -26,7 +26,7 @@ class Kin(NamedTuple):
 
     close: Hashable
     distant: Hashable
-    #: How many threads it is.
+    #: How many followers it counts for.
     threads: int
 
 

@@ -14,7 +14,7 @@ from pytest_liss.abstraction import ir
 from pytest_liss.abstraction.inlining.frames import Action, Frame, subscripts
 from pytest_liss.abstraction.inlining.graph import Graph, Ways
 from pytest_liss.abstraction.inlining.inliner import Inliner
-from pytest_liss.abstraction.inlining.sharing import Kin
+from pytest_liss.abstraction.inlining.sharing import FOLLOWERS, Kin
 from pytest_liss.abstraction.memory.pointers import Context
 from pytest_liss.abstraction.threads.entry import RUNNING, SETUP, TASK, TIMER, Entry
 from pytest_liss.frontend.source import Span
@@ -229,9 +229,11 @@ def _kin(entry: Entry) -> Kin | None:
     if role.phase in (*SETUP, "remove", "unload"):
         return None
     unknown = role.runs == "unknown"
-    distant = (entry.phase, entry.holds, role.context, unknown)
-    count = 2 if unknown and entry.phase in RUNNING else entry.instances
-    return Kin((*distant, role, entry.public, entry.unused), distant, count)
+    distant = (entry.phase in RUNNING, entry.holds, role.context, unknown)
+    # A second follower would add nothing to one that runs twice, or that it could not meet.
+    suffices = unknown or entry.holds or entry.phase not in RUNNING
+    close = (*distant, entry.phase, role, entry.public, entry.unused)
+    return Kin(close, distant, FOLLOWERS if suffices else entry.instances)
 
 
 def _kind(spawn: Action) -> object:

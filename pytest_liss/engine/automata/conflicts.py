@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple
 
@@ -132,6 +132,16 @@ class Conflicts:
     def accesses(self, one: int, other: int) -> tuple[Access, Access]:
         return self.sites[min(one, other)].access, self.sites[max(one, other)].access
 
+    def surely_guesses(self, number: int) -> int:
+        """Sites whose conflict with this one is a guess, where that is plain from each alone."""
+        if not self._doubted >> number & 1:
+            return 0
+        return self._doubted & ~self.guarded(number)
+
+    @cached_property
+    def _doubted(self) -> int:
+        return sum(1 << n for n, site in enumerate(self.sites) if self._triage.doubts(site.access))
+
     def is_guess(self, one: int, other: int) -> bool:
         pair = (one, other) if one < other else (other, one)
         if (guess := self._guesses.get(pair)) is None:
@@ -194,5 +204,6 @@ class Conflicts:
     def waive_guesses(self, sites: int) -> None:
         for number in bits(sites):
             self._budget.tick()
+            self.clash[number] &= ~self.surely_guesses(number)
             guesses = (other for other in bits(self.clash[number]) if self.is_guess(number, other))
             self.clash[number] &= ~sum(1 << other for other in guesses)

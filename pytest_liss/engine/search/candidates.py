@@ -49,12 +49,12 @@ class Candidate(NamedTuple):
 def any_wanted(
     other: Shape,
     then: Mapping[int, int],
-    settled: Mapping[int, int],
+    spared: Callable[[int], int],
     ask: Callable[[Pair], Interest],
 ) -> bool:
     """Whether `Orders` with these arguments may have a wanted conflict. It costs far less."""
     for site, later in then.items():
-        for touch in bits(other.own(later & ~settled.get(site, 0))):
+        for touch in bits(other.own(later) & ~other.own(spared(site))):
             if ask((site, other.first_site + touch)) is Interest.WANTED:
                 return True
     return False
@@ -68,12 +68,12 @@ class Orders:
         one: Shape,
         other: Shape,
         then: Mapping[int, int],
-        settled: Mapping[int, int],
+        spared: Callable[[int], int],
         ask: Callable[[Pair], Interest],
     ) -> None:
         """`then` has the sites that can come after each of `one`'s that conflicts with `other`.
 
-        The pairs of sites in `settled` are known to be no more than partners.
+        `spared` gives those that are known to be no more than partners for it.
         """
         self._one, self._other, self._ask = one, other, ask
         self.possible: dict[int, int] = {}
@@ -84,7 +84,7 @@ class Orders:
             touch = site - one.first_site
             if one.touches >> touch & 1 and (mask := other.own(later) & other.touches):
                 self.possible[touch] = mask
-                self.open[touch] = mask = mask & ~other.own(settled.get(site, 0))
+                self.open[touch] = mask = mask & ~other.own(spared(site))
                 self.opening |= bool(mask) << touch
         for touch, e in one.flags.items():
             opens = sum(

@@ -3,7 +3,7 @@
 One joins a violation if runs of the same sort have shown both its sides. Once the runs are so many
 that more would only be slow to make and to read, it is enough that it lies on a cycle of the two
 threads' graphs, and that a run has shown a race which it would be reported with. None is dropped,
-except that among very many a plain check names each doubtful location only once.
+except that among very many guesses each location is named only once.
 """
 
 from __future__ import annotations
@@ -33,6 +33,10 @@ class Ledger:
         self.settled: defaultdict[int, int] = defaultdict(int)
         #: The sites of the locations whose further guesses are not looked for.
         self.closed = 0
+        #: By location, the baseline's keys that have not been found yet.
+        self._awaited: defaultdict[str, set[str]] = defaultdict(set)
+        for key in prepared.options.known:
+            self._awaited[key.rpartition(": ")[0]].add(key.removesuffix(" (guess)"))
         self._prepared = prepared
         self._conflicts = prepared.conflicts
         #: The violation that first showed each thing, such as one side of a race.
@@ -112,15 +116,16 @@ class Ledger:
                     self.settled[one] |= 1 << other
                     self.settled[other] |= 1 << one
             self.found.add(case)
+            self._awaited[case.key.rpartition(": ")[0]].discard(case.key.removesuffix(" (guess)"))
 
     def _close(self, pairs: Iterable[Pair]) -> None:
-        """Among very many guesses, one for each location will do, if no other check needs them."""
-        options = self._prepared.options
-        if len(self.found) <= _MANY or options.exhaustive or options.known or options.contrast:
+        """Among very many guesses, one for each location will do, besides those of a baseline."""
+        if len(self.found) <= _MANY or self._prepared.options.every_guess:
             return
         for pair in pairs:
-            beside = self._conflicts.beside(pair[0])
-            if self._conflicts.is_guess(*pair) and not self.closed & beside:
+            beside, case = self._conflicts.beside(pair[0]), self._conflicts.case(*pair)
+            awaited = self._awaited[case.key.rpartition(": ")[0]]
+            if case.guess and not (case.rank or awaited or self.closed & beside):
                 self.closed |= beside
                 self.settled.update(dict.fromkeys(bits(beside), beside))
 

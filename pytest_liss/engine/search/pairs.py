@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, reduce
 from operator import or_
 
-from pytest_liss.engine.automata.conflicts import Pair
 from pytest_liss.engine.automata.labelled import Label
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken
 from pytest_liss.engine.automata.primitives import Sync
@@ -23,8 +22,9 @@ from pytest_liss.engine.counterexamples.exact import Exact, Order
 from pytest_liss.engine.outcome import Reduction
 from pytest_liss.engine.reductions.phases import Phases
 from pytest_liss.engine.runs.routes import Routes
-from pytest_liss.engine.search.candidates import Candidate, Duel, Interest, Orders, any_wanted
+from pytest_liss.engine.search.candidates import Candidate, Duel, Orders, any_wanted
 from pytest_liss.engine.search.windows import Places, Shape
+from pytest_liss.engine.search.wishes import Wishes
 from pytest_liss.engine.search.witness import Meeting, Play
 from pytest_liss.graphs import Lazy, bits
 from pytest_liss.program import Step
@@ -96,11 +96,10 @@ class Pairs:
                 left &= (1 << other.first_site) - 1
         return found
 
-    def duels(
-        self, interest: Callable[[Pair], Interest], settled: Mapping[int, int]
-    ) -> Iterator[tuple[int, int, Duel]]:
-        """Each victim and intruder, as slots, that have a wanted conflict. None is `settled`."""
+    def duels(self, wishes: Wishes) -> Iterator[tuple[int, int, Duel]]:
+        """Each victim and intruder, as slots, that have a wanted conflict."""
         prepared, rivals = self._prepared, self._rivals
+        spared, interest = wishes.spared, wishes.interest
         made: dict[tuple[Shape, Shape], tuple[Orders, Orders] | None] = {}
         for victim, intruder in self._opponents:
             prepared.budget.tick()
@@ -108,14 +107,20 @@ class Pairs:
             if (one, other) in made:
                 orders = made.pop((one, other))
             else:
-                ours, theirs = rivals[one].get(other, {}), rivals[other].get(one, {})
+                ours, theirs = (
+                    {
+                        site: later & ~barred if (barred := wishes.barred(site)) else later
+                        for site, later in then.items()
+                    }
+                    for then in (rivals[one].get(other, {}), rivals[other].get(one, {}))
+                )
                 orders = None
-                if any_wanted(other, ours, settled, interest) or any_wanted(
-                    one, theirs, settled, interest
+                if any_wanted(other, ours, spared, interest) or any_wanted(
+                    one, theirs, spared, interest
                 ):
                     orders = (
-                        Orders(one, other, ours, settled, interest),
-                        Orders(other, one, theirs, settled, interest),
+                        Orders(one, other, ours, spared, interest),
+                        Orders(other, one, theirs, spared, interest),
                     )
                 if one is not other:
                     made[other, one] = orders and orders[::-1]

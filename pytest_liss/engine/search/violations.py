@@ -11,7 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 
 from pytest_liss.engine.automata.conflicts import Pair
 from pytest_liss.engine.automata.prepared import OutOfReachError, Prepared, Taken
@@ -22,10 +22,11 @@ from pytest_liss.engine.outcome import TOP_RANK, Outcome, Reduction, Violation
 from pytest_liss.engine.reductions.movers import reducible
 from pytest_liss.engine.reductions.phases import Phases
 from pytest_liss.engine.runs.completion import Completion
-from pytest_liss.engine.search.candidates import Candidate, Duel, Interest
+from pytest_liss.engine.search.candidates import Candidate, Duel
 from pytest_liss.engine.search.ledger import Ledger
 from pytest_liss.engine.search.pairs import MOST_ALIKE, Pairs, Witness
 from pytest_liss.engine.search.thorough import Thorough
+from pytest_liss.engine.search.wishes import Wishes
 from pytest_liss.engine.search.witness import Meeting
 from pytest_liss.engine.values.refining import Refiner
 from pytest_liss.errors import ExhaustedError
@@ -87,6 +88,7 @@ class Search:
             if self._proved:
                 return
             prepared.waive(sorted(self._keys))
+            self._outcome.doubted |= self._ledger.closed
             conflicts.waive_guesses(self._ledger.closed)
             for key, _, rank in self._ledger.found:
                 conflicts.waive(key, rank)
@@ -111,8 +113,8 @@ class Search:
             self._refiner.guessing = guesses
             for rank in range(TOP_RANK if options.contrast else 0, -1, -1):
                 left = []
-                interest = partial(self._interest, guesses, rank)
-                for victim, intruder, duel in pairs.duels(interest, self._ledger.settled):
+                wishes = Wishes(self._prepared, self._ledger, self._undecided, guesses, rank)
+                for victim, intruder, duel in pairs.duels(wishes):
                     if self._prepared.program.modelled and all(
                         self._ledger.join(one.conflicts(), _victim_site(one), met=False)
                         for one in _all(pairs, victim, intruder, duel)
@@ -131,16 +133,6 @@ class Search:
                     return
                 for victim, intruder, duel in left:
                     yield from self._settle(pairs, victim, intruder, duel)
-
-    def _interest(self, guesses: bool, rank: int, pair: Pair) -> Interest:
-        conflicts = self._prepared.conflicts
-        if not guesses and conflicts.is_guess(*pair):
-            return Interest.NONE
-        if self._ledger.settled[pair[0]] >> pair[1] & 1:
-            return Interest.PARTNER
-        case = conflicts.case(*pair)
-        wanted = (case.guess, case.rank) == (guesses, rank) and case not in self._ledger.found
-        return Interest.WANTED if wanted and pair not in self._undecided else Interest.PARTNER
 
     def _real(
         self, witness: Witness, pairs: Pairs, meeting: Meeting, candidate: Candidate
