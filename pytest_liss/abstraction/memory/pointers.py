@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from itertools import zip_longest
 
 from pytest_liss import limits
@@ -30,6 +30,8 @@ _PATIENCE = 8
 #: Once a round has gone through so many flows, a function has only so many contexts.
 _MOST_WORK = limits.INLINED_SIZE.most // 4
 _MOST_CONTEXTS = 8
+#: Once external calls have been offered so many callbacks, they pass no arguments on to them.
+_MOST_OFFERS = 2_000
 
 
 @dataclass(eq=False, slots=True)
@@ -62,7 +64,10 @@ class Pointers:
         #: With the number of contexts of each.
         self._reached: Counter[Function] = Counter()
         self._merges = merges
+        self._offered, self._offers = lru_cache(1024)(self._within_reach), 0
         self._as_declared = cache(self._declared)
+        self._merged_as: dict[Function, tuple[Function, tuple[Targets, ...]]] = {}
+        self._entered: dict[Object, Context] = {}
         self._widest: dict[Function, tuple[Targets, ...]] = {}
         self._rounds = self._work = 0
 
@@ -79,6 +84,8 @@ class Pointers:
                 changes, self._contexts = self.memory.changes, {}
                 self._reached, self._work = Counter(), 0
                 self._rounds += 1
+                self._merged_as.clear()
+                self._entered.clear()
                 for function in self._library.initialisers:
                     self._enter(function)
                 contexts = [self._enter(function) for function in entries]
@@ -144,9 +151,11 @@ class Pointers:
             if known in self._open:
                 self._open[known] = True
             return known
-        if self._work > _MOST_WORK and self._reached[function] >= _MOST_CONTEXTS and self._merges:
-            key = (function, arguments := self._merged(function, arguments))
-            if key in self._contexts:
+        spent = self._merges and self._work > _MOST_WORK
+        if spent and self._reached[function] >= _MOST_CONTEXTS:
+            arguments = self._merged(function, arguments)
+            key = self._merged_as.setdefault(function, (function, arguments))
+            if key in self._contexts:  # if they have grown since, there is another round
                 return self._analyse(*key)
         self._reached[function] += 1
         registers = dict(zip(function.parameters, arguments, strict=False))
@@ -188,7 +197,8 @@ class Pointers:
     def _merged(self, function: Function, arguments: tuple[Targets, ...]) -> tuple[Targets, ...]:
         """The arguments of all its calls that get no context of their own. That only adds runs."""
         old = self._widest.get(function, ())
-        new = tuple(a | b for a, b in zip_longest(old, arguments, fillvalue=NOWHERE))
+        pairs = zip_longest(old, arguments, fillvalue=NOWHERE)
+        new = tuple([a if b <= a else a | b for a, b in pairs])
         self._widest[function] = new
         self.memory.changes += new != old
         return new
@@ -219,6 +229,17 @@ class Pointers:
             return targets
         return frozenset([self.memory.as_struct(part, type.pointee.name) for part in targets])
 
+    def _within_reach(self, offered: Targets, _changes: int) -> list[Object]:
+        found = self.memory.within_reach(offered) & self._library.symbols.definitions.keys()
+        return sorted(found, key=self._library.order)
+
+    def _called_back(self, function: Object) -> Context:
+        """With unknown arguments, which may point to any struct that has escaped."""
+        if function not in self._entered:
+            lowered = self._library.function(function)
+            self._entered[function] = self._enter(lowered)
+        return self._entered[function]
+
     def _invoke(self, call: ir.Invoke, context: Context) -> Targets:
         arguments = [
             frozenset([self.memory.null]) if known(value) == 0 else self.targets(value, context)
@@ -229,13 +250,13 @@ class Pointers:
             arguments = [frozenset(map(self.memory.age, one)) for one in arguments]
         if isinstance(call.callee, ir.Callbacks):
             offered = [part for value in call.callee.given for part in self.targets(value, context)]
-            objects = {
-                one
-                for one in self.memory.within_reach(offered)
-                if one in self._library.symbols.definitions
-            }
+            objects = self._offered(frozenset(offered), self.memory.changes)
+            self._offers += len(objects)
+            if self._merges and self._offers > _MOST_OFFERS:
+                context.callees[call] = [self._called_back(one) for one in objects]
+                return NOWHERE
         else:
-            objects = {target.object for target in self.targets(call.callee, context)}
+            objects = [*{target.object for target in self.targets(call.callee, context)}]
         named = sorted((one for one in objects if one.kind == "function"), key=self._library.order)
         if _goes_by_name(call.callee):
             named = [one for one in named if _fits(self._library.callee(one, call), call)]

@@ -21,6 +21,8 @@ from pytest_liss.frontend.source import Span
 
 _TAKING = ("lock", "lock_nested", "take")
 SIGNAL = "signal"
+#: How many threads of a large program may stand for what unknown calls are given.
+_MOST_GUESSED = 16
 _SCHEDULER = "the scheduler has started"
 
 
@@ -84,6 +86,7 @@ class Tasks:
         self.bodiless: list[tuple[Action, str]] = []
         self._inliner = inliner
         self._listed = listed
+        self._guessed = 0
         self._callbacks_overlap = callbacks_overlap
         self._entries: set[str] = set()
 
@@ -122,9 +125,12 @@ class Tasks:
                 self.bounded[f"two generations of `{name}`, which starts itself"] = None
             elif _kind(action) in ir.CALLBACKS and name in self._entries:
                 continue
+            elif self.are_large and _kind(action) == "callback" and self._guessed >= _MOST_GUESSED:
+                self.bounded[f"{_MOST_GUESSED} of the functions that external code may call"] = None
             elif self._has_enough(name):
                 self.bounded["2 threads of each function that is started in many places"] = None
             elif self._listed is None or name in self._listed:
+                self._guessed += _kind(action) == "callback"
                 first = self._instance(parent, action, context, 0)
                 first.siblings, first.counted = self._count(first, parent, action)
                 for ordinal in range(1, first.siblings):
