@@ -59,6 +59,8 @@ class Budget:
         self.seconds = seconds
         self.megabytes = megabytes
         self.phase = "reading"  # what the check is doing, in words for the progress line
+        #: A measure of the work so far, which is the same on every machine.
+        self.ticks = 0
         self._progress = progress
         self._deadline = time.process_time() + seconds
         self._wall_seconds = max(seconds * _WALL_FACTOR, _LEAST_WALL)
@@ -72,6 +74,7 @@ class Budget:
 
     def tick(self) -> None:
         """Cheap enough to call once for each state, token batch or statement."""
+        self.ticks += 1
         now = time.monotonic()  # the CPU clock costs a system call
         if now < self._next_look:
             return

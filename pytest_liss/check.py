@@ -20,6 +20,7 @@ from pytest_liss.result import Change, Result, Verdict, in_any_grade
 from pytest_liss.settings import Settings
 
 _CUT_SHORT = "The search for longer cycles goes on once these are fixed, or in a baseline."
+_MORE_GUESSES = "There may be more warnings than are listed. `strict: true` looks for them all."
 _NO_MEMORY = "The system ran out of memory. Lower `max_memory`, or list fewer `threads`."
 
 Progress = Callable[[str], None]
@@ -158,6 +159,7 @@ def _judge(
     if weighing:
         result.change = weighing.change(outcome, result.warnings)
         result.change.fixed *= not gaps  # a search that did not end shows nothing to be gone
+    result.warnings += [_MORE_GUESSES] * outcome.more_guesses
     return _Checked(model, outcome, found)
 
 

@@ -168,6 +168,8 @@ class Outcome:
     ruled_out: set[str] = field(default_factory=set)
     #: The sites of the locations that have so many doubtful conflicts that only some are named.
     doubted: int = 0
+    #: The search for those was ended, so other locations may have some too.
+    more_guesses: bool = False
     #: A violation fails the gate, so the search for longer cycles was only a quick one.
     cut_short: bool = False
     #: Steps that lie on no complete run.

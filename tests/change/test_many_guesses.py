@@ -6,7 +6,7 @@ import pytest
 
 from pytest_liss.change import Record
 from pytest_liss.check import check, record
-from pytest_liss.engine.search import ledger
+from pytest_liss.engine.search import ledger, violations
 from pytest_liss.settings import Settings
 
 LOCKED = "void last(struct priv *p) { mutex_lock(&m); p->count++; mutex_unlock(&m); }\n"
@@ -54,3 +54,11 @@ def test_strict_names_them_all_and_a_baseline_of_them_keeps_matching(settings):
     every = keys(check(Settings(**vars(settings) | {"strict": True}), patch=False))
     assert few.keys() < every.keys()
     assert keys(check(settings, patch=False, known=every)) == every
+
+
+def test_a_long_search_for_more_warnings_ends_and_says_so(settings, monkeypatch):
+    monkeypatch.setattr(violations, "_MOST_TICKS", 0)
+    monkeypatch.setattr(ledger, "_MANY", 1000)
+    result = check(settings, patch=False)
+    assert (result.verdict, len(keys(result))) == ("suspect", 1)
+    assert "more warnings than are listed" in result.warnings[-1]

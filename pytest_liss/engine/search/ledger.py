@@ -118,6 +118,10 @@ class Ledger:
             self.found.add(case)
             self._awaited[case.key.rpartition(": ")[0]].discard(case.key.removesuffix(" (guess)"))
 
+    def awaits_keys(self) -> bool:
+        """Whether the baseline has a conflict among these sites that is yet to be found."""
+        return any(keys and self._conflicts.at(name) for name, keys in self._awaited.items())
+
     def _close(self, pairs: Iterable[Pair]) -> None:
         """Among very many guesses, one for each location will do, besides those of a baseline."""
         if len(self.found) <= _MANY or self._prepared.options.every_guess:

@@ -40,6 +40,8 @@ _SLICED_AWAY = 4
 _SPARE_STATES = 1000
 #: How many waived pairs of sites are tried as part of a longer cycle.
 _MOST_TAKEN_BACK = 32
+#: How long one round of the search of pairs goes on, once the verdict is settled.
+_MOST_TICKS = 200_000
 
 
 class Search:
@@ -87,9 +89,11 @@ class Search:
             yield from self._two_at_a_time()
             if self._proved:
                 return
+            if self._ledger.closed:  # what it has not named cannot be waived
+                self._outcome.doubted |= self._ledger.closed
+                self._outcome.pairs_only = True
+                return
             prepared.waive(sorted(self._keys))
-            self._outcome.doubted |= self._ledger.closed
-            conflicts.waive_guesses(self._ledger.closed)
             for key, _, rank in self._ledger.found:
                 conflicts.waive(key, rank)
                 self._keys.add(key)
@@ -114,7 +118,10 @@ class Search:
             for rank in range(TOP_RANK if options.contrast else 0, -1, -1):
                 left = []
                 wishes = Wishes(self._prepared, self._ledger, self._undecided, guesses, rank)
+                began = self._prepared.budget.ticks
                 for victim, intruder, duel in pairs.duels(wishes):
+                    if not rank and self._has_enough(guesses, began):
+                        return
                     if self._prepared.program.modelled and all(
                         self._ledger.join(one.conflicts(), _victim_site(one), met=False)
                         for one in _all(pairs, victim, intruder, duel)
@@ -133,6 +140,21 @@ class Search:
                     return
                 for victim, intruder, duel in left:
                     yield from self._settle(pairs, victim, intruder, duel)
+
+    def _has_enough(self, guesses: bool, began: int) -> bool:
+        """Ends a long round that can only add to a long list, and not change the verdict."""
+        prepared, outcome = self._prepared, self._outcome
+        most = _MOST_TICKS // (4 if guesses and prepared.options.contrast else 1)
+        if prepared.budget.ticks - began < most or prepared.options.every_guess:
+            return False
+        if not prepared.program.modelled or self._ledger.awaits_keys():
+            return False
+        if not (outcome.violations if guesses else self._has_failed()):
+            return False
+        self._ledger.closed = prepared.sites(self._threads)
+        outcome.cut_short |= not guesses
+        outcome.more_guesses |= guesses
+        return True
 
     def _real(
         self, witness: Witness, pairs: Pairs, meeting: Meeting, candidate: Candidate

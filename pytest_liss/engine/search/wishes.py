@@ -25,7 +25,7 @@ class Wishes:
     ) -> None:
         """It wants the conflicts of one `rank` that are `guesses`, or else that are certain."""
         self._conflicts, self._ledger, self._undecided = prepared.conflicts, ledger, undecided
-        self._guesses, self._rank = guesses, rank
+        self._guesses, self._rank, self._tick = guesses, rank, prepared.budget.tick
         contrast = prepared.options.contrast
         self._steady = contrast.steady if contrast else 0
         #: A pair of these seldom has this rank. The last round takes those that do.
@@ -43,6 +43,7 @@ class Wishes:
         return settled | self._put_off if self._put_off >> site & 1 else settled
 
     def interest(self, pair: Pair) -> Interest:
+        self._tick()
         conflicts, (one, other) = self._conflicts, pair
         if not self._guesses and conflicts.is_guess(one, other):
             return Interest.NONE
