@@ -26,9 +26,21 @@ def recognise(draft: Draft) -> None:
     held: dict[Task, dict[Action, frozenset[str]]] = {}
     draws = find_draws(draft, users)
     for location, accesses in users.items():
+        if draft.tasks.are_large and not any(map(_tests_and_sets, accesses.values())):
+            continue
         for mark in marks(draft, accesses):
             Lock(draft, location, mark, accesses, held).insert()
         for count in counts(draft, accesses):
             Count(draft, location, count, accesses, held).insert()
         if draws and tickets(draft, accesses):
             Ticket(draft, location, accesses, draws).insert()
+
+
+def _tests_and_sets(own: list[Action]) -> bool:
+    """Whether one call reads it and then writes it. A large driver is searched for no other."""
+    read: set[object] = set()
+    for action in sorted(own, key=Action.position):
+        if action.verb == "update" or (action.verb == "write" and action.frame in read):
+            return True
+        read.update([action.frame] * (action.verb == "read"))
+    return False
