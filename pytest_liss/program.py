@@ -98,6 +98,8 @@ class Hazard(NamedTuple):
     endless: bool = False
     #: A yield in a loop: only a write to one of these locations lets the thread out.
     watches: frozenset[str] = frozenset()
+    #: The locks that it may release on its way round that loop.
+    frees: frozenset[str] = frozenset()
     #: A yield: it sleeps until one of these is signalled, and only after each of these tests.
     conditions: frozenset[str] = frozenset()
     guards: tuple[Term, ...] = ()

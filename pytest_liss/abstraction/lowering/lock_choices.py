@@ -7,7 +7,9 @@ import re
 from pytest_liss.abstraction import ir
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
-_UNSEEN = frozenset({"enter", "leave", "called", "read", "expire", "semaphore"})
+_UNSEEN = frozenset(
+    {"enter", "leave", "called", "read", "expire", "semaphore", "publish", "keep_out", "let_in"}
+)
 _TAKING, _GIVING = LOCKING | {"take"}, UNLOCKING | {"give"}
 
 

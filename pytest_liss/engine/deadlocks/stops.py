@@ -11,7 +11,7 @@ from pytest_liss.engine.automata.labelled import Label, targets
 from pytest_liss.engine.automata.prepared import Prepared
 from pytest_liss.engine.automata.primitives import END, RELOCK, Sync
 from pytest_liss.engine.automata.unfolding import Unfolding
-from pytest_liss.graphs import Numbering, closure, gather
+from pytest_liss.graphs import Numbering, bits, closure, gather
 from pytest_liss.program import ACQUIRES, Op, Step
 
 
@@ -93,6 +93,8 @@ class Stops:
         elif step.op in (Op.WAIT, Op.WAIT_RESET) and hazard.endless:
             yield Stop(thread, Why.SIGNAL, held, label.pre, name, step.function)
         elif step.op is Op.YIELD and hazard.watches:
+            names = self._prepared.primitives.held_names
+            held = sum(1 << bit for bit in bits(held) if not names(1 << bit) & hazard.frees)
             yield Stop(thread, Why.VALUE, held, 0, hazard.watches, step.function)
 
     def awaited(self, stop: Stop, others: Sequence[Stop]) -> list[int]:

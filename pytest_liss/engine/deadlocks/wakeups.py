@@ -128,10 +128,11 @@ class Wakeups:
             for signal in () if periodic else theirs.last(signals):
                 listens = Cue(sleeper, _listening, (0,))
                 yield signal, [Cue(waker, _among(signal)), listens, sleeps], [(0, 2)]
+        tested = {r.target for r in ours.accesses for g in hazard.guards if self._decides(g, r)}
         for test, read in product(hazard.guards, ours.accesses):
             if not self._decides(test, read):
                 continue
-            changes = self._changes(test, read, theirs, signals)
+            changes = self._changes(test, read, theirs, signals, tested)
             for look, change in product(ours.looks(read, sleep), changes):
                 if look.held & prepared.primitives.excluded(change.held) and look.first is read:
                     continue
@@ -144,7 +145,9 @@ class Wakeups:
             read.op is Op.READ and values is not None and values.found(read) in [*terms.reads(test)]
         )
 
-    def _changes(self, test: Term, read: Step, theirs: _Walk, signals: set[Step]) -> list[_Span]:
+    def _changes(
+        self, test: Term, read: Step, theirs: _Walk, signals: set[Step], tested: set[str]
+    ) -> list[_Span]:
         """The writes that may let the sleeper go on, each with the signal that announces it."""
         found = []
         for write in theirs.accesses:
@@ -152,7 +155,7 @@ class Wakeups:
                 fails = self._fails(test, read, write)
                 if fails is not False:
                     announced = list(theirs.spans(write, signals.__contains__))
-                    found += announced or theirs.early(signals, write) * bool(fails)
+                    found += announced or theirs.early(signals, write, tested) * bool(fails)
         return found
 
     def _fails(self, test: Term, read: Step, write: Step) -> bool | None:
@@ -244,8 +247,11 @@ class _Walk:
             direct = self.spans(listen, lambda one: one is read or one is sleep)
             yield from (span._replace(last=read) for span in direct)
 
-    def early(self, signals: set[Step], write: Step) -> list[_Span]:
-        ordered = (step for step in self._after if step in signals)
+    def early(self, signals: set[Step], write: Step, tested: set[str]) -> list[_Span]:
+        """A signal that follows a look at what the sleeper tests is about that, so not early."""
+        looks = (one for one in self.accesses if one.target in tested and one is not write)
+        meant = {span.last for one in looks for span in self.spans(one, signals.__contains__)}
+        ordered = (step for step in self._after if step in signals - meant)
         return [span for one in ordered for span in self.spans(one, lambda step: step is write)]
 
     def last(self, signals: set[Step]) -> Iterator[Step]:

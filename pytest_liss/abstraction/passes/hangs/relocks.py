@@ -83,12 +83,20 @@ def blocks_owner(draft: Draft, action: Action, plain: dict[str, bool]) -> bool:
 def _collide(draft: Draft, action: Action, earlier: Action) -> bool:
     if action.verb == "lock_shared" and earlier.verb.endswith("_shared"):
         return False
+    if action.node is earlier.node and _is_called_through_pointer(action, earlier):
+        return False  # a method that hands on to that of another object, which is not known
     if not action.targets or not earlier.targets:
         return True
     if draft.cells.is_one(action) and draft.cells.is_one(earlier):
         return True
     path = _operand(draft, action)
     return action is not earlier and path is not None and path == _operand(draft, earlier)
+
+
+def _is_called_through_pointer(action: Action, earlier: Action) -> bool:
+    outer = set(earlier.frame.outwards())
+    calls = (one.call for one in action.frame.outwards() if one not in outer)
+    return any(call and not isinstance(call.callee, ir.Address) for call in calls)
 
 
 def _operand(draft: Draft, action: Action) -> Hashable:

@@ -14,7 +14,7 @@ from pytest_liss.abstraction.inlining.graph import Edge, Graph
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.values.reading import read_of
 from pytest_liss.graphs import closure
-from pytest_liss.profiles.meaning import LOCKING
+from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 from pytest_liss.program import ANY_CONDITION, Hazard
 
 _WAITS = ("wait", "wait_reset", "join")
@@ -54,12 +54,13 @@ class _Thread:
         inside = self._loop(sleep)
         watches = self._watched(sleep, inside) if inside else frozenset()
         conditions = self._conditions.get(sleep, frozenset())
+        around = self._leading(sleep, inside) & inside if watches else ()
+        frees = frozenset(one.target for one in around if one.verb in UNLOCKING)
+        hazard = Hazard(watches=watches, frees=frees)
         if not conditions or "endless" not in self._draft.verbs(sleep):
-            return Hazard(watches=watches) if watches else None
+            return hazard if watches else None
         guards = tuple(map(self._draft.reader.test, self._guards(sleep, inside)))
-        return Hazard(
-            watches=watches, conditions=conditions, guards=guards, retests=bool(_until(sleep))
-        )
+        return hazard._replace(conditions=conditions, guards=guards, retests=bool(_until(sleep)))
 
     @cached_property
     def _conditions(self) -> dict[Action, frozenset[str]]:
