@@ -22,6 +22,8 @@ from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.profiles.meaning import LOCKING, MASKING, UNLOCKING
 
 _DEEPEST = 4  # nested sections that are counted
+#: Held while one call changes the masks of several interrupts, so that none comes in between.
+_AT_ONCE = "a change of several masks"
 _ENABLED = "interrupts are enabled"
 
 
@@ -226,6 +228,9 @@ class _Tracker:
                 *(self._make(action, "lock", name, implicit=True) for name in lifted),
             ]
         flags = self._singles.steps[action] + [("notify", _ENABLED)] * (before.early > after.early)
+        if sum(flag in self._machine.flags for _, flag in flags) > 1:
+            self._machine.kept_out[_AT_ONCE].update(self._machine.handlers)
+            flags = [("lock", _AT_ONCE), *flags, ("unlock", _AT_ONCE)]
         return [
             *(self._make(action, "lock", name) for name in new if name not in old),
             *(self._make(action, verb, flag, implicit=True) for verb, flag in flags),
