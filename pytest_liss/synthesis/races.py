@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pytest_liss.engine import Violation
+from pytest_liss.program import Step
 from pytest_liss.synthesis.inference.generalise import Constraint
 from pytest_liss.synthesis.inference.rules import Exclude, Fix, Origin, early_signals, infer
 from pytest_liss.synthesis.proof.claims import Clash, clashes
@@ -44,19 +45,28 @@ class Race:
         cls, violation: Violation, constraint: Constraint | None, origin: Origin, driver: Driver
     ) -> Race:
         run, real_code = violation.run, driver.real_code
+
+        def line(step: Step) -> int:
+            """In the user's file, also for a step of a candidate's text."""
+            if (known := origin(step)) is None:
+                return step.span.line
+            path, offset = known.stack[-1]
+            source = driver.marked.unit.sources.get(path)
+            return source.line_of(offset) if source else step.span.line
+
         race = cls([], frozenset(violation.conflicts), clashes(violation))
         race.lifetime = not all(driver.in_use(each) for pair in violation.races for each in pair)
         race.options = infer(constraint, origin) if constraint else []
         if constraint is None or not race.options:
-            line = run[violation.preemption or 0].step.span.line
-            race.reason = f"no lock or move excludes the run that is preempted at line {line}"
+            at = line(run[violation.preemption or 0].step)
+            race.reason = f"no lock or move excludes the run that is preempted at line {at}"
             return race
         for first, last in constraint.stretches if not real_code else ():
             own = (step for thread, step in run[first : last + 1] if thread == run[first].thread)
             if polling := next((step for step in own if step.polling), None):
-                race.reason = race.reason or _POLLING.format(polling.span.line)
+                race.reason = race.reason or _POLLING.format(line(polling))
         for signal, _, late in early_signals(constraint) if real_code else ():
-            race.reason = _EARLY.format(run[signal].step.span.line, run[late].step.span.line)
+            race.reason = _EARLY.format(line(run[signal].step), line(run[late].step))
         return race
 
     @classmethod
