@@ -70,7 +70,10 @@ def run_stock(settings: Settings, patch: bool) -> Run:
 
 
 def found(result: Result, function: str, fields: Sequence[str], *, failing: bool = True) -> bool:
-    """Whether a new finding is on one of the fields, and its own trace passes the function."""
+    """Whether a new finding is on one of the fields, and passes the function.
+
+    One that is `failing` must do so in its own trace. Otherwise any race that it lists will do.
+    """
     names = re.compile(rf"\b(?:{'|'.join(map(re.escape, fields))})(?!\w)")
     return any(
         (finding.severity == "error" or not failing)
@@ -79,7 +82,8 @@ def found(result: Result, function: str, fields: Sequence[str], *, failing: bool
         and any(
             function in (step.function, *(call.split()[0] for call in step.stack))
             or function == step.thread.partition("#")[0]
-            for step in finding.trace
+            for race in (finding, *finding.related * (not failing))
+            for step in race.trace
         )
         for finding in result.findings
     )

@@ -17,8 +17,8 @@ from pytest_liss.program import ACCESSES, Access, Program
 class Cause(NamedTuple):
     #: Each names a fix, such as a lock round one function or for one location.
     fixes: frozenset[Hashable] = frozenset()
-    #: Wider ones, such as a lock for a whole struct. They join only warnings, where it is not
-    #: known that any one place is at fault.
+    #: Wider ones, such as a lock for a whole struct or round a whole entry. They join only
+    #: warnings, where it is not known that any one place is at fault.
     wider: frozenset[Hashable] = frozenset()
     #: The fix, as a sentence.
     remedy: str = ""
@@ -76,7 +76,9 @@ class Causes:
             own = self._could_lock(chain, guard) if guard else chain[-1:]
             fixes.update(("code", function, guard) for function in own)
             places.append(f"{own[-1]}()")
-        wider = frozenset(owner(one.target) for one, _ in races)
+        wider: set[Hashable] = {owner(one.target) for one, _ in races}
+        if not guard or len(bare) > len(races):  # neither side has a lock for it
+            wider.update(("entry", one.thread.entry) for one in bare)
         where = listed(list(dict.fromkeys(places)), 3)
         if not places:
             remedy = ""
@@ -85,7 +87,7 @@ class Causes:
         else:
             remedy = f"Hold one lock round these accesses in {where}."
         double = bool(guard) and len({one.thread.entry for one in bare}) > 1
-        return Cause(frozenset(fixes), wider, remedy, double)
+        return Cause(frozenset(fixes), frozenset(wider), remedy, double)
 
     def _chain(self, violation: Violation, access: Access) -> list[str]:
         """The functions that the access stands in, from the entry inward."""
@@ -116,7 +118,9 @@ class Causes:
         uses = self._habits.of[target]
         writing = {lock for use in uses if use.writes for lock in use.locks}
         held = Counter(lock for use in uses for lock in use.locks & writing)
-        return min(held, key=lambda lock: (-held[lock], lock), default="")
+        # The lock of one device does not guard what all share.
+        fit = [lock for lock in held if owner(target) != "globals" or owner(lock) == "globals"]
+        return min(fit, key=lambda lock: (-held[lock], lock), default="")
 
 
 def _hold(lock: str, where: str) -> str:

@@ -184,12 +184,24 @@ class DriverRules:
         functions = dict.fromkeys([name, *(one for chain in chains for one in chain)])
         reasons = [self._lapses.judge(one, lock, target) for one in functions]
         reason = next((one for one in reversed(reasons) if one.sure), reasons[0])  # the innermost
-        if reason.sure and self._habits.waits[name] & self._habits.signals[peer.function]:
-            return guessed(f"{name}() waits for {peer.function}(), so they may take turns")
-        if reason.sure and _is_edge(callback) and peer.role.runs == "unknown":
-            hold_off = f"the callers of {peer.function}() may hold off while {name}() runs"
-            return reason if _is_edge(peer) else guessed(hold_off)
-        return reason
+        guess = reason.sure and self._kept_apart(bare, peer)
+        return guessed(guess) if guess else reason
+
+    def _kept_apart(self, bare: Access, peer: Entry) -> str:
+        """How a function that skips a lock may still not meet this holder of it."""
+        habits, callback = self._habits, self._callbacks[bare.thread.entry]
+        name, unknown = callback.function, "unknown" in (callback.role.runs, peer.role.runs)
+        if habits.waits[name] & habits.signals[peer.function]:
+            return f"{name}() waits for {peer.function}(), so they may take turns"
+        if peer is callback and unknown:
+            return f"the callers of {name}() may serialise it"
+        if _is_edge(callback) and not _is_edge(peer) and peer.role.runs != "twice":
+            return f"{peer.function}() may be idle while {name}() runs"
+        nearby = {function for use in self._uses(bare) for function in use.chain[-2:]}
+        for lock in sorted(bare.held & habits.locks) if unknown else ():
+            if nearby & habits.takers[lock]:
+                return f"{name}() takes {lock} here, which the callers of the other may hold"
+        return ""
 
     def _unguarded(self, one: Access, other: Access) -> Reason:
         habits, target = self._habits, one.target

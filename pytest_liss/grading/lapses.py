@@ -4,8 +4,9 @@ Half of all stock drivers somewhere touch, with no lock, a field that they elsew
 one. Most have a reason: the caller holds the lock, the hardware is idle, the lock was held for the
 sake of other data, or one load or store is all that they need.
 
-A lock *guards* a location if it is a global or in the same object, and if most other functions that
-write the location while the device is in use hold it. Their author thus expects company there.
+A lock *guards* a location if it is in the same object, or a global that a writer takes itself, and
+if most other functions that write the location while the device is in use hold it. Their author
+thus expects company there.
 A function has forgotten the lock if, without it and to guarded data, it
 
 - reads a location and writes it, or tests one and writes another;
@@ -75,7 +76,9 @@ class Lapses:
         bare = self._bare(function, lock)
         guarded = {name: uses for name, uses in bare.items() if self._guards(lock, name, function)}
         if target not in guarded:
-            return guessed(f"other code too writes {target} without {lock}, so it may not need it")
+            return guessed(
+                f"other code too does without {lock} for {target}, so it may not need it"
+            )
         if deed := self._deed(function, lock, target, guarded):
             text = f"other code changes `{target}` under `{lock}`, but {function}() {deed}"
             return Reason(True, text, (function, lock))
@@ -126,19 +129,21 @@ class Lapses:
 
     def _guards(self, lock: str, target: str, apart_from: str) -> bool:
         locked, bare = self.custom(target, lock)
-        keeping = {use.chain[-1] for use in locked if use.writes}
+        keeping = {use.chain[-1] for use in locked if use.writes and not self._at_rest(use, lock)}
         skipping = {use.chain[-1] for use in bare if use.writes and apart_from not in use.chain}
         return self._within_reach(target, lock) and len(keeping) > len(skipping)
 
     def _within_reach(self, target: str, lock: str) -> bool:
-        """The lock is a global, or else in the same object."""
+        """The lock is in the same object. A global one is held round much by chance, so for a
+        field it must be taken by a function that writes the field itself.
+        """
         owner, holder = (name.lstrip("*").partition(".")[0] for name in (target, lock))
-        nested = self._framework.nested
-        return (
-            owner == holder
-            or " " not in holder
-            or bool({(owner, holder), (holder, owner)} & nested)
-        )
+        if " " in holder:
+            return owner == holder or bool(
+                {(owner, holder), (holder, owner)} & self._framework.nested
+            )
+        writers = {use.chain[-1] for use in self.custom(target, lock).locked if use.writes}
+        return " " not in owner or bool(writers & self._habits.takers[lock])
 
     def _is_pointer(self, target: str) -> bool:
         return target.removeprefix("struct ") in self._framework.pointers

@@ -4,6 +4,8 @@ import pytest
 
 from tests.grading.drivers import LOCKED, WRITER, functions
 
+SPUN = "spin_lock(&p->spin); %s; spin_unlock(&p->spin)"
+
 
 @pytest.mark.parametrize(
     "code",
@@ -11,7 +13,6 @@ from tests.grading.drivers import LOCKED, WRITER, functions
         "p->count++",
         "return p->count + p->limit",
         "if (p->count) return 1; " + LOCKED % "p->count++",
-        "spin_lock(&p->spin); p->count++; spin_unlock(&p->spin)",
     ],
 )
 def test_skipping_a_lock_that_the_rest_keep_to_is_an_error(driver, code):
@@ -46,7 +47,10 @@ def test_correct_locking_is_safe(driver, code):
         ({"clear": WRITER, "go": LOCKED % "" + "; return p->count + p->limit"}, "just released"),
         ({"clear": WRITER, "go": "p->count++", "back": "p->count--"}, "other code too"),
         ({"clear": LOCKED % "p->count++", "go": "p->count = 1"}, "only loads or only stores"),
-        ({"clear": WRITER, "close": "p->count++"}, "may hold off"),
+        ({"clear": WRITER, "close": "p->count++"}, "may be idle"),
+        ({"go": LOCKED % "p->count++", "back": SPUN % "p->count--"}, "the other may hold"),
+        ({"hw_init": WRITER, "go": "return p->count + p->limit"}, "other code too"),
+        ({"go": "if (p->count) return 1; " + LOCKED % "p->count = 1"}, "may serialise it"),
         (
             {
                 "clear": WRITER + "; complete(&p->done)",
@@ -98,8 +102,7 @@ def test_readers_of_a_lock_do_not_exclude_each_other(driver):
 
 
 def test_opposite_lock_orders_are_a_deadlock(driver):
-    spun = "spin_lock(&p->spin); %s; spin_unlock(&p->spin)"
-    result = driver.check(functions(go=LOCKED % (spun % ""), back=spun % (LOCKED % "")))
+    result = driver.check(functions(go=LOCKED % (SPUN % ""), back=SPUN % (LOCKED % "")))
     assert (result.verdict, result.findings[0].kind) == ("unsafe", "deadlock")
 
 
@@ -172,6 +175,18 @@ def test_an_error_says_what_shows_that_the_lock_is_needed(driver, clear, code, r
     finding = driver.check(functions(clear=clear, go=code)).findings[0]
     assert finding.severity == "error"
     assert f"under `struct priv.lock`, but {reason}" in finding.overlap
+
+
+def test_two_locks_for_one_field_are_an_error_where_the_overlap_is_known(driver):
+    text = functions("file_operations", read=WRITER, write=SPUN % "p->count++")
+    assert driver.verdict(text) == "unsafe"
+
+
+@pytest.mark.parametrize(("write", "verdict"), [("p->count = 0", "unsafe"), ("zero(p)", "suspect")])
+def test_a_global_lock_guards_the_fields_that_its_taker_writes(driver, write, verdict):
+    text = "static DEFINE_MUTEX(big);\nstatic inline void zero(struct priv *p) { p->count = 0; }\n"
+    clear = f"mutex_lock(&big); {write}; mutex_unlock(&big)"
+    assert driver.verdict(text + functions(clear=clear, go="p->count++")) == verdict
 
 
 def test_a_test_that_is_made_again_under_the_lock_is_safe(driver):

@@ -124,9 +124,9 @@ def test_the_other_branch_of_an_option_that_is_assumed_is_explained_as_such(driv
 
 
 @pytest.mark.parametrize(
-    ("arguments", "verdict"), [("p", "safe"), ("p, file", "safe"), ("inode, file", "unsafe")]
+    ("arguments", "calls"), [("p", False), ("p, file", False), ("inode, file", True)]
 )
-def test_a_member_of_an_unread_struct_holds_no_function_of_another_type(driver, arguments, verdict):
+def test_a_member_of_an_unread_struct_holds_no_function_of_another_type(driver, arguments, calls):
     text = f"""
     static int opening(struct inode *inode, struct file *file) {{
         struct priv *p = find(inode);
@@ -136,4 +136,4 @@ def test_a_member_of_an_unread_struct_holds_no_function_of_another_type(driver, 
     }}
     static struct file_operations ops = {{ .open = opening }};
     """
-    assert driver.verdict(text) == verdict
+    assert any("recursion" in bound for bound in driver.model(text).bounded) == calls
