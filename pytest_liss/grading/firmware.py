@@ -49,6 +49,8 @@ class FirmwareRules(ProgramRules):
             if entry.public and is_life_cycle(step.function):
                 return f"{step.function}() may run only while the rest of the driver is idle"
             names = {one.target for one, _ in violation.races}
+            if len(violation.races) == 1 and self._is_locked_in_library(*violation.races[0]):
+                return f"both hold the lock of {min(names)}, and the signal may be about other data"
             if step.implicit and len(names) == 1:
                 (name,) = names
                 if self._sharing.is_set_point(name, entry.function):
@@ -97,6 +99,10 @@ class FirmwareRules(ProgramRules):
             for name in ours.held & self._locks
         )
 
+    def _is_locked_in_library(self, one: Access, other: Access) -> bool:
+        public = any(self._tasks[access.thread.name].entry.public for access in (one, other))
+        return public and (self._keeps_out(one, other) or self._keeps_out(other, one))
+
     def _in_library(self, one: Access, other: Access) -> str | None:
         """Only `other` can be a handler's."""
         sharing, name = self._sharing, one.target
@@ -110,7 +116,8 @@ class FirmwareRules(ProgramRules):
         if tasks[1].is_handler and sharing.awaited(one.thread.entry, other.thread.entry):
             counted &= sharing.follows_signal(one)  # or else it is still preparing the transfer
         for access in (one, other) if not counted else ():
-            if guard not in access.held and (signal := sharing.taken_before(access)):
+            signal = "" if guard in access.held else sharing.taken_before(access)
+            if signal and (tasks[1].is_handler or sharing.is_gate(signal)):
                 return f"{access.thread.entry}() has taken {signal}, so it may own {name} by then"
         for access, task, rival in zip((one, other), tasks, tasks[::-1], strict=True):
             entry, bare = (

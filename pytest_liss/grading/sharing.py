@@ -63,6 +63,17 @@ class Sharing:
         """A signal of a handler's that the thread may have taken before each such bare access."""
         return min((max(taken) for taken in self._waits_before(access)), default="")
 
+    def is_gate(self, signal: str) -> bool:
+        """Tasks give it too, so it may be a lock. One that only handlers give ends a transfer."""
+        return signal in self._given_by_tasks
+
+    @cached_property
+    def _given_by_tasks(self) -> set[str]:
+        actions = (
+            one for task in self._tasks if not task.is_handler for one in task.graph.actions()
+        )
+        return {one.target for one in actions if getattr(one.node, "verb", "") == "give"}
+
     def follows_signal(self, access: Access) -> bool:
         """Whether it is sure to have taken one before some such access."""
         return any("" not in taken for taken in self._waits_before(access))

@@ -43,6 +43,12 @@ ERRORS = {
     + GUARDED
     + """void dev_isr(void) { n = 0; }
     void dev_stop(void) { if (n) { int key = irq_lock(); n = 2; irq_unlock(key); } }""",
+    "two users of a bus wait for the same transfer": LIBRARY
+    + """void dev_isr(void) { k_sem_give(&done); }
+    static int transfer(int count) {
+        while (count--) { n = count; k_sem_take(&done, K_FOREVER); use(n); }
+    }
+    static const struct i2c_driver_api api = { .transfer = transfer };""",
     "one function leaves out the mutex": LIBRARY
     + """void dev_add(void) { k_mutex_lock(&mutex, K_FOREVER); n++; k_mutex_unlock(&mutex); }
     void dev_sub(void) { n--; }""",
