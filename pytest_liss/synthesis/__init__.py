@@ -4,6 +4,7 @@
 | --- | --- |
 | `text/` | reads and edits C text |
 | `survey/` | gathers what is known of the driver, once |
+| `direct/` | makes the repairs that need no search |
 | `inference/` | turns a counterexample into the fixes that would exclude it |
 | `placement/` | chooses locks, and the places for them |
 | `rewriting/` | writes them into the source |
