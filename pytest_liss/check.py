@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,6 +54,8 @@ def check(
     """
     started = time.perf_counter()
     before = earlier if isinstance(earlier, Record) else None
+    if before:
+        settings = replace(settings, took=before.took)
     result, checked = _decide(settings, progress, overlay, known or {}, exhaustive, before)
     if isinstance(earlier, str):
         result.change = Change(unjudged=earlier)

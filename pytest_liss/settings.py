@@ -50,6 +50,8 @@ class Settings:
     compile_commands: Path | None = None
     #: What that database says, for each of the files that it lists.
     compiled: Mapping[Path, Flags] = field(default_factory=dict)
+    #: While a change is judged: each entry point and lock that it took itself before the change.
+    took: frozenset[tuple[str, str]] = frozenset()
     #: A bundled profile's name, or the absolute path of the user's own.
     profile: str | None = None
     threads: tuple[str, ...] | None = None

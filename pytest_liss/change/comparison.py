@@ -67,6 +67,11 @@ class Comparison:
         for each in self.uses.all:
             if each.op == Op.NOTIFY:
                 self._sets[each.entry].add(each.target)
+        self._touched = {self.earlier[number].entry for number in self.matching.gone} | {
+            use.entry
+            for number, use in enumerate(self.uses.all)
+            if number not in self.matching.same or self.changed(use)
+        }
         self._judged = cache(self._judge)
         self.steady = self.doubted = 0
 
@@ -151,11 +156,18 @@ class Comparison:
         for site, partner in () if locked else ways:
             if cause := self._undone(site, partner):
                 return Rank.CAUSED, cause
+        if locked and self._is_untouched(one) and self._is_untouched(other):
+            return Rank.OLD, None
         unnamed = self.steady & self.doubted
         if unnamed >> one & unnamed >> other & 1 and self.conflicts.is_guess(one, other):
             return Rank.OLD, None
         joins = any(self._merely_joins(site, partner, locked) for site, partner in ways)
         return Rank.OLD if joins else Rank.NEW, None
+
+    def _is_untouched(self, site: int) -> bool:
+        """Whether it holds what it held, in an entry point that makes the steps that it made."""
+        entry = self.conflicts.sites[site].access.thread.entry
+        return bool(self.steady >> site & 1) and entry not in self._touched
 
     def _undone(self, site: int, partner: int) -> Cause | None:
         """What `site` lacks that would keep it from `partner`."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pytest_liss.change.uses import Place, Use, Uses
 from pytest_liss.engine import Conflicts, Violation
 from pytest_liss.graphs import Numbering
-from pytest_liss.program import Program
+from pytest_liss.program import ACQUIRES, Program
 
 
 class Site(NamedTuple):
@@ -70,6 +70,13 @@ class Record:
             for number, site in enumerate(conflicts.sites)
         ]
         return cls(uses.all, sites, faults, uses.texts, warnings, doubted)
+
+    @property
+    def took(self) -> frozenset[tuple[str, str]]:
+        """Each entry point and lock that it took, if its caller did not hold that too."""
+        takes = [use for use in self.uses if use.op in ACQUIRES]
+        given = {(use.entry, use.target) for use in takes if use.implicit}
+        return frozenset((use.entry, use.target) for use in takes) - given
 
     def to_data(self) -> dict[str, Any]:
         """As JSON can hold it. What recurs stands once in a table, and is given by its number.

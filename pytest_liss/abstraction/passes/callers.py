@@ -12,12 +12,19 @@ from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 
 
 def infer_locks(draft: Draft) -> None:
-    """Where the caller is unknown, it holds what the function asserts or releases first."""
+    """Where the caller is unknown, it holds what the function asserts or releases first.
+
+    An assertion in a helper does not stand in for a lock that a change took from the function.
+    """
     assert draft.plan.framework
     asserts = draft.plan.framework.catalogue.asserts
 
     def is_assertion(action: Action, _: int = 0) -> bool:
         return action.verb == "reset" and action.api in asserts
+
+    def is_believed(action: Action, task: Task) -> bool:
+        was_taken = (task.entry.function, action.target) in draft.settings.took
+        return not was_taken or action.frame is task.frame
 
     for task in draft.tasks.all:
         entry, graph = task.entry, task.graph
@@ -27,7 +34,7 @@ def infer_locks(draft: Draft) -> None:
         expected = [
             action.target
             for state, action, _ in graph.labelled()
-            if _releases(action) or is_assertion(action)
+            if _releases(action) or (is_assertion(action) and is_believed(action, task))
             if state in maybe and action.target not in maybe[state]
         ]
         entry.holds = tuple(dict.fromkeys((*entry.holds, *expected)))
