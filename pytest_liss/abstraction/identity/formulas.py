@@ -345,11 +345,12 @@ class Formula:
         return [*options, (untouched, terms.ZERO, view)]
 
     def _is_worth_following(self, term: Fetched, seen: list[Write]) -> bool:
-        """Not a pointer that another file must set, nor a list or a count that keeps changing."""
+        """Not a pointer that another file must set, nor what threads keep changing."""
         others = [one for one in seen if one.spot.thread is not term.spot.thread]
-        others = [one for one in others if self._is_started(one.spot)]
+        if any(self._is_started(o.spot) and self.is_concurrent(o.spot, term.spot) for o in others):
+            return False
         if term.load.type.kind == "pointer":
-            return bool(seen) and not any(self.is_concurrent(o.spot, term.spot) for o in others)
+            return bool(seen)
         return not any(
             self.values.writes.seen_by(write.spot, one.address) == seen
             for write in seen
