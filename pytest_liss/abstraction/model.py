@@ -98,6 +98,7 @@ class _Abstraction:
     ) -> None:
         self.settings, self.budget, self.unit = settings, budget, unit
         self.profile = vocabulary.profile
+        budget.phase = "building the threads"
         self.library = Library(unit, vocabulary, budget, marks)
         self.plan = Plan(unit, self.library, self.profile, settings)
         self.pointers = Pointers(self.library, budget, self.profile.real_code)

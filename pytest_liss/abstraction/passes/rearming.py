@@ -8,6 +8,8 @@ written is taken to raise no more interrupts.
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Callable
 from functools import cache
 
 from pytest_liss.abstraction.inlining.frames import Action
@@ -18,6 +20,7 @@ from pytest_liss.abstraction.passes.lifetimes.origins import surely
 from pytest_liss.abstraction.threads.entry import RUNNING, Entry
 from pytest_liss.abstraction.threads.lifetimes import Group
 from pytest_liss.abstraction.threads.tasks import Task
+from pytest_liss.graphs import closure
 from pytest_liss.profiles.meaning import LOCKING
 
 
@@ -41,7 +44,12 @@ class _Threads:
 
     def __init__(self) -> None:
         self.held, self.arms = cache(_held), cache(_arms)
-        self.tested, self.tests = cache(_tested), cache(_tests)
+        self.tested, self.tests = cache(self._tested), cache(_tests)
+        self.earlier = cache(_earlier)
+
+    def _tested(self, task: Task, arm: Action) -> frozenset[str]:
+        earlier = self.earlier(task.graph)(arm)
+        return frozenset(one.target for one in earlier if one.verb != "write")
 
 
 def _is_rearmed(draft: Draft, threads: _Threads, stopper: Task, stop: Action, group: Group) -> bool:
@@ -51,7 +59,7 @@ def _is_rearmed(draft: Draft, threads: _Threads, stopper: Task, stop: Action, gr
         return False
     if flushes and _is_handler(group):  # its device needs no call to raise it again
         return group.lock not in stopper.graph.before(holding)[stop]
-    earlier = _earlier(stopper.graph, stop)
+    earlier = threads.earlier(stopper.graph)(stop)
     written = {one.target for one in earlier if one.verb in ("write", "update")}
     held = threads.held(stopper)[stop]
     stopped = {one.target for one in earlier if one.verb in LOCKING and one.target != group.lock}
@@ -98,14 +106,21 @@ def _held(task: Task) -> dict[Action, frozenset[str]]:
     )
 
 
-def _earlier(graph: Graph, last: Action) -> list[Action]:
-    edges = graph.labelled()
-    states = graph.reaching(at for at, action, _ in edges if action is last)
-    return [action for _, action, to in edges if to in states]
+def _earlier(graph: Graph) -> Callable[[Action], list[Action]]:
+    """Gives the actions that lead to one."""
+    arriving: list[list[tuple[Action | None, int]]] = [[] for _ in graph.edges]
+    sources = defaultdict(list)
+    for source, out in enumerate(graph.edges):
+        for action, to in out:
+            arriving[to].append((action, source))
+            sources[action].append(source)
 
+    def leading_to(last: Action) -> list[Action]:
+        graph.tick()
+        states = closure(sources[last], lambda at: [source for _, source in arriving[at]])
+        return [action for state in states for action, _ in arriving[state] if action]
 
-def _tested(task: Task, arm: Action) -> frozenset[str]:
-    return frozenset(one.target for one in _earlier(task.graph, arm) if one.verb != "write")
+    return leading_to
 
 
 def _tests(task: Task, arm: Action, locations: frozenset[str]) -> bool:
