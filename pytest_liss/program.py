@@ -66,6 +66,10 @@ class Call(NamedTuple):
     span: Span
 
 
+#: How the `note` of an access ends if it holds one of several locks of a name.
+ANOTHER_LOCK = "need not be the lock that the other thread holds"
+
+
 class Part:
     """Some accesses to a location, where more is known of them than its name says.
 

@@ -28,7 +28,7 @@ from pytest_liss.engine import Options, Outcome, Triage
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.source import Source
 from pytest_liss.grading import Grader
-from pytest_liss.program import LOCK_OPS, Automaton, Program, Step
+from pytest_liss.program import ANOTHER_LOCK, LOCK_OPS, Automaton, Program, Step
 from pytest_liss.synthesis.placement.moved_signals import Postponement
 from pytest_liss.synthesis.proof.claims import Claim, Claimed
 from pytest_liss.synthesis.proof.completeness import Overlap, unguarded
@@ -160,6 +160,12 @@ def overlaid(driver: Driver, texts: Mapping[Source, str]) -> dict[Path, str]:
 
 def reread(driver: Driver, texts: Mapping[Source, str], marks: bool = False) -> Model:
     if not texts:
+        steps = (step for one in driver.model.program.threads for step in one.automaton.steps())
+        if any(part.note.endswith(ANOTHER_LOCK) for step in steps for part in step.parts):
+            raise RefusalError(
+                "the accesses hold locks of one name, which may be those of different objects. "
+                "Choose the object whose lock is to guard the data, and take that one"
+            )
         raise RefusalError("the patch would change nothing")
     try:
         patched = abstract(

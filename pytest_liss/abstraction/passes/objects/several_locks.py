@@ -20,6 +20,7 @@ from pytest_liss.abstraction.passes.objects.pairs import Alike, Pairs
 from pytest_liss.abstraction.threads.tasks import Task
 from pytest_liss.graphs import closure
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
+from pytest_liss.program import ANOTHER_LOCK
 
 _Taken = frozenset[Action]
 
@@ -53,7 +54,7 @@ def tell_apart(draft: Draft) -> None:
             sound += [(one, other, names)] if names else []
             continue
         text = _text(both[0][0])
-        one.part.note = other.part.note = f"{text} need not be the lock that the other thread holds"
+        one.part.note = other.part.note = f"{text} {ANOTHER_LOCK}"
         for lock in itertools.chain(*both):
             lock.loose = True
     if not draft.profile.framework:
