@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from functools import cached_property
 
 from pycparser import c_ast
 
@@ -61,7 +62,14 @@ class Library:
         }
 
     def named(self, name: str) -> list[Object]:
-        return [function for function in self.symbols.definitions if function.name == name]
+        return self._by_name.get(name, [])
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[Object]]:
+        found: dict[str, list[Object]] = {}
+        for function in self.symbols.definitions:
+            found.setdefault(function.name, []).append(function)
+        return found
 
     def span(self, function: Object) -> Span:
         span: Span = self.symbols.definitions[function].syntax.coord

@@ -78,7 +78,8 @@ def mark_polling(draft: Draft) -> None:
             if one.verb in _WRITES:
                 writers[one.target].add(graph)
     for graph, some in zip(graphs, actions, strict=True):
-        written = {name for name, by in writers.items() if by != {graph} or graph in repeated}
+        read = {one.target for one in some} & writers.keys()
+        written = {name for name in read if writers[name] != {graph} or graph in repeated}
         waiting = [back for back in some if back.verb == "back" and _polls(back, named, written)]
         starts: dict[Action, list[int]] = defaultdict(list)
         for _, action, target in graph.labelled() if waiting and yields else ():

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 from pycparser import c_ast
 
@@ -57,6 +58,12 @@ class Group:
 class Lifetimes:
     def __init__(self, callbacks: Mapping[str, Entry]) -> None:
         self._callbacks = callbacks
+        self._is_listed = cache(self._lists)
+        self._registering = {
+            call
+            for one in callbacks.values()
+            for call in (*one.started_at, *one.stopped_at, *one.registrations)
+        }
         self._families: defaultdict[Family, list[Group]] = defaultdict(list)
         self.groups: dict[str, Group] = {}
         shared: dict[tuple[Family, frozenset[Node], frozenset[Node]], Group] = {}
@@ -74,7 +81,16 @@ class Lifetimes:
             group.members[function] = callback
             self.groups[function] = group
 
+    def _lists(self, name: str) -> bool:
+        return any(
+            name in calls
+            for one in self._families
+            for calls in (one.starts, one.arms, one.stops, one.resumes)
+        )
+
     def effects(self, name: str, call: Node, entry: str, given: set[str]) -> Iterator[Sync]:
+        if call not in self._registering and not self._is_listed(name):
+            return
         for family, groups in self._families.items():
             starts = name in family.starts or name in family.arms
             stops = name in family.stops
