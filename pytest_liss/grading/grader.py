@@ -45,7 +45,7 @@ class Grader(Triage):
         """`evidence` is what a change shows, such as that the earlier source had a lock here."""
         if not self.guesses:
             return Grade("error", evidence)
-        damage = harms.damage(violation, self._frees, self._sets_up)
+        damage = harms.damage(violation, self._frees, self._sets_up, self._habits.locks)
         cause = self._causes.of(violation, damage)
         if not evidence and (guess := self._guess(violation)):
             if isinstance(self._rules, FirmwareRules):

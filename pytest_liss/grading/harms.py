@@ -19,9 +19,15 @@ class Damage(NamedTuple):
 
 
 def damage(
-    violation: Violation, frees: Callable[[Step], bool], sets_up: Callable[[int], bool]
+    violation: Violation,
+    frees: Callable[[Step], bool],
+    sets_up: Callable[[int], bool],
+    locks: frozenset[str],
 ) -> Damage:
-    """`sets_up` tells the threads, by number, that do nothing but set a device up."""
+    """`sets_up` tells the threads, by number, that do nothing but set a device up.
+
+    A free and a use that both hold one of the driver's `locks` are not what went wrong.
+    """
     if violation.kind == "deadlock":
         return Damage("deadlock")
     run = violation.run
@@ -30,8 +36,10 @@ def damage(
         for number, order in enumerate(violation.cycle)
         if run[order[0]].step.op in ACCESSES
     }
-    for number, (earlier, _) in races.items():
-        if frees(run[earlier].step):
+    held = (one.held & other.held & locks for one, other in violation.races)
+    locked = {order for order, both in zip(violation.orders, held, strict=False) if both}
+    for number, order in races.items():
+        if frees(run[order[0]].step) and order not in locked:
             return Damage("use after free", number)
     for number, (use, store) in races.items():
         if start := _started_before(run, use, store, sets_up(run[store].thread)):

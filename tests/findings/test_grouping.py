@@ -110,3 +110,9 @@ def test_each_function_that_skips_a_lock_needs_a_fix_of_its_own(driver):
     remedies = sorted(finding.advice for finding in driver.check(text).findings)
     assert ["poll()" in one for one in remedies] == [True, False]
     assert ["write()" in one for one in remedies] == [False, True]
+
+
+def test_two_frees_under_one_lock_are_not_headlined_as_a_use_after_free(driver):
+    code = "int old = p->count; " + LOCKED % "kfree(p->buffer); p->buffer = get(); p->count = old"
+    findings = driver.check(functions("file_operations", write=code)).findings
+    assert [finding.harm for finding in findings] == ["lost update"]

@@ -27,14 +27,16 @@ class Sync(NamedTuple):
 
 
 #: The steps that follow a successful call, by its name, its syntax, the entry that makes it, and
-#: the variables and members whose addresses it is given, perhaps through a wrapper.
+#: the variables and members whose addresses it is given, perhaps through a wrapper. The
+#: function that it stands in is among those, as `name()`.
 Following = Callable[[str, Node, str, set[str]], Iterable[Sync]]
 
 
 def _addresses(call: ir.Effect, frame: Frame) -> set[str]:
     given = [frame.resolve(one)[1] for one in call.more if isinstance(one, ir.Register)]
     members = {one.field.name for one in given if isinstance(one, ir.Member)}
-    return members | {one.object.name for one in given if isinstance(one, ir.Address)}
+    variables = {one.object.name for one in given if isinstance(one, ir.Address)}
+    return members | variables | {f"{frame.name}()"}
 
 
 class Effects:

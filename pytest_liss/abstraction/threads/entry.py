@@ -162,6 +162,8 @@ class Entry:
     #: The calls that hand it over, and the names of the work item, timer or interrupt it serves.
     registrations: list[Node] = field(default_factory=list)
     handles: frozenset[str] = frozenset()
+    #: The functions that make those calls, each as `name()`.
+    registered_in: frozenset[str] = frozenset()
     #: The names of the queues that it is put on. That of the platform's own queue is empty.
     queues: frozenset[str] = frozenset()
     #: Those calls, and the members that it is assigned to.

@@ -98,6 +98,9 @@ class Lifetimes:
                 yield from (step for one in groups for step in _by_call(one, name, call, entry))
                 continue
             named = [group for group in groups if _names(call, group, given)]
+            if name in family.arms and len(named) > 1:
+                # Several go by this name, as by a local `urb`. It means the one that is made here.
+                named = [one for one in named if one.members[one.name].registered_in & given]
             queued = [group for group in groups if stops and not named and _drains(call, group)]
             named += queued
             # A guess at what is stopped errs on the quiet side, and so does no guess at a start.

@@ -50,6 +50,14 @@ def _is_local(origin: Origin) -> bool:
     return found is not None and found.kind == "local" and not found.static
 
 
+def _holders(origin: Origin) -> origins.Origins:
+    """Itself, or else the struct whose member it is, where that is unread and may be an array."""
+    frame, value = origin
+    place = value.address if isinstance(value, ir.Load) else None
+    is_unread = isinstance(place, ir.Member) and place.field.foreign
+    return (origins.of_value(frame, place) if place and is_unread else None) or frozenset({origin})
+
+
 def _pointers(task: Task) -> list[ir.Register]:
     parameters = task.frame.context.function.parameters
     return [one for one in parameters if one.type.kind == "pointer"]
@@ -60,7 +68,7 @@ def _requests(accesses: Accesses, catalogue: Catalogue) -> dict[str, list[Action
     by_owner: defaultdict[str, list[Action]] = defaultdict(list)
     kept: set[Origin] = set()
     for action in accesses.to:
-        by_owner[action.target.partition(".")[0]].append(action)
+        by_owner[action.target.lstrip("*").partition(".")[0]].append(action)
         kept |= origins.stored(action)
         kept |= accesses.to[action] if action.api in catalogue.links else set()
 
@@ -71,7 +79,7 @@ def _requests(accesses: Accesses, catalogue: Catalogue) -> dict[str, list[Action
             for one in _pointers(task)[1:]
             if one.type.pointee.name == owner or not owner.startswith("struct ")
         }
-        return accesses.all_to(action, lambda origin: origin in later and origin not in kept)
+        return accesses.all_to(action, lambda origin: _holders(origin) <= later - kept)
 
     return {
         owner: own

@@ -146,6 +146,7 @@ class Framework:
         callback.registrations = [site.node for site in sites if not site.member]
         callback.handed_at = [site.node for site in sites if site.node]
         callback.handles = frozenset(_handle(site, role) for site in sites) - {""}
+        callback.registered_in = frozenset(f"{site.within}()" for site in sites)
         callback.queues = frozenset(self._queues(callback))
         if role.family.dormant and site.within:
             calls = (

@@ -23,6 +23,7 @@ def test_each_call_has_its_own_locals(driver, storage, verdict):
     ("parameters", "body", "verdict"),
     [
         ("struct priv *p, struct query *q", "q->low++", "safe"),
+        ("struct priv *p, struct caps *c", 'strscpy(c->name, "a"); strscpy(c->name, "b")', "safe"),
         ("struct query *q, struct priv *p", "q->low++", "suspect"),
         ("int irq, struct query *q", "q->low++", "suspect"),
         ("struct priv *p, void *data", "struct query *q = data; q->low++", "suspect"),

@@ -155,3 +155,17 @@ def test_a_completion_orders_the_waiter_after_the_handler(driver):
 
     assert driver.verdict(text("wait_for_completion(&p->done)")) == "safe"
     assert driver.verdict(text("msleep(1)")) == "unsafe"
+
+
+@pytest.mark.parametrize(("call", "verdict"), [("send(p)", "safe"), ("receive(p)", "unsafe")])
+def test_a_local_urb_is_the_one_that_its_function_fills(driver, call, verdict):
+    text = "".join(
+        f"static void {name}_done(struct priv *p) {{ {code}; }}\n"
+        f"static void {name}(struct priv *p) {{ struct urb *urb = p->buffer;\n"
+        f"usb_fill_bulk_urb(urb, {name}_done, p); usb_submit_urb(urb, 0); }}\n"
+        for name, code in (("send", ""), ("receive", "use(p->limit + p->limit)"))
+    )
+    text += f"static int probe(struct priv *p) {{ {call}; p->limit = 8; }}\n"
+    text += "static struct usb_driver life = { .probe = probe };\n"
+    text += "void restart(struct priv *p) { send(p); receive(p); }\n"
+    assert driver.verdict(text) == verdict
