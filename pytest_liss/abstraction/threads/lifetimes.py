@@ -193,7 +193,18 @@ def _names(call: Node, group: Group, given: set[str]) -> bool:
         return True
     if handle(call.name) in group.family.starts:
         return False
+    ours, theirs = (
+        {name for one in calls for argument in arguments(one) for name in _handles(argument)}
+        for calls in ([call], callback.registrations)
+    )
+    if ours & theirs == {"work"} and len(ours) > 1 and _is_wrapped(callback):
+        return False  # the `work` of another struct
     return not callback.handles.isdisjoint(given.union(*map(_handles, arguments(call))))
+
+
+def _is_wrapped(callback: Entry) -> bool:
+    given = (one for call in callback.registrations for one in arguments(call))
+    return any(len(_handles(one)) > 1 for one in given)
 
 
 def _drains(call: Node, group: Group) -> bool:

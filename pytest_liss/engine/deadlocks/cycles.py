@@ -101,7 +101,7 @@ class Deadlocks:
         awaited = [
             stop
             for stop in every
-            if stop.why not in (Why.ENDED, Why.OWN_LOCK)
+            if stop.why not in (Why.ENDED, Why.OWN_LOCK) and not stop.outside
             if stop.held or threads[stop.thread].context in contexts or self._stops.owes(stop)
         ]
         wishes = {stop.wish: stop for stop in awaited}

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from enum import IntEnum
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from pytest_liss.engine.automata.conflicts import Pair
@@ -131,22 +133,36 @@ class Duel:
                 continue
             window = self._intruder.window(places, self._prepared.primitives.excluded(held))
             starts = [touch for touch in starts if forth.possible[touch] & window.touches]
-            answers = self._answering([after[touch] for touch in starts], window.touches)
+            futures = [after[touch] for touch in starts]
+            answers = self._answering(futures, window.touches, back.possible)
+            wanted = self._answering(futures, window.touches, back.open)
             # The easiest to read come first: one location, and one block of the intruder's.
             for form in (self._on_one_location, self._in_one_block, self._across_blocks):
                 for first in starts:
                     if seconds := answers[after[first]]:
-                        for orders in self._from(first, after[first], seconds, window, form):
+                        ends = after[first], seconds, wanted[after[first]] & back.opening
+                        for orders in self._from(first, *ends, window, form):
                             yield self._candidate(*orders, held, window)
 
-    def _answering(self, futures: list[int], touches: int) -> dict[int, int]:
-        """For each set of the victim's touches, those of `touches` that may come before one."""
+    def _answering(
+        self, futures: list[int], touches: int, orders: Mapping[int, int]
+    ) -> dict[int, int]:
+        """For each set of the victim's touches, the `touches` that `orders` puts before one."""
+        alike: dict[int, int] = {}
+        for touch, mask in orders.items() if futures else ():
+            alike[mask] = alike.get(mask, 0) | touches & 1 << touch
         before: dict[int, int] = {}
-        for touch, mask in self._back.possible.items() if futures else ():
-            if touches >> touch & 1:
-                before[mask] = before.get(mask, 0) | 1 << touch
+        for mask, own in alike.items():
+            for later in bits(mask if own else 0):
+                before[later] = before.get(later, 0) | own
         self._prepared.budget.tick()
-        return {f: sum(own for mask, own in before.items() if mask & f) for f in set(futures)}
+        answered = sum(1 << touch for touch in before)
+        found, last = {0: 0}, 0
+        for future in sorted(set(futures), key=int.bit_count):  # along a path, each holds the last
+            last = 0 if last & ~future else last
+            new = (before[touch] for touch in bits(future & ~last & answered))
+            found[future], last = reduce(or_, new, found[last]), future
+        return found
 
     def _on_one_location(self, first: int, then: int, window: Window) -> int:
         return window.near[then] & self._beside(first)
@@ -168,12 +184,12 @@ class Duel:
         first: int,
         future: int,
         seconds: int,
+        closable: int,
         window: Window,
         form: Callable[[int, int, Window], int],
     ) -> Iterator[tuple[int, int, int, int]]:
         forth, back = self._forth, self._back
         self._prepared.budget.tick()
-        closable = sum(1 << b for b in bits(seconds & back.opening) if back.open[b] & future)
         for then in bits(forth.possible[first] & window.touches):
             if not (closable or forth.open.get(first, 0) >> then):
                 return

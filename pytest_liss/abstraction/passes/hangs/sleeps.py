@@ -137,6 +137,8 @@ class _Thread:
             return frozenset()  # a counter of its own may end it
         tests = [self._read(one) for one in exits]
         written = {one.target for one in inside if one.verb in ("write", "update")}
+        if written and self._draft.plan.framework:
+            return frozenset()  # it is at work, by calls that may well change what it tests
         watched = frozenset(name for names in tests for name in names)
         return watched if all(tests) and watched.isdisjoint(written) else frozenset()
 
