@@ -38,9 +38,9 @@ class Triage:
         """Whether the race between two conflicting accesses rests on no guess."""
         return True
 
-    def doubts(self, access: Access) -> bool:
-        """True only if no race between two such accesses is certain, unless they share a lock."""
-        return False
+    def peers(self, access: Access) -> Hashable:
+        """Equal only for accesses to a location that `certain` cannot tell apart."""
+        return access
 
     def fails(self, violation: Violation) -> bool:
         """Whether it will be graded as an error."""

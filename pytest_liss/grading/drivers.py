@@ -45,17 +45,27 @@ class DriverRules:
         self._shared.update(lock for one in callbacks.values() for lock in one.role.shares)
         self._shared.update(one.name for one in framework.catalogue.exclusions)
         self._uses = cache(self._uses_of)
+        self._is_locked_or_freed = cache(self._locked_or_freed)
         self._skips = cache(self._skips_lock)
 
     def race(self, one: Access, other: Access) -> str | None:
         reason = self.reason(one, other)
         return None if reason.sure else reason.text
 
-    def doubts(self, access: Access) -> bool:
-        """What `reason` makes of any two such accesses that share no lock."""
+    def minds_function(self, access: Access) -> bool:
+        """Whether `reason` may depend on the function that makes the access."""
         target = access.target
-        is_plain = is_data(target, self._locations) and not self._is_statistic(target)
-        return not is_plain and self._role(access).phase not in SETUP
+        if self._role(access).phase in SETUP:
+            return True
+        if not is_data(target, self._locations) or self._is_statistic(target):
+            return False
+        return self._is_locked_or_freed(target)
+
+    def _locked_or_freed(self, target: str) -> bool:
+        uses = self._habits.of[target]
+        return any(
+            use.writes and (use.locks or use.step.api in self._catalogue.frees) for use in uses
+        )
 
     def reason(self, one: Access, other: Access) -> Reason:
         catalogue, target = self._catalogue, one.target

@@ -59,8 +59,10 @@ class Grader(Triage):
     def certain(self, one: Access, other: Access) -> bool:
         return not (self.guesses and self._rules.race(one, other))
 
-    def doubts(self, access: Access) -> bool:
-        return isinstance(self._rules, DriverRules) and self._rules.doubts(access)
+    def peers(self, access: Access) -> Hashable:
+        if isinstance(self._rules, DriverRules) and not self._rules.minds_function(access):
+            return access._replace(function="")
+        return access
 
     def fails(self, violation: Violation) -> bool:
         return not (self.guesses and self._guess(violation))

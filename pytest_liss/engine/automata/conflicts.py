@@ -18,6 +18,8 @@ from pytest_liss.program import Access, Op, Part, Program, Step, Thread
 
 #: Two sites by number. Where they are ordered, the earlier comes first.
 Pair = tuple[int, int]
+#: With more sites, those of a location are graded in classes.
+_CROWDED = 32
 
 
 class Case(NamedTuple):
@@ -63,6 +65,7 @@ class Conflicts:
         self._of_part: dict[Part, int] = defaultdict(int)
         self._guarded: dict[int, int] = {}
         self._in: dict[str, int] = defaultdict(int)
+        self._doubts: dict[int, int] = {}
         self._guesses: dict[Pair, bool] = {}
         self._cases: dict[Pair, Case] = {}
         self._named: dict[str, list[Pair]] = defaultdict(list)
@@ -133,16 +136,33 @@ class Conflicts:
         return self.sites[min(one, other)].access, self.sites[max(one, other)].access
 
     def surely_guesses(self, number: int) -> int:
-        """Sites whose conflict with this one is a guess, where that is plain from each alone."""
-        if not self._doubted >> number & 1:
-            return 0
-        return self._doubted & ~self.guarded(number)
+        """The crowds whose conflicts with this site are guesses, as a mask of their sites."""
+        crowds, leaders = self._crowds
+        first = leaders.get(number, number)
+        if first not in self._doubts:
+            self._doubts[first] = sum(
+                mask
+                for other, mask in crowds.get(self.sites[first].access.target, {}).items()
+                if self._all[first] & mask and self.is_guess(first, other)
+            )
+        return self._doubts[first]
 
     @cached_property
-    def _doubted(self) -> int:
-        return sum(1 << n for n, site in enumerate(self.sites) if self._triage.doubts(site.access))
+    def _crowds(self) -> tuple[dict[str, dict[int, int]], dict[int, int]]:
+        """The classes of peers on each much used location, by their first, and that of each."""
+        crowds, leaders = {}, {}
+        for target, here in self._at.items():
+            peers: dict[Hashable, list[int]] = defaultdict(list)
+            for number in bits(here) if here.bit_count() > _CROWDED else ():
+                peers[self._triage.peers(self.sites[number].access)].append(number)
+            if many := [some for some in peers.values() if len(some) > 1]:
+                crowds[target] = {some[0]: sum(1 << n for n in some) for some in many}
+                leaders.update({number: some[0] for some in many for number in some})
+        return crowds, leaders
 
     def is_guess(self, one: int, other: int) -> bool:
+        leaders = self._crowds[1]
+        one, other = leaders.get(one, one), leaders.get(other, other)
         pair = (one, other) if one < other else (other, one)
         if (guess := self._guesses.get(pair)) is None:
             first, second = self.sites[pair[0]].access, self.sites[pair[1]].access

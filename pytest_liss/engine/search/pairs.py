@@ -10,7 +10,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from operator import or_
 
 from pytest_liss.engine.automata.labelled import Label
@@ -72,6 +72,7 @@ class Pairs:
         self._failures = 0
         #: How often the same lines, in whichever threads, have made only a cooperative run.
         self._cooperative: Counter[object] = Counter()
+        self._around, self._disturbed = Lazy(self._sites_around), cache(self._open_to_holder)
         self._exposed = Lazy(self._open_to)
         self._lots: dict[tuple[int, int, bool], list[_Lot]] = {}
 
@@ -82,19 +83,43 @@ class Pairs:
 
     @cached_property
     def _rivals(self) -> dict[Shape, dict[Shape, dict[int, int]]]:
-        """For two threads, the sites of the second that can come after each of the first's."""
+        """For two threads, the sites of the second that can come after each of the first's.
+
+        Two sites under one lock count only if a block has one of them outside its section, too.
+        """
         found: dict[Shape, dict[Shape, dict[int, int]]] = {shape: {} for shape in self.shapes}
         owner = [shape for shape in sorted(found, key=lambda one: one.first_site) if shape.sites]
         firsts = [shape.first_site for shape in owner]
         for site in sorted(self._live):
             self._prepared.budget.tick()
-            rivals = found[owner[bisect_right(firsts, site) - 1]]
+            one = owner[bisect_right(firsts, site) - 1]
             later = left = self._clash[site] & ~self._phases.before(site)
+            held = self._prepared.conflicts.sites[site].held
+            if guarded := later & self._prepared.conflicts.guarded(site):
+                for locks, sites in self._around[one]:
+                    if sites >> site & 1:
+                        guarded &= self._prepared.conflicts.kept_out(locks)
+                later = left = later & ~(guarded & ~self._disturbed(held))
+            rivals = found[one]
             while left:
                 other = owner[bisect_right(firsts, left.bit_length() - 1) - 1]
                 rivals.setdefault(other, {})[site] = later
                 left &= (1 << other.first_site) - 1
         return found
+
+    def _sites_around(self, shape: Shape) -> list[tuple[int, int]]:
+        """The locks at each of its pauses, with its sites on either side of one."""
+        found = []
+        for held, after in shape.pauses(None).items():
+            touches = reduce(or_, after.values(), sum(1 << touch for touch in after))
+            found.append((held, (touches & (1 << shape.sites) - 1) << shape.first_site))
+        return found
+
+    def _open_to_holder(self, held: int) -> int:
+        """The sites beside a pause during which another thread can have these locks."""
+        excluded = self._prepared.primitives.excluded
+        pauses = (each for shape in set(self.shapes) for each in self._around[shape])
+        return reduce(or_, (sites for locks, sites in pauses if not held & excluded(locks)), 0)
 
     def duels(self, wishes: Wishes) -> Iterator[tuple[int, int, Duel]]:
         """Each victim and intruder, as slots, that have a wanted conflict."""
