@@ -14,6 +14,7 @@ Each check has a process of its own and the default settings, so it includes the
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import json
 import multiprocessing
@@ -27,6 +28,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +38,7 @@ from speed import measure
 
 from pytest_liss import profiles
 from pytest_liss.abstraction import parsing
-from pytest_liss.budget import Budget
+from pytest_liss.budget import Budget, seldom_collecting
 from pytest_liss.builds.kbuild import Kbuild, Module
 from pytest_liss.check import check
 from pytest_liss.commands.init import tree as init_tree
@@ -64,15 +66,15 @@ def cost_here(make: Callable[[], Settings | None]) -> Cost:
     if not (settings := make()):
         return Cost(NO_THREADS)
     started = time.process_time()
-    result = check(settings)
-    checked = time.process_time()
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    try:
+    with seldom_collecting(), suppress(InputError, ExhaustedError):
         parsing.read(settings, Budget(settings.timeout), None, {})
-    except (InputError, ExhaustedError):
-        return Cost(result.verdict, checked - started, megabytes)
-    verdict = outcome(result.verdict, result.message)
-    return Cost(verdict, checked - started, megabytes, time.process_time() - checked)
+    parse = time.process_time() - started
+    gc.collect()
+    started = time.process_time()
+    result = check(settings)
+    seconds = time.process_time() - started
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return Cost(outcome(result.verdict, result.message), seconds, megabytes, parse)
 
 
 def cost(name: str, make: Callable[[], Settings | None]) -> Cost:
