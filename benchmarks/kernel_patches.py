@@ -11,6 +11,7 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from kernel import settings_for, share
@@ -83,6 +84,7 @@ def arguments() -> argparse.Namespace:
     add("--deleted", type=int, default=0, metavar="N", help="delete a lock in each of N drivers")
     add("--inferred", action="store_true", help="do not let the patch copy the deleted lines")
     add("--seed", type=int, default=0, help="for the draws, and for the choice of locks")
+    add("--timeout", type=float, default=60, help="for each stock driver's check, and its patch")
     add("--out", type=Path, help="a folder for the stock drivers' patches")
     options = parser.parse_args()
     if not (options.tree / "drivers").is_dir():
@@ -109,7 +111,7 @@ def main() -> None:
         options.out.mkdir(parents=True, exist_ok=True)
     paths = options.list.read_text().split() if options.list else []
     for path in paths + (draw(tree, options.draw, seed, set(paths)) if options.draw else []):
-        note(stock(settings_for(tree, path, None), options.out))
+        note(stock(replace(settings_for(tree, path, None), timeout=options.timeout), options.out))
     left = options.deleted
     for path in draw(tree, 10 * left, seed) if left else ():
         if left:

@@ -154,6 +154,7 @@ patch:
       "{read,write}{b,w,l,q}{,_relaxed}", "__raw_{read,write}{b,w,l,q}", "{in,out}{,s}{b,w,l}{,_p}",
       "io{read,write}{8,16,32,64}{,be,_rep}", "pci_{read,write}_config_{byte,word,dword}",
       "{in,out}_{8,be16,be32,le16,le32}", "gpio{,d}_{get,set}_value",
+      "read{b,w,l,q}{,_relaxed}_poll_timeout_atomic",
       # Getting at the driver's own data.
       "{dev,platform,pci,spi,input,hid,serio,video,watchdog,tty}_get_drvdata", "{netdev,iio,shost,mmc}_priv",
       "to_{i2c_client,platform_device,pci_dev,spi_device,usb_interface,net_dev,delayed_work}",
@@ -183,8 +184,11 @@ patch:
       dma_free_coherent, "i2c_smbus_*", "i2c_master_{send,recv}", i2c_transfer, "spi_sync*",
       "spi_{read,write,write_then_read,w8r8,w8r16}", "usb_{control,bulk,interrupt}_msg*",
       usb_set_interface, usb_clear_halt, "*_cansleep", "*request_firmware", release_firmware,
-      "acpi_evaluate_*", "acpi_execute_*", "ec_{read,write}", "hid_hw_raw_request"]
+      "acpi_evaluate_*", "acpi_execute_*", "ec_{read,write}", "hid_hw_{raw_request,output_report}"]
     blocks: ["wait_event*", "wait_for_completion*", schedule, "wait_on_bit*"]
+    waits: ["wait_event*", "wait_for_completion*", "swait_event*"]
+    wakes: ["wake_up*", "swake_up*", "complete{,_all}"]
+    reenters: ["*register*"]
     sleeping_flags: [GFP_KERNEL, GFP_KERNEL_ACCOUNT, GFP_NOIO, GFP_NOFS, GFP_USER, GFP_HIGHUSER]
     by_flags: ["k{m,z,c}alloc", kmalloc_array, kmemdup, kstrdup, krealloc, "kmem_cache_{,z}alloc",
                alloc_skb, "skb_{clone,copy}", usb_alloc_urb, usb_submit_urb, "dma_pool_{,z}alloc",
@@ -232,6 +236,7 @@ patch:
       "dvb_frontend_ops.{init,sleep,set_frontend,get_frontend,read_*}",
       "tpm_class_ops.{send,recv,request_locality,relinquish_locality}", "iio_info.{read,write}_*",
       "snd_soc_dai_ops.{hw_params,set_fmt,set_sysclk,set_pll}", power_supply_desc.set_property,
+      "block_device_operations.{ioctl,getgeo}", "hid_ll_driver.{parse,start,stop}",
       "dev_pm_ops.{suspend,resume,freeze,thaw,poweroff,restore}"]
     lockless: [sk_buff, urb, page, char, "{,__}u{8,16,32,64}", "__{le,be}{16,32}", int]
     stops: ["*free_irq", "*unregister*", "*_deregister", "*_remove*", "*_del*", kthread_stop]

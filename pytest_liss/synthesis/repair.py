@@ -141,7 +141,7 @@ class _Mender:
             if not any(self._stage(each) for each in self._candidates() if _is_new(each, tried)):
                 break
         hangs = (each for each in self._open.values() if each.kind == "deadlock")
-        self._account.left += map(deadlocks.reason, hangs)
+        self._account.left += (deadlocks.reason(self._driver, each) for each in hangs)
 
     def place_locks(self, preferred: Collection[str] | None, leads: Mapping[int, int]) -> None:
         """All races at once, or if that is too much, one cause after another."""

@@ -38,7 +38,7 @@ def candidates(driver: Driver, violation: Violation) -> Iterator[Candidate]:
             )
 
 
-def reason(violation: Violation) -> str:
+def reason(driver: Driver, violation: Violation) -> str:
     """Why none of them helps."""
     waiting = [step for _, step in violation.run[len(violation.run) - violation.blocked :]]
     lines = listed([str(line) for line in sorted({step.span.line for step in waiting})], 4)
@@ -48,6 +48,18 @@ def reason(violation: Violation) -> str:
             "neighbouring statements gives that. Choose the order, and take the outer lock earlier."
         )
     if len(waiting) == 1 and waiting[0].op in ACQUIRES:
+        waiter, lock = violation.run[-1].thread, waiting[0].target
+        takers = [
+            t for t, step in violation.run[:-1] if step.op in ACQUIRES and step.target == lock
+        ]
+        if takers[-1:] == [waiter]:
+            return f"line {lines} takes `{lock}` again. Call a variant there that does not lock."
+        entry = driver.model.program.threads[waiter].entry
+        if driver.model.contexts.get(entry) in ("softirq", "interrupt"):
+            return (
+                f"line {lines} may interrupt a holder of `{lock}`, and not all its holders can be "
+                "rewritten here. Make each of them mask interrupts."
+            )
         return (
             f"line {lines} waits for `{waiting[0].target}`, whose owner keeps it, and no "
             "`return` or `goto` was found before which to release it. Release it on each way out."

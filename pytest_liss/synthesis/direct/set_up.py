@@ -22,6 +22,7 @@ from pycparser import c_ast
 
 from pytest_liss.frontend import nodes, walk
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.phrases import listed
 from pytest_liss.program import FLAG_OPS, LOCK_OPS, Op
 from pytest_liss.synthesis.direct import Candidate
 from pytest_liss.synthesis.inference.rules import Reorder
@@ -87,10 +88,8 @@ def _lifted(driver: Driver, move: Postponement, needed: list[Node]) -> Iterator[
     for item in needed:
         style.insert(at, style.take_lines(item.coord.start, item.coord.end))
     style.insert(at, style.newline(at))
-    lines = ", ".join(str(item.coord.line) for item in needed)
-    yield Candidate(
-        editor.finish(), f"move the set-up at line {lines} above the call of {move.name}()"
-    )
+    lines = listed([f"line {item.coord.line}" for item in needed], 4)
+    yield Candidate(editor.finish(), f"move the set-up at {lines} above the call of {move.name}()")
 
 
 def _member(call: Node) -> str:

@@ -331,6 +331,8 @@ class Existing(Lock):
         arguments = take.node.expr.args.exprs if take.node.expr.args else []
         steadied = variables_in(arguments[0]) if arguments else set()
         names = variables_in(take.node) | variables_in(give.node)
+        if home is function and not self._only_saves(names - steadied, function):
+            return None
         if (extent := self._extent(names, steadied, home, function)) is None:
             if home is function or not (rooted := self._rooted(names, home)):
                 return None
@@ -344,6 +346,13 @@ class Existing(Lock):
         kind = self.driver.idiom.kind_of(plain[1]) if plain else None
         argument = plain[2].split(",")[0] if plain else ""
         return Form(texts[0], texts[1], extent, "", bool(names), kind, argument)
+
+    def _only_saves(self, names: set[str], function: Function) -> bool:
+        """Whether these locals, such as `flags`, serve this lock's statements and nothing else."""
+        local = names.intersection(variable.name for variable in function.variables)
+        own = {each.node for each in self.statements}
+        others = (part for each in function.parents if each not in own for part in own_nodes(each))
+        return not any(isinstance(part, c_ast.ID) and part.name in local for part in others)
 
     def _adapt(self, step: Step, kind: Kind, function: Function) -> Form | None:
         """The kind's own statements, with the argument of `step` made to fit `function`."""

@@ -19,13 +19,14 @@ from pytest_liss.graphs import closure
 from pytest_liss.profiles.meaning import UNLOCKING, verbs
 from pytest_liss.program import FLAG_OPS, MARKS, Op
 from pytest_liss.synthesis.inference.rules import Exclude
+from pytest_liss.synthesis.placement.holders import Holders
 from pytest_liss.synthesis.placement.lock_forms import Form, Lock
 from pytest_liss.synthesis.placement.own_locks import Existing
 from pytest_liss.synthesis.survey.calls import Conduct, call_name
 from pytest_liss.synthesis.survey.driver import Driver
 from pytest_liss.synthesis.survey.flow import Edge
 from pytest_liss.synthesis.survey.lock_kinds import matches
-from pytest_liss.synthesis.text.functions import Function, own_nodes
+from pytest_liss.synthesis.text.functions import Function, own_nodes, squeezed
 from pytest_liss.synthesis.text.sites import Site, Where
 
 _MOVE_OUT = "Move that call out from between the racing accesses."
@@ -55,6 +56,7 @@ _RUNS_AS = {
 class Safety:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
+        self._holders = Holders(driver)
         self._calls_in = functools.cache(self._external_calls)
         self._conduct = functools.cache(driver.callees.conduct)
         self._atomic = functools.cache(driver.may_be_atomic)
@@ -73,13 +75,6 @@ class Safety:
         for region in fix.regions:
             steps = self._driver.flow.steps_in(region)
             unwritten = (step for step in steps if step.implicit and not step.node)
-            if not steps:
-                path, offset = region[0].stack[-1]
-                line = self._driver.marked.unit.sources[path].line_of(offset)
-                return (
-                    f"the accesses from line {line} on lie partly in a section that a macro opens "
-                    "and closes. Move the others into it."
-                )
             if any(step.op in FLAG_OPS or step.op is Op.LOCK for step in unwritten):
                 return (
                     "the race is over when a thread starts or stops, which no lock decides. "
@@ -140,6 +135,8 @@ class Safety:
         if isinstance(lock, Existing) and not (usual or lock.kind.builtin):
             if thread in lock.early_threads:
                 return f"{name} can run before `{lock.name}` is set up. Initialise it earlier."
+            if why := self._holders.awaiting(lock.name, thread):
+                return why
             if self._caller_may_hold(lock, thread):
                 return (
                     f"other code can take `{lock.name}`, and may hold it when it calls {name}. "
@@ -186,6 +183,14 @@ class Safety:
                 f"a lock would be held for the whole of the loop at line {line}, and its threads "
                 "would run one after the other. Test and change the data within one round."
             )
+        owner = squeezed(form.argument).rpartition(".")[0]
+        for call in calls if owner.startswith("&") else ():
+            given = owner in (squeezed(each.coord.text) for each in call.args or ())
+            if given and call_name(call) not in self._called_under[lock.name]:
+                return (
+                    f"{_described(call)} is given the object that holds `{lock.name}`, and may "
+                    f"take it. {_MOVE_OUT}"
+                )
         for call in calls if form.indirect else ():
             whole = any(self._may_hold(lock, function, each) for each in call.args or ())
             if whole and matches(call_name(call), driver.idiom.calls.frees):

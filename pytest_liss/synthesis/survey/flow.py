@@ -115,6 +115,8 @@ class Flow:
             between = {state for state in after if state in before and len(region) > 1}
             used = [edge for edge in firsts if edge.target in between or len(region) == 1]
             used += [edge for edge in lasts if edge.source in between]
+            # With no such path, as into a macro's own section, the two ends are what is known.
+            used = used or [*firsts, *lasts]
             self._covers[region] = sorted(between.union(*((e.source, e.target) for e in used)))
         return self._covers[region]
 

@@ -81,6 +81,11 @@ class Calls:
     #: After one of them the caller may not sleep.
     atomic: list[str] = field(default_factory=list)
     frees: list[str] = field(default_factory=list)
+    #: They wait on their first argument, perhaps with a timeout, and those that end such a wait.
+    waits: list[str] = field(default_factory=list)
+    wakes: list[str] = field(default_factory=list)
+    #: They may run any of the driver's callbacks, or wait for one.
+    reenters: list[str] = field(default_factory=list)
     #: Callbacks, as `struct.member`, in which the platform allows sleeping.
     may_sleep_in: list[str] = field(default_factory=list)
     #: The types, not calls, of objects that never hold a driver's lock.

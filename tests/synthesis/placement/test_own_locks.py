@@ -1,5 +1,7 @@
 """A driver's own lock is taken as its author would, and only for what it can guard."""
 
+import pytest
+
 from tests.synthesis.patching import checked, patched, shows
 from tests.synthesis.templates import linux
 
@@ -97,3 +99,37 @@ def test_a_patch_may_turn_a_flag_into_a_lock(tmp_path):
     store = f"{test}\nmsleep(1);\n{locked('card->count = 0;')}"
     text = patched(tmp_path, linux(store=store, **MUTEX))
     shows(text, "|    mutex_lock(&card->lock);\n|    if (card->count) {")
+
+
+def test_flags_that_the_function_uses_for_more_are_not_borrowed(tmp_path):
+    store = """unsigned long flags;
+
+if (*buf) {
+    spin_lock_irqsave(&card->lock, flags);
+    card->count++;
+    spin_unlock_irqrestore(&card->lock, flags);
+    return 1;
+}
+flags = size & 1;
+card->count += flags;"""
+    handler = "spin_lock(&card->lock);\ncard->count--;\nspin_unlock(&card->lock);"
+    text = patched(tmp_path, linux(**SPINLOCK | {"store": store, "handler": handler}))
+    shows(text, "|    spin_lock_irqsave(&card->lock, irqflags);\n|    card->count += flags;")
+
+
+@pytest.mark.parametrize(
+    ("holder", "other"),
+    [
+        ("wait_for_completion_timeout(&card->done, HZ);", "complete(&card->done);"),
+        ("input_unregister_device(card->base);", ""),
+    ],
+)
+def test_code_that_a_holder_may_wait_for_does_not_get_the_lock(tmp_path, holder, other):
+    parts = MUTEX | {"member": "struct mutex lock;\nstruct completion done;"}
+    store = "\n" + locked(f"card->count++;\n{holder}")
+    source = linux(store=store, handler=f"card->count--;\n{other}", **parts).replace(
+        "devm_request_irq(&pdev->dev, 5,", "devm_request_threaded_irq(&pdev->dev, 5, NULL,"
+    )
+    result = checked(tmp_path, source)
+    assert result.patch is None
+    assert "which may wait for card_irq" in result.no_patch
