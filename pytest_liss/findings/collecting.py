@@ -122,7 +122,7 @@ def _advice(violation: Violation, grade: Grade) -> str:
         if violation.blocked == 1:
             return "Release the lock on every path."
         for _, step in violation.run[-violation.blocked :]:
-            if step.implicit and step.api:
+            if step.implicit and step.api and "lock" not in step.api:
                 return (
                     f"Release the lock before {step.api}(), which waits for a thread that needs it."
                 )

@@ -82,7 +82,17 @@ def hangs_from(values: Values, data: Term, owner: Term) -> bool:
     if isinstance(pointer, Start) or pointer == terms.root(owner):
         return False
     keys = [one for index in selectors(owner) for one in unknowns(index)]
-    return not origins(values, pointer).isdisjoint(keys or [terms.root(owner)])
+    starts = set(keys or [terms.root(owner)])
+    itself = {terms.ZERO, *terms.spine(owner), *values.sources(terms.root(owner))}
+
+    def is_found(source: Term) -> bool:
+        found = terms.root(source)
+        if isinstance(found, Start):
+            return found.object.kind == "heap" and not selectors(source)  # a new entry
+        return not origins(values, found).isdisjoint(starts)
+
+    others = [one for one in values.sources(pointer) if one not in itself]
+    return not origins(values, pointer).isdisjoint(starts) and all(map(is_found, others))
 
 
 def _coordinates(address: Term, struct: str) -> dict[Term, Term]:

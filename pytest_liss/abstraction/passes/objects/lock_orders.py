@@ -92,8 +92,6 @@ def _name(
             inner.like("lock", names[1], implicit=True),
         ]
         steps += [inner.like("unlock", one, implicit=True) for one in reversed(names)]
-        for step in steps:
-            step.api = ""  # it stands for no call that waits
         ways[task].setdefault(inner, []).append([*steps, inner])
         for lock in (inner, *taken[task][inner]):
             lock.loose |= lock.target == name
