@@ -5,9 +5,8 @@ one. Most have a reason: the caller holds the lock, the hardware is idle, the lo
 sake of other data, or one load or store is all that they need.
 
 A lock *guards* a location if it is in the same object, or a global that a writer takes itself, and
-if most other functions that write the location while the device is in use hold it. Their author
-thus expects company there.
-A function has forgotten the lock if, without it and to guarded data, it
+if most other functions that write the location after set-up hold it. Their author thus expects
+company there. A function has forgotten the lock if, without it and to guarded data, it
 
 - reads a location and writes it, or tests one and writes another;
 - reads or tests a location, and then takes the lock to change it without doing so again;
