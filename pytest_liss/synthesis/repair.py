@@ -148,7 +148,7 @@ class _Mender:
         races = self._races()
         if not races:
             return
-        for number, race in races.items() if self._driver.framework else ():
+        for number, race in races.items() if self._driver.real_code else ():
             race.lead = races.get(leads.get(number, number))
         try:
             self._search(races, preferred)
