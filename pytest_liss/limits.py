@@ -62,5 +62,6 @@ STARTED_WHEN_LARGE = 8
 STARTED_WITH_OWN_LOCKS = 8
 #: The most pairs of accesses of which one pass asks Z3 whether they can be to one element.
 ADDRESS_QUESTIONS = 400
-#: The same for all passes over a large program, in the terms that they put to it.
+#: The same for all passes, in the terms that they put to it, and for those over a large program.
+ADDRESS_TERMS = 20_000
 TERMS_WHEN_LARGE = 8_000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -173,7 +172,7 @@ class Draft:
     def questions(self) -> Questions:
         from pytest_liss.abstraction.identity.questions import Questions
 
-        most = limits.TERMS_WHEN_LARGE if self.tasks.are_large else math.inf
+        most = limits.TERMS_WHEN_LARGE if self.tasks.are_large else limits.ADDRESS_TERMS
         return Questions(self.values, self.tasks.all, most)
 
     @cached_property
