@@ -70,8 +70,7 @@ class Primitive:
     frees: int = 0
     calls: int = 0
     keeps: int = 0
-    #: The lvalues that it reads and writes, as `WRITE_ONCE` does.
-    loads: int = 0
+    #: The lvalues that it writes, as `WRITE_ONCE` does.
     stores: int = 0
 
 
@@ -207,7 +206,6 @@ def _read_accesses(found: Primitive, means: Meaning, *, keeps: bool) -> None:
             found.writes |= bit * (verb in _WRITES and not found.frees)
             found.calls |= bit * (verb == "call")
         elif isinstance(first, Argument):
-            found.loads |= (verb == "read") << first.position
             found.stores |= (verb in _WRITES) << first.position
         if verb == "copy" and isinstance(source := operands[1], Argument):
             found.reads |= 1 << source.position

@@ -69,8 +69,8 @@ api:
   - {means: unlock(console_lock), calls: [console_unlock]}
   - {means: lock(fb_info_lock), calls: [lock_fb_info]}
   - {means: unlock(fb_info_lock), calls: [unlock_fb_info]}
-  - {means: lock(iio_mlock) lock(the IIO mode) =0 | =negative, calls: [iio_device_claim_direct_mode]}
-  - {means: unlock(the IIO mode) unlock(iio_mlock), calls: [iio_device_release_direct_mode]}
+  - {means: lock(struct iio_dev.mlock) lock(the IIO mode) =0 | =negative, calls: [iio_device_claim_direct_mode]}
+  - {means: unlock(the IIO mode) unlock(struct iio_dev.mlock), calls: [iio_device_release_direct_mode]}
   - {means: lock(i2c_bus_lock), calls: [i2c_lock_bus]}
   - {means: unlock(i2c_bus_lock), calls: [i2c_unlock_bus]}
   - {means: lock(sdio_host), calls: [sdio_claim_host]}

@@ -208,12 +208,12 @@ framework:
         - {in: ["*iio_triggered_buffer_setup*($*)"], runs: unknown, holds: [the IIO mode]}
         - {in: ["iio_buffer_setup_ops.preenable", "iio_buffer_setup_ops.postdisable",
                 "iio_info.update_scan_mode", "iio_info.hwfifo_set_watermark"],
-           runs: unknown, context: task, holds: [iio_mlock, the IIO mode]}
+           runs: unknown, context: task, holds: [struct iio_dev.mlock, the IIO mode]}
         # Another device can use the trigger, under its own lock, unless that is refused.
         - {in: ["iio_trigger_ops.set_trigger_state"], unless: [iio_trigger_ops.validate_device],
            runs: unknown, context: task}
         - {in: ["iio_buffer_setup_ops.*", "iio_trigger_ops.set_trigger_state"],
-           runs: unknown, context: task, holds: [iio_mlock]}
+           runs: unknown, context: task, holds: [struct iio_dev.mlock]}
         - {in: ["iio_info.*", "iio_chan_spec_ext_info.*", "iio_enum.*"], runs: twice, context: task}
     counters:
       source: drivers/counter/counter-sysfs.c
@@ -336,9 +336,10 @@ framework:
                 "net_device_ops.ndo_get_phys_port_name", "net_device_ops.ndo_get_devlink_port",
                 "net_device_ops.ndo_set_rx_headroom", "net_device_ops.ndo_do_ioctl"],
            runs: unknown, context: task}
-        - {in: ["dcbnl_rtnl_ops.getdcbx"], runs: unknown, context: atomic}
+        - {in: ["dcbnl_rtnl_ops.getdcbx", "rtnl_link_ops.get_size", "rtnl_link_ops.get_slave_size",
+                "rtnl_link_ops.get_xstats_size"], runs: unknown, context: atomic}
         # Under the lock of the address lists, and in a reader of RCU.
-        - {in: ["net_device_ops.ndo_change_rx_flags", "rtnl_link_ops.get_slave_size"],
+        - {in: ["net_device_ops.ndo_change_rx_flags", "net_device_ops.ndo_bridge_getlink"],
            runs: single, context: atomic, holds: [rtnl]}
         - {in: ["net_device_ops.ndo_poll_controller"], phase: release, runs: unknown}
         - {in: ["net_device_ops.*", "ethtool_ops.*", "rtnl_link_ops.*", "dcbnl_rtnl_ops.*"],
@@ -432,7 +433,7 @@ framework:
       starts: [devm_rtc_register_device, devm_rtc_device_register]
       callbacks:
         - {in: ["rtc_class_ops.proc"], runs: twice, context: task}
-        - {in: ["rtc_class_ops.*"], runs: unknown, context: task, holds: [rtc_ops_lock]}
+        - {in: ["rtc_class_ops.*"], runs: unknown, context: task, holds: [struct rtc_device.ops_lock]}
     watchdogs:
       source: drivers/watchdog/watchdog_dev.c
       starts: [watchdog_register_device, devm_watchdog_register_device]
@@ -475,8 +476,8 @@ framework:
       starts: [input_register_device]
       stops: [input_unregister_device]
       callbacks:
-        - {in: ["input_dev.open"], phase: open, runs: unknown, context: task, holds: [input_mutex]}
-        - {in: ["input_dev.close"], phase: close, runs: unknown, context: task, holds: [input_mutex]}
+        - {in: ["input_dev.open"], phase: open, runs: unknown, context: task, holds: [struct input_dev.mutex]}
+        - {in: ["input_dev.close"], phase: close, runs: unknown, context: task, holds: [struct input_dev.mutex]}
         - {in: ["input_dev.event", "input_dev.?etkeycode", "input_ff_create_memless($3)",
                 "ff_device.playback", "ff_device.set_*"], runs: single,
            holds: [struct input_dev.event_lock]}

@@ -3,8 +3,9 @@
 version: 1
 learn:
   public: [include]
+  # cmi8330.c calls another chip's `open` from its own, through an array that cannot be followed.
   skip: [Documentation, tools, scripts, samples, usr, rust, include/trace/events, include/dt-bindings,
-         "*/asic_reg"]
+         "*/asic_reg", sound/isa/cmi8330.c]
   ports: [arch]
   drivers: [MODULE_LICENSE, "module_*_driver", "builtin_*_driver"]
   # Macros that name a function without taking its address.
@@ -29,17 +30,14 @@ learn:
     struct netdev_queue._xmit_lock: netif_tx_lock
     struct net_device.addr_list_lock: netif_addr_lock
     struct fb_info.lock: fb_info_lock
-    struct iio_dev.mlock: iio_mlock
     struct i2c_adapter.bus_lock: i2c_bus_lock
     struct serio.lock: serio_lock
     struct mii_bus.mdio_lock: mdio_lock
     struct spi_controller.io_mutex: spi_io_mutex
     struct tty_port.mutex: tty_port_mutex
-    struct rtc_device.ops_lock: rtc_ops_lock
     struct watchdog_core_data.lock: watchdog_lock
     struct thermal_cooling_device.lock: cooling_device_lock
     struct backlight_device.update_lock: backlight_update_lock
-    struct input_dev.mutex: input_mutex
     struct comedi_device.mutex: comedi_mutex
     struct phy.mutex: phy_mutex
     struct ff_device.mutex: ff_mutex

@@ -50,6 +50,7 @@ def test_flags_that_are_passed_on_decide(platform):
         ("memset(l->data, 0, 8);", {"reads": {0}}),
         ("l->data = n;", {"writes": {0}, "keeps": {1}}),
         ("kfree(l);", {"frees": {0}}),
+        ("WRITE_ONCE(*n, 1);", {"reads": {1}, "writes": {1}}),
         ("unheard_of(n);", {"keeps": {1}}),
     ],
 )

@@ -145,3 +145,46 @@ def test_the_calls_that_start_and_stop_it(platform, stop, waits):
         ("lamp_register",),
         ("lamp_ops",),
     )
+
+
+def test_a_question_about_a_section_enters_none(platform):
+    found = platform.learn(setter(locked("rcu_read_lock_sched_held();" + ON)))
+    assert found.members["lamp_ops.on"].context == "task"
+
+
+@pytest.mark.parametrize(("depth", "context"), [(3, "atomic"), (6, "task")])
+def test_a_section_is_followed_through_few_wrappers(platform, depth, context):
+    chain = helper("spin_lock(&l->spin);", "take0")
+    chain += "".join(helper(f"take{n}(l);", f"take{n + 1}") for n in range(depth))
+    found = platform.learn(chain + setter(locked(f"take{depth}(l);" + ON)))
+    assert found.members["lamp_ops.on"].context == context
+
+
+def test_an_assertion_of_a_global_that_has_no_readers(platform):
+    found = platform.learn(setter("lockdep_assert_held(&big);" + ON)).members["lamp_ops.on"]
+    assert (found.holds, found.shares) == ((BIG,), ())
+    reader = helper("down_read(&big); up_read(&big);")
+    found = platform.learn(reader + setter("lockdep_assert_held(&big);" + ON)).members[
+        "lamp_ops.on"
+    ]
+    assert (found.holds, found.shares) == ((), (BIG,))
+
+
+def test_a_trace_event_of_the_same_name_is_no_caller(platform):
+    core = helper(ON) + setter(locked("helper(l);")) + "DEFINE_EVENT(kind, helper, x);"
+    assert platform.learn(core).members["lamp_ops.on"].holds == (LOCK,)
+
+
+@pytest.mark.parametrize(("files", "holds"), [(1, (LOCK,)), (3, ())])
+def test_the_few_callers_of_a_function_that_calls_back_are_read(platform, files, holds):
+    core = setter("") + f"int lamp_poke(struct lamp *l) {{ {ON} }}"
+    callers = {f"other{n}": helper(locked("lamp_poke(l);")) for n in range(files)}
+    assert platform.learn(core, **callers).members["lamp_ops.on"].holds == holds
+
+
+def test_a_call_about_something_else_stops_nothing(platform):
+    stop = "void %s(struct lamp *l) { device_del(&l->dev); }\nEXPORT_SYMBOL(%s);\n"
+    names = ("lamp_unregister", "lamp_unregister_alarm")
+    core = setter(ON) + "".join(stop % (name, name) for name in names)
+    found = platform.learn(core, "void lamp_unregister_alarm(struct lamp *l);")
+    assert found.members["lamp_ops.on"].stops == ("lamp_unregister",)

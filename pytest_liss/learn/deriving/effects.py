@@ -112,7 +112,6 @@ class AllEffects:
                 found.calls_atomically |= call.pointer.same * (held.most > 0)
             for position, value in enumerate(call.arguments):
                 if site.primitive:
-                    found.reads |= value.within * (site.primitive.loads >> position & 1)
                     found.writes |= value.within * (site.primitive.stores >> position & 1)
                 if value.into or value.member_of:
                     self._pass(found, callee, 1 << position, self._into(value, function))

@@ -7,6 +7,7 @@ publish something.
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
@@ -17,6 +18,9 @@ from pytest_liss.learn.deriving.entering import Entering
 from pytest_liss.learn.deriving.holding import SHARED, Holding
 from pytest_liss.learn.deriving.linking import Function, Linked
 from pytest_liss.learn.seeds import Names
+
+_WORD = re.compile(r"[a-z0-9]+")
+_ANY_SUBJECT = ("devices", "drivers")
 
 
 class Work(NamedTuple):
@@ -73,7 +77,17 @@ class Registering:
                 if caller.name in names and (caller.path in public or caller.folder in folders):
                     yield caller
 
-        found = closure((each for each in self.takers(table) if each.name in names), wrappers)
+        # `nfc_unregister_rfkill` is given the device too, but is about something else.
+        subject = " ".join((*self._holders[table], *folders, *_ANY_SUBJECT))
+        subject = subject.lower().replace("_", "")
+        verbs = [word for glob in names.globs for word in _WORD.findall(glob)[:1]]
+
+        def is_about(name: str) -> bool:
+            words = _WORD.findall(name.lower())
+            return all(word in subject or any(verb in word for verb in verbs) for word in words)
+
+        named = (each for each in self.takers(table) if each.name in names)
+        found = closure((each for each in named if is_about(each.name)), wrappers)
         declared = self._linked.declared
         homes = {path for each in self._holders[table] for path in declared.structs.get(each, ())}
         return [

@@ -178,7 +178,7 @@ def test_a_function_that_is_run_at_once_is_no_thread(races, call, race):
 
 def test_the_bundled_facts():
     found = profiles.load("linux").facts
-    assert found.member("rtc_class_ops.set_alarm").holds == ("rtc_ops_lock",)
+    assert found.member("rtc_class_ops.set_alarm").holds == ("struct rtc_device.ops_lock",)
     assert found.member("uart_ops.start_tx").context == "atomic"
     assert found.member("ieee80211_ops.tx").starts == ("ieee80211_register_hw",)
     assert found.call("clk_prepare").sleeps == "may"
