@@ -53,6 +53,12 @@ def test_nothing_sleeps_under_a_spinlock(tmp_path):
     assert "not known never to sleep" in result.no_patch
 
 
+def test_derived_facts_let_a_spinlock_go_round_a_call(tmp_path):
+    store = "\nif (card->count)\n    card->count = crc16(0, buf, 2);"
+    text = patched(tmp_path, linux(handler="card->count++;", store=store))
+    assert text.count("spin_lock_irqsave(&card->count_lock, flags);") == 2
+
+
 def test_no_lock_goes_round_a_call_that_might_come_back(tmp_path):
     result = checked(tmp_path, linux(store="\ncard->count = notify_core(card, card->count);"))
     assert result.patch is None

@@ -36,6 +36,7 @@ def races(driver, text):
     ("table", "first", "second", "twin"),
     [
         ("net_device_ops", "ndo_change_mtu", "ndo_xsk_wakeup", "ndo_set_features"),
+        ("net_device_ops", "ndo_change_mtu", "ndo_setup_tc", "ndo_set_features"),
         ("clk_ops", "enable", "is_enabled", "disable"),
         ("clk_ops", "prepare", "is_prepared", "set_rate"),
         ("rtc_class_ops", "set_time", "proc", "read_time"),
@@ -154,3 +155,47 @@ def test_only_a_cancel_ends_work_that_queues_itself(driver):
     text += PROBE % "INIT_WORK(&p->work, f)"
     assert races(driver, text % "flush_work")
     assert not races(driver, text % "cancel_work_sync")
+
+
+def test_a_lock_of_the_framework_that_the_driver_takes_itself(driver):
+    text = (
+        F
+        + "static int g(struct priv *p, struct input_dev *in) { %s; return 0; }"
+        + "static struct input_dev input = { .open = f };"
+        + "static struct file_operations fops = { .write = g };"
+    )
+    assert races(driver, text % "p->count = 0")
+    assert not races(
+        driver, text % "mutex_lock(&in->mutex); p->count = 0; mutex_unlock(&in->mutex)"
+    )
+
+
+def test_a_handler_runs_during_the_second_stage_of_probe(driver):
+    text = F + G + PROBE % (REQUEST % 1) + "static struct %s second = { .probe = g };"
+    assert races(driver, text % "snd_soc_component_driver")
+    assert not races(driver, text % "i2c_driver")
+
+
+@pytest.mark.parametrize(
+    ("site", "named", "context"),
+    [
+        ("usb_gadget_driver.suspend", "", "atomic"),
+        ("counter_ops.count_read", "counter_push_event", "atomic"),
+        ("counter_ops.count_read", "", "task"),
+        ("net_device_ops.ndo_change_rx_flags", "", "atomic"),
+        ("spi_controller.unprepare_message", "spi_finalize_current_message", "atomic"),
+    ],
+)
+def test_the_context_in_which_a_patch_must_work(driver, site, named, context):
+    table, member = site.split(".")
+    text = (
+        F + PROBE % f"{named or 'nothing'}(p)" + f"static struct {table} t = {{ .{member} = f }};"
+    )
+    assert driver.model(text).plan.entries["f"].role.context == context
+
+
+@pytest.mark.parametrize("call", ["atomic_add_negative", "atomic_fetch_add_relaxed"])
+def test_an_atomic_operation_updates_its_second_argument(driver, call):
+    text = f"static int g(struct priv *p) {{ return {call}(1, &p->count); }}"
+    ops = "static struct clk_ops ops = { .enable = f, .prepare = g };"
+    assert races(driver, F + text + ops)
