@@ -177,10 +177,12 @@ class Comparison:
             # It would keep the two apart only if the other takes it, or is as new and should.
             helps = lock in theirs.held or not self._settled[partner]
             return Cause(site, "skips", lock) if lock and helps else None
-        if lost := self._lost[site] & (theirs.held | self._lost[partner]):
-            return Cause(site, "unlocked", min(lost))
         sites, before = self.record.sites, self.earlier_pairs(site, partner)
-        if before and all(sites[a].apart >> b & 1 for a, b in before):
+        apart = [sites[a].apart >> b & 1 for a, b in before]
+        lost = self._lost[site] & (theirs.held | self._lost[partner])
+        if lost and (any(apart) or not before):  # one that both held for reading kept nothing apart
+            return Cause(site, "unlocked", min(lost))
+        if before and all(apart):
             common = self.conflicts.sites[site].access.held & theirs.held
             if weakened := common - self.guards.held[site]:  # it is now held for reading only
                 return Cause(site, "unlocked", min(weakened))
