@@ -11,7 +11,7 @@ SPUN = "spin_lock(&p->spin); %s; spin_unlock(&p->spin)"
     "code",
     [
         "p->count++",
-        "return p->count + p->limit",
+        "int sum = p->count + p->limit; " + LOCKED % "p->gone = sum",
         "if (p->count) return 1; " + LOCKED % "p->count++",
     ],
 )
@@ -166,7 +166,7 @@ def test_remove_must_stop_a_handler_before_it_frees_its_buffer(driver):
         (WRITER, "if (p->limit) p->count = 1", "go() tests such data and then writes it"),
         (WRITER, "if (p->count) return 1; " + LOCKED % "p->count++", "go() tests it before it"),
         (WRITER, "int old = p->count; " + LOCKED % "p->count = old + 1", "go() reads it before"),
-        (WRITER, "return p->count + p->limit", "go() uses both it and"),
+        (WRITER, "use(p->count + p->limit); " + LOCKED % "", "go() uses both it and"),
         (LOCKED % "p->buffer = 0", "if (p->buffer) use(p->buffer)", "go() tests the pointer"),
         (LOCKED % "if (p->buffer) p->buffer++", "p->buffer = 0", "go() stores the pointer"),
     ],
@@ -175,6 +175,25 @@ def test_an_error_says_what_shows_that_the_lock_is_needed(driver, clear, code, r
     finding = driver.check(functions(clear=clear, go=code)).findings[0]
     assert finding.severity == "error"
     assert f"under `struct priv.lock`, but {reason}" in finding.overlap
+
+
+@pytest.mark.parametrize(("table", "verdict"), [("proc_ops", "unsafe"), ("odd_ops", "suspect")])
+def test_two_reads_without_the_lock_are_an_error_where_callers_are_known(driver, table, verdict):
+    text = functions(table, clear=WRITER, go="return p->count + p->limit")
+    assert driver.verdict(text) == verdict
+
+
+@pytest.mark.parametrize(
+    ("struct", "export", "verdict"),
+    [("priv", "", "unsafe"), ("card", "", "suspect"), ("card", "EXPORT_SYMBOL(go);", "unsafe")],
+)
+def test_the_drivers_other_files_may_hold_a_lock_that_they_can_name(
+    driver, struct, export, verdict
+):
+    (driver.folder / "card.h").write_text("struct card { struct mutex lock; int count, limit; };")
+    text = f'#include "card.h"\nvoid clear(struct {struct} *p) {{ {WRITER}; }}\n'
+    text += f"void go(struct {struct} *p) {{ p->count++; }}\n{export}"
+    assert driver.verdict(text) == verdict
 
 
 def test_two_locks_for_one_field_are_an_error_where_the_overlap_is_known(driver):

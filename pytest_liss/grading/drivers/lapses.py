@@ -11,7 +11,8 @@ company there. A function has forgotten the lock if, without it and to guarded d
 - reads a location and writes it, or tests one and writes another;
 - reads or tests a location, and then takes the lock to change it without doing so again;
 - tests a pointer and then uses it, or stores one that others test and use;
-- uses two locations that no other code touches without the lock.
+- uses two locations that no other code touches without the lock, where it takes the lock for
+  something else or all the callers are known.
 
 The lock may be missing at any depth, so each function on the way to an access is asked in turn.
 """
@@ -101,7 +102,9 @@ class Lapses:
         stores = any(use.writes for use in own)
         if stores and not all(use.writes for use in own):
             return "reads and writes it without that lock"
-        if stores and any(use.tested for uses in guarded.values() for use in uses):
+        every = [use for uses in guarded.values() for use in uses]
+        decides = any(use.tested for use in every) and any(use.writes for use in every)
+        if stores and decides:
             return "tests such data and then writes it without that lock"
         inside = [use for use in locked if function in use.chain]
         early = [use for use in own if not use.writes and lock not in use.released]
@@ -122,6 +125,10 @@ class Lapses:
             if all(function in use.chain for use in self.custom(name, lock).bare)
             and any(lock not in use.released for use in uses)
         ]
+        # That alone is too common, unless the function knows the lock or the overlap is known.
+        unknown = any(self._callbacks[use.entry].role.guessed for use in (*own, *locked))
+        if unknown and not decides and function not in self._habits.takers[lock]:
+            return ""
         if target in kept and (others := [name for name in kept if name != target]):
             return f"uses both it and `{others[0]}` without that lock"
         return ""

@@ -136,10 +136,10 @@ class DriverRules:
         functions = dict.fromkeys([name, *(one for chain in chains for one in chain)])
         reasons = [self._lapses.judge(one, lock, target) for one in functions]
         reason = next((one for one in reversed(reasons) if one.sure), reasons[0])  # the innermost
-        guess = reason.sure and self._kept_apart(bare, peer)
+        guess = reason.sure and self._kept_apart(bare, lock, peer)
         return guessed(guess) if guess else reason
 
-    def _kept_apart(self, bare: Access, peer: Entry) -> str:
+    def _kept_apart(self, bare: Access, lock: str, peer: Entry) -> str:
         """How a function that skips a lock may still not meet this holder of it."""
         habits, callback = self._habits, self._callbacks[bare.thread.entry]
         name, unknown = callback.function, "unknown" in (callback.role.runs, peer.role.runs)
@@ -147,12 +147,15 @@ class DriverRules:
             return f"{name}() waits for {peer.function}(), so they may take turns"
         if peer is callback and unknown:
             return f"the callers of {name}() may serialise it"
+        inner = callback.public and not callback.exported and peer.role.guessed
+        if inner and not self._driver.framework.is_private(lock):
+            return f"the files that call {name}() may hold {lock}; `sources` can list them"
         if is_edge(callback) and not is_edge(peer) and peer.role.runs != "twice":
             return f"{peer.function}() may be idle while {name}() runs"
         nearby = {function for use in self._driver.uses(bare) for function in use.chain[-2:]}
-        for lock in sorted(bare.held & habits.locks) if unknown else ():
-            if nearby & habits.takers[lock]:
-                return f"{name}() takes {lock} here, which the callers of the other may hold"
+        for own in sorted(bare.held & habits.locks) if unknown else ():
+            if nearby & habits.takers[own]:
+                return f"{name}() takes {own} here, which the callers of the other may hold"
         return ""
 
 

@@ -97,6 +97,12 @@ class Framework:
             callback.instances += callback.role.runs == "twice"
         return callback
 
+    def is_private(self, location: str) -> bool:
+        """Whether no other file can name it: it is static, or its struct is defined in a C file."""
+        owner = location.partition(".")[0]
+        members = self.references.structs.get(owner.removeprefix("struct "), {}).values()
+        return owner in self._static or any(map(in_c_file, members))
+
     def device_structs(self, entries: Mapping[str, Entry]) -> set[str]:
         """The structs that seem to stand for a whole device."""
         makers = {name for name, entry in entries.items() if entry.role.phase in SETUP}
