@@ -89,7 +89,8 @@ def hangs_from(values: Values, data: Term, owner: Term) -> bool:
         found = terms.root(source)
         if isinstance(found, Start):
             return found.object.kind == "heap" and not selectors(source)  # a new entry
-        return not origins(values, found).isdisjoint(starts)
+        beside = found in itself  # another element of the owner's array
+        return not beside and not origins(values, found).isdisjoint(starts)
 
     others = [one for one in values.sources(pointer) if one not in itself]
     return not origins(values, pointer).isdisjoint(starts) and all(map(is_found, others))
