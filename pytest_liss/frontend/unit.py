@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from pytest_liss.errors import InputError
 from pytest_liss.frontend.nodes import Node
 from pytest_liss.frontend.source import Source, Span
+
+#: Or else a string, which is the group.
+_COMMENT = re.compile(r'("(?:[^"\\\n]|\\.)*")|/\*.*?(?:\*/|\Z)|//[^\n]*', re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,10 @@ class Unit:
     numbers: dict[str, int] = field(default_factory=dict)
 
     def mentions(self, word: str) -> bool:
-        """Whether the text of a C file has that word, or one that it starts if it ends in `*`."""
+        """Whether the code of a C file has that word, or one that it starts if it ends in `*`."""
         pattern = re.compile(r"\b" + re.escape(word.rstrip("*")) + r"\b" * (word[-1:] != "*"))
-        texts = (file.source.text for file in self.files)
-        return any(word.rstrip("*") in text and pattern.search(text) for text in texts)
+        return any(word.rstrip("*") in text and pattern.search(text) for text in self._code)
+
+    @cached_property
+    def _code(self) -> list[str]:
+        return [_COMMENT.sub(r"\1 ", file.source.text) for file in self.files]

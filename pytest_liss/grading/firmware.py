@@ -17,24 +17,27 @@ from pytest_liss.grading.programs import ProgramRules
 from pytest_liss.grading.sharing import Sharing
 from pytest_liss.program import Access, Op, Step, Thread
 
-#: Words in the names of functions that prepare a device, and of those that start or stop it.
+#: Words in the names of functions that prepare a device, start or stop it, or begin a transfer.
 _CONFIGURES = re.compile(
     r"conf|callback|_cb|alarm|register|(at|de)tach|add_|remove_|acquire|resume|suspend|_pm_", re.I
 )
 _CONTROLS = re.compile(r"filter|(en|dis)able|start|stop|reload|reset", re.I)
+_TRANSFERS = re.compile(r"send|transmit|transfer|xfer|submit|receive|cpy|_[rt]x", re.I)
 
 
 class FirmwareRules(ProgramRules):
     def __init__(self, model: Model, machine: Machine, habits: Habits) -> None:
         super().__init__(model)
-        self._machine = machine
+        self._machine, self._replaced = machine, model.profile.replaced
         self._tasks = {name: task for task in model.facts.tasks for name in task.names}
         self._sharing = Sharing(model.facts.tasks, habits, machine.marks)
         self._locks, self._threads = habits.locks, model.program.threads
 
     def deadlock(self, cycle: list[tuple[Thread, Step]]) -> str | None:
-        for thread, _ in cycle:
+        for thread, step in cycle:
             task = self._tasks[thread.name]
+            if step.api in self._replaced and "async" in thread.entry:
+                return f"a handler may release the lock that {thread.entry}() returns with"
             if task.given_to:
                 return f"it is not known when {thread.entry}() is called, nor with which locks"
             if task.entry.public and is_life_cycle(thread.entry):
@@ -113,19 +116,14 @@ class FirmwareRules(ProgramRules):
         if guard and sharing.is_always_guarded(name, guard) and self._keeps_out(one, other):
             return f"{name} is always used under {guard}, so it may be meant to change in between"
         counted = sharing.updates(one) and sharing.updates(other) and one.function != other.function
-        if tasks[1].is_handler and sharing.awaited(one.thread.entry, other.thread.entry):
+        if tasks[1].is_handler and sharing.awaited(one.thread.entry):
             counted &= sharing.follows_signal(one)  # or else it is still preparing the transfer
         for access in (one, other) if not counted else ():
             signal = "" if guard in access.held else sharing.taken_before(access)
             if signal and (tasks[1].is_handler or sharing.is_gate(signal)):
                 return f"{access.thread.entry}() has taken {signal}, so it may own {name} by then"
-        for access, task, rival in zip((one, other), tasks, tasks[::-1], strict=True):
-            entry, bare = (
-                task.entry,
-                guard not in access.held or not (rival.entry.public or rival.is_handler),
-            )
-            plain = entry.public and not entry.row.concurrent and not (counted and guard)
-            if bare and plain and _CONFIGURES.search(entry.function):
+        for entry in (task.entry for task in tasks if not (counted and guard)):
+            if entry.public and not entry.row.concurrent and _CONFIGURES.search(entry.function):
                 return f"{entry.function}() may be called only while the device is idle"
         if tasks[1].is_handler:
             return None if guard or counted else self._beside_handler(one, other)
@@ -138,8 +136,10 @@ class FirmwareRules(ProgramRules):
 
     def _beside_handler(self, ours: Access, theirs: Access) -> str | None:
         entry, handler = ours.thread.entry, theirs.thread.entry
-        if signal := self._sharing.awaited(entry, handler):
+        if signal := self._sharing.awaited(entry):
             return f"{handler}() may run only while {entry}() waits for {signal}"
         if _CONTROLS.search(entry) and not self._sharing.updates(ours):
             return f"{entry}() may be called only while the device cannot start {handler}()"
+        if _TRANSFERS.search(entry) and theirs.op is Op.READ and not self._sharing.updates(ours):
+            return f"{entry}() may fill in {ours.target} before it starts the device"
         return None

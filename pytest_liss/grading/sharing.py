@@ -55,9 +55,9 @@ class Sharing:
             return False
         return {use.entry for use in writes} == {entry} and len({w.step.span for w in writes}) > 1
 
-    def awaited(self, entry: str, handler: str) -> str:
-        """A signal of the handler's that the entry waits for."""
-        return min(self._habits.waits[entry] & self._habits.signals[handler], default="")
+    def awaited(self, entry: str) -> str:
+        """A signal of some handler's that the entry waits for."""
+        return min(self._habits.waits[entry] & self._signals, default="")
 
     def taken_before(self, access: Access) -> str:
         """A signal of a handler's that the thread may have taken before each such bare access."""

@@ -29,6 +29,11 @@ WARNINGS = {
     "dev_set_callback() may be called only while the device is idle": LIBRARY
     + """void dev_isr(void) { use(n, m); }
     void dev_set_callback(int a) { n = a; m = a; }""",
+    "dev_send() may fill in": LIBRARY
+    + "void dev_isr(void) { use(n, m); } void dev_send(int a) { n = a; m = a; kick(); }",
+    "a handler may release the lock": LIBRARY
+    + """static struct spi_context bus;
+    int dev_async(int a) { spi_context_lock(&bus, 1); if (a) spi_context_release(&bus); }""",
     "the callers of dev_count may keep": LIBRARY + "void dev_count(void) { n++; }",
     "lazy_init() may run only while": LIBRARY
     + """void dev_isr(void) { use(n, m); } static void lazy_init(void) { n = 1; m = 1; }
@@ -49,6 +54,8 @@ ERRORS = {
         while (count--) { n = count; k_sem_take(&done, K_FOREVER); use(n); }
     }
     static const struct i2c_driver_api api = { .transfer = transfer };""",
+    "a handler sees half of a new setting": LIBRARY
+    + "void dev_isr(void) { use(n); } void dev_set_limit(int a) { n = a; n = n * 2; }",
     "one function leaves out the mutex": LIBRARY
     + """void dev_add(void) { k_mutex_lock(&mutex, K_FOREVER); n++; k_mutex_unlock(&mutex); }
     void dev_sub(void) { n--; }""",

@@ -63,3 +63,27 @@ def test_a_misspelt_handler_gets_the_nearest_name(tmp_path):
 def test_a_priority_is_a_number(tmp_path):
     with pytest.raises(InputError, match="priority"):
         checked(tmp_path, "void isr(void) {}", handlers={"isr": {"priority": "high"}})
+
+
+def test_a_comment_does_not_choose_the_kernel(tmp_path):
+    (file := tmp_path / "a.c").write_text("""#include "cmsis_os2.h"
+/* Ported from FreeRTOS. */
+static int n;
+static void run(void *argument)
+{
+    for (;;) {
+        n++;
+        osDelay(1);
+    }
+}
+int main(void)
+{
+    osKernelInitialize();
+    osThreadNew(run, NULL, NULL);
+    osThreadNew(run, NULL, NULL);
+    osKernelStart();
+}
+""")
+    diff = check_file(file).patch.diff
+    assert "osKernelLock" in diff
+    assert "taskENTER_CRITICAL" not in diff
