@@ -45,10 +45,11 @@ def as_mail(result: Result, subjects: Sequence[str] = ()) -> bytes:
 
 
 def _stated(finding: Finding) -> str:
-    """Without line numbers, which the patch itself makes wrong."""
+    """Without line numbers, which the patch itself makes wrong, and the numbers of threads."""
     text = finding.message.removeprefix(finding.cause.sentence if finding.cause else "").strip()
-    text += f" {finding.overlap}." if finding.overlap else ""
-    return re.sub(r" \((?:lines? |\S+:)\d[^)]*\)", "", text)
+    reason = re.sub(r"^[a-z]+(?= )", lambda word: word[0].capitalize(), finding.overlap)
+    text += f" {reason}." if reason else ""
+    return re.sub(r" \((?:lines? |\S+:)\d[^)]*\)|(?<=\w)#\d+", "", text)
 
 
 def _subject(result: Result, fixed: Sequence[Finding], subjects: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ from pycparser import c_ast
 
 from pytest_liss.frontend import nodes, walk
 from pytest_liss.frontend.nodes import Node
+from pytest_liss.graphs import closure
 from pytest_liss.synthesis.text.functions import (
     JUMPS,
     Function,
@@ -74,7 +75,15 @@ def steady(function: Function, variable: Node) -> Extent | None:
         if not isinstance(block, c_ast.Compound):
             return None
         start, end = setting.coord.end, min(end, block.coord.end - 1)
-    return common([(start, end), _tested(function, name)])
+    # A pointer that is worked out from another is no better than that one.
+    origins = (_tested(function, each) for each in _origins(function, name))
+    return common([(start, end), _tested(function, name), *filter(None, origins)])
+
+
+def _origins(function: Function, name: str) -> Iterable[str]:
+    """The variables from which its declaration computes the variable, directly or not."""
+    initial = {each.name: each.init for each in function.variables if each.init is not None}
+    return closure([name], lambda each: variables_in(initial[each]) if each in initial else ())
 
 
 def lasting(function: Function, expression: Node) -> Extent | None:

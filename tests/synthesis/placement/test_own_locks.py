@@ -133,3 +133,8 @@ def test_code_that_a_holder_may_wait_for_does_not_get_the_lock(tmp_path, holder,
     result = checked(tmp_path, source)
     assert result.patch is None
     assert "which may wait for card_irq" in result.no_patch
+
+
+def test_no_lock_is_taken_through_a_pointer_before_its_test_for_null(tmp_path):
+    store = "\nif (!dev || card->count)\n    return -EINVAL;\n\n" + locked("card->count = 1;")
+    assert checked(tmp_path, linux(store=store, **MUTEX)).patch is None
