@@ -31,6 +31,7 @@ from pytest_liss.program import Call
 
 #: Copies of one place, after which a further one forgets some of what it knows, which adds runs.
 _MOST_COPIES = 24
+_MOST_LOCK_SETS = 3
 _LONGEST_SKIP = 24
 #: What lets another thread run. A call is followed anew after each of the first few.
 _STARTING = ("spawn", "start", "notify")
@@ -156,6 +157,7 @@ class _Walk:
         #: A thread that stands for others too is not the one that starts them.
         self._most_starts = _MOST_STARTS if others is None else 0
         self._repeats: dict[tuple[Frame, Hashable], list[Way]] = {}
+        self._lock_sets: defaultdict[Hashable, dict[Held, None]] = defaultdict(dict)
         self._starts: set[Hashable] = set()
 
     def run(self) -> None:
@@ -178,6 +180,8 @@ class _Walk:
     def _state(self, visit: _Visit, node: ir.Node, facts: Facts, held: Held) -> int:
         node, facts = self._skip(visit, node, facts)
         facts = _kept(facts, visit.live[node.index] if visit.live else 0)
+        if held:
+            held = self._lock_set((visit.frame, node), held)
         key = (visit, node, frozenset(facts.items()) if facts else None, held)
         if key not in self._states and facts:
             facts = self._copy((visit.frame, node, held), facts, self._most_copies)
@@ -186,6 +190,14 @@ class _Walk:
             self._states[key] = state = self.graph.state()
             heapq.heappush(self._work, (-visit.depth, node.index, state, visit, node, facts, held))
         return state
+
+    def _lock_set(self, place: Hashable, held: Held) -> Held:
+        """Locks that seem to leak make ever more sets. Past a few, one counts as a smaller one."""
+        sets = self._lock_sets[place]
+        if held not in sets and len(sets) >= _MOST_LOCK_SETS:
+            return max((one for one in sets if one < held), key=len, default=frozenset())
+        sets[held] = None
+        return held
 
     def _copy(self, place: Hashable, facts: Facts, most: int) -> Facts:
         """Past `most` copies of a place, a further one knows only what all of them do."""

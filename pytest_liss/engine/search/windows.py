@@ -17,6 +17,7 @@ from pytest_liss.program import ACQUIRES, FLAG_OPS, WAITS, Op
 Places = frozenset[int]
 #: By the locks held at a pause: for each touch before it, those after it in the block.
 Pauses = dict[int, dict[int, int]]
+_AT_ONCE = 32
 
 
 class Window(NamedTuple):
@@ -114,21 +115,26 @@ class Shape:
         return held
 
     def _pauses_at(self, places: Places, held: list[int]) -> Pauses:
+        """Several sets of locks go through the graph at once, each in its own part of a mask."""
         found = {}
-        future = self.future
-        for locks in sorted(
-            {held[p] for p in places if future[p]}, key=lambda h: (h.bit_count(), h)
-        ):
-            own = [f if held[p] == locks and p in places else 0 for p, f in enumerate(future)]
+        future, width = self.future, len(self.labels)
+        sets = sorted({held[p] for p in places if future[p]}, key=lambda h: (h.bit_count(), h))
+        steps = [(mask.bit_length() - 1, to) for out in self._edges for mask, _, to in out if mask]
+        for first in range(0, len(sets), _AT_ONCE):
+            shifts = {locks: n * width for n, locks in enumerate(sets[first : first + _AT_ONCE])}
+            own = [
+                touches << shifts[held[p]] if held[p] in shifts and p in places else 0
+                for p, touches in enumerate(future)
+            ]
             beyond = gather(self._block, own)
-            after: dict[int, int] = {}
-            for out in self._edges:
-                for mask, _, target in out:
-                    if mask and beyond[target]:
-                        touch = mask.bit_length() - 1
-                        after[touch] = after.get(touch, 0) | beyond[target]
-            if after:
-                found[locks] = after
+            every: dict[int, int] = {}
+            for touch, target in steps:
+                if beyond[target]:
+                    every[touch] = every.get(touch, 0) | beyond[target]
+            for locks, shift in shifts.items():
+                parts = ((touch, mask >> shift & (1 << width) - 1) for touch, mask in every.items())
+                if after := {touch: mask for touch, mask in parts if mask}:
+                    found[locks] = after
         return found
 
     def stops(self, places: Places, locks: int, label: Label) -> set[int]:

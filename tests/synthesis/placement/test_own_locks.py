@@ -37,7 +37,8 @@ def test_a_read_among_declarations_goes_under_the_lock_that_follows(tmp_path):
 def test_a_test_goes_under_the_lock_that_follows(tmp_path):
     store = "\nif (card->count)\n    return -EBUSY;\n\n" + locked("card->count = 1;")
     text = patched(tmp_path, linux(store=store, **MUTEX))
-    shows(text, "|    mutex_lock(&card->lock);\n|    if (card->count) {")
+    # Versions of Z3 differ in the side of the blank line that they take.
+    shows(text.replace("\n\n", "\n"), "|    mutex_lock(&card->lock);\n|    if (card->count) {")
     shows(text, "|        mutex_unlock(&card->lock);\n|        return -EBUSY;")
 
 

@@ -13,7 +13,6 @@ from pytest_liss.abstraction.inlining.frames import Action, Frame
 from pytest_liss.abstraction.inlining.graph import Edge, Graph
 from pytest_liss.abstraction.passes.draft import Draft
 from pytest_liss.abstraction.values.reading import read_of
-from pytest_liss.graphs import closure
 from pytest_liss.profiles.meaning import LOCKING, UNLOCKING
 from pytest_liss.program import ANY_CONDITION, Hazard
 
@@ -54,7 +53,7 @@ class _Thread:
         inside = self._loop(sleep)
         watches = self._watched(sleep, inside) if inside else frozenset()
         conditions = self._conditions.get(sleep, frozenset())
-        around = self._leading(sleep, inside) & inside if watches else ()
+        around = self._leading(sleep, inside).keys() & inside if watches else ()
         frees = frozenset(one.target for one in around if one.verb in UNLOCKING)
         hazard = Hazard(watches=watches, frees=frees)
         if not conditions or "endless" not in self._draft.verbs(sleep):
@@ -131,7 +130,7 @@ class _Thread:
             branch
             for branch in inside
             if branch.verb == "branch" and branch not in leading
-            if not leading.isdisjoint(self._at[_place(branch)])
+            if not leading.keys().isdisjoint(self._at[_place(branch)])
         ]
         if not all(one.polling or terms.is_exact(self._draft.reader.test(one)) for one in exits):
             return frozenset()  # a counter of its own may end it
@@ -150,18 +149,27 @@ class _Thread:
                 found[to].append((action, source))
         return found
 
-    def _leading(self, sleep: Action, inside: set[Action], barred: Hashable = None) -> set[Action]:
-        """The actions from which the sleep is reached within the loop, without passing `barred`."""
-        arriving = self._arriving
+    def _leading(
+        self, sleep: Action, inside: set[Action], barred: Hashable = None
+    ) -> dict[Action, Action | None]:
+        """The actions from which the sleep is reached within the loop, without passing `barred`.
 
-        def back(state: int) -> Iterator[int]:
-            for one, source in arriving[state]:
-                if not one or ((one in inside or not inside) and _place(one) != barred):
-                    yield source
-
+        Each has the one that comes next on a shortest way there.
+        """
         self._graph.tick()
-        states = closure(self._sources[sleep], back)
-        return {action for state in states for action, _ in arriving[state] if action}
+        found: dict[Action, Action | None] = {}
+        work: list[tuple[int, Action | None]] = [(state, None) for state in self._sources[sleep]]
+        seen = set(self._sources[sleep])
+        for state, following in work:
+            for one, source in self._arriving[state]:
+                if one:
+                    found.setdefault(one, following)
+                    if (inside and one not in inside) or (barred and _place(one) == barred):
+                        continue
+                if source not in seen:
+                    seen.add(source)
+                    work.append((source, one or following))
+        return found
 
     def _guards(self, sleep: Action, inside: set[Action]) -> Iterator[Action]:
         """The ways that the thread must take to sleep."""
@@ -178,9 +186,19 @@ class _Thread:
                 continue
             if not (inside or self._read(branch) or branch.position() > locked):
                 continue  # whatever it tests, a signal can still come before the lock is taken
-            direct = self._leading(sleep, inside, _place(branch))
-            if branch in direct and not direct.issuperset(self._at[_place(branch)]):
+            ways, direct = self._at[_place(branch)], leading
+            if any(_comes_back(one, leading) for one in ways):
+                direct = self._leading(sleep, inside, _place(branch))
+            if branch in direct and not all(one in direct for one in ways):
                 yield branch
+
+
+def _comes_back(way: Action, leading: dict[Action, Action | None]) -> bool:
+    """Whether its shortest way to the sleep passes the same test again."""
+    action = leading.get(way)
+    while action and not (action.node is way.node and action.frame is way.frame):
+        action = leading[action]
+    return action is not None
 
 
 def _place(action: Action) -> Hashable:
