@@ -39,14 +39,18 @@ class Guards:
             for number, site in enumerate(conflicts.sites)
         ]
         self._lines: defaultdict[str, dict[Place, _Line]] = defaultdict(dict)
+        #: The entry points that access each location under each lock.
+        self._holders: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
         for site, held, old in zip(conflicts.sites, self.held, settled, strict=True):
             lines = self._lines[site.access.target]
             for step in site.steps:
                 use = uses.all[uses.number[site.access.thread.automaton, step]]
-                if held or (old and not _needs_no_lock(use, starters)):
+                if not use.frees and (held or (old and not _is_set_up(use, starters))):
                     line = lines.get(use.place, _Line(False, held, held))
                     writes = line.writes or use.op == Op.WRITE
                     lines[use.place] = _Line(writes, line.held & held, line.at_times | held)
+                    for lock in held:
+                        self._holders[use.target, lock].add(use.entry)
 
     def of(self, target: str, lock: str, but: Place | None = None) -> Guard:
         lines = [line for place, line in self._lines[target].items() if place != but]
@@ -57,7 +61,8 @@ class Guards:
         """The lock that a site lacks, though at least half of the writes hold it.
 
         Where most reads do without it, so may one more. A line that is reached both with the
-        lock and without counts on both sides. An object is not freed under its own lock.
+        lock and without counts on both sides, and cannot show the habit alone. An object is not
+        freed under its own lock, so a free neither skips one nor shows which it is.
         """
         site, uses = self._conflicts.sites[number], self._uses
         access = site.access
@@ -69,14 +74,24 @@ class Guards:
         reads = [held for line in reading if not line.writes for held in line[1:]]
         usual = [
             lock
-            for lock in sorted(frozenset().union(*writes))
+            for lock in sorted(frozenset().union(*(line.held for line in lines if line.writes)))
             if all(2 * sum(lock in held for held in kind) >= len(kind) for kind in (writes, reads))
+            and not self._is_incidental(access.target, lock)
         ]
         if not self.held[number].isdisjoint(usual):
             return None
         return max(usual, key=lambda lock: self.of(access.target, lock).holders, default=None)
 
+    def _is_incidental(self, target: str, lock: str) -> bool:
+        """A global lock under which one entry point uses a field, as when it makes the object.
 
-def _needs_no_lock(use: Use, starters: set[str]) -> bool:
-    """Set-up before a thread has started any other, and the freeing of a whole object."""
-    return (use.entry in starters and not use.signalled) or use.frees
+        It is not the field's lock if other code does without it.
+        """
+        is_apart = target.startswith("struct ") and not lock.startswith("struct ")
+        alone = len(self._holders[target, lock]) == 1
+        return is_apart and alone and any(not line.held for line in self._lines[target].values())
+
+
+def _is_set_up(use: Use, starters: set[str]) -> bool:
+    """Whether its thread has yet to start any other."""
+    return use.entry in starters and not use.signalled
