@@ -11,7 +11,7 @@ from pytest_liss.engine import Violation
 from pytest_liss.grading.habits import Habits
 from pytest_liss.grading.harms import Damage
 from pytest_liss.phrases import listed
-from pytest_liss.program import ACCESSES, Access, Program
+from pytest_liss.program import ACCESSES, Access, Op, Program, Step
 
 
 class Cause(NamedTuple):
@@ -47,6 +47,9 @@ class Causes:
             locks = frozenset(run[waits].step.target for _, waits in violation.cycle)
             leaker = run[violation.cycle[0][0]].step.function * (violation.blocked == 1)
             return Cause(frozenset({("order", locks, leaker)}), frozenset(locks))
+        if damage.order is None and (signal := early_signal(violation)):
+            remedy = f"Call {signal.api}() (line {signal.span.line}) only after these accesses."
+            return Cause(frozenset({("signal", signal.function, signal.target)}), remedy=remedy)
         if damage.order is None:
             return self._missing_lock(violation)
         first, second = (run[index] for index in violation.cycle[damage.order])
@@ -121,6 +124,15 @@ class Causes:
         # The lock of one device does not guard what all share.
         fit = [lock for lock in held if owner(target) != "globals" or owner(lock) == "globals"]
         return min(fit, key=lambda lock: (-held[lock], lock), default="")
+
+
+def early_signal(violation: Violation) -> Step | None:
+    """The driver's own signal on a cycle whose accesses all share a lock, so need none."""
+    signals = (violation.run[earlier].step for earlier, _ in violation.cycle)
+    locked = all(one.held & other.held for one, other in violation.races)
+    return next(
+        (s for s in signals if locked and s.op is Op.NOTIFY and s.api and not s.implicit), None
+    )
 
 
 def _hold(lock: str, where: str) -> str:

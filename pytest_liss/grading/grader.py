@@ -10,7 +10,7 @@ from pytest_liss.abstraction import Model
 from pytest_liss.abstraction.threads.entry import SETUP
 from pytest_liss.engine import Triage, Violation
 from pytest_liss.grading import harms
-from pytest_liss.grading.causes import Cause, Causes, owner
+from pytest_liss.grading.causes import Cause, Causes, early_signal, owner
 from pytest_liss.grading.drivers import DriverRules
 from pytest_liss.grading.firmware import FirmwareRules
 from pytest_liss.grading.habits import Habits
@@ -88,6 +88,8 @@ class Grader(Triage):
             guess = next(filter(None, (self._rules.race(*pair) for pair in violation.races)), None)
             if isinstance(self._rules, FirmwareRules):
                 return guess or self._rules.order(violation)
+            if not guess and self._framework and (signal := early_signal(violation)):
+                return f"both sides hold a lock, so the waiter may expect {signal.api}() so soon"
             return guess
         moves = (violation.run[index] for pair in violation.cycle for index in pair)
         return self._rules.deadlock([(self.program.threads[at], step) for at, step in moves])

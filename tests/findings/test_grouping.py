@@ -116,3 +116,15 @@ def test_two_frees_under_one_lock_are_not_headlined_as_a_use_after_free(driver):
     code = "int old = p->count; " + LOCKED % "kfree(p->buffer); p->buffer = get(); p->count = old"
     findings = driver.check(functions("file_operations", write=code)).findings
     assert [finding.harm for finding in findings] == ["lost update"]
+
+
+def test_a_signal_before_several_locked_accesses_is_one_warning(driver):
+    steps = "; ".join(LOCKED % f"p->{field}++" for field in ("count", "limit", "gone"))
+    text = functions(
+        "file_operations",
+        read=f"wait_for_completion(&p->done); {steps}",
+        write=f"complete(&p->done); {LOCKED % UPDATES}",
+    )
+    (finding,) = driver.check(text).findings
+    assert (finding.severity, len(finding.locations)) == ("warning", 3)
+    assert "expect complete() so soon" in finding.advice
