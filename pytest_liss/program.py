@@ -136,6 +136,8 @@ class Step:
     side: Side = Side.BOTH
     #: A lock taken for reading, which only excludes writers.
     shared: bool = False
+    #: It is `shared` only because another thread may have taken another lock of its name.
+    loose: bool = False
     #: Put in by a profile for its framework. It is left out of traces where nothing turns on it,
     #: and the `always` and `sections` rules make no switch point of it.
     implicit: bool = False

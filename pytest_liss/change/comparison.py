@@ -114,7 +114,8 @@ class Comparison:
         self._settled = [
             not (p.added or lost) for p, lost in zip(self.pasts, self._lost, strict=True)
         ]
-        self.guards = Guards(self.uses, conflicts, self._settled)
+        self._apart = self.uses.apart(conflicts)
+        self.guards = Guards(self.uses, conflicts, self._settled, self._apart)
         self._skipped = cache(self.guards.skipped)
         self.steady = sum(
             1 << number
@@ -143,7 +144,7 @@ class Comparison:
 
     def _judge(self, one: int, other: int) -> tuple[Rank, Cause | None]:
         sites, ways = self.record.sites, ((one, other), (other, one))
-        locked = self.conflicts.guarded(one) >> other & 1
+        locked = self._apart[one] >> other & 1
         before = self.earlier_pairs(one, other)
         for site, partner in () if locked else ways:
             if flags := self.pasts[site].signalled & self._awaited(partner):

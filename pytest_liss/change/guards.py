@@ -26,7 +26,9 @@ class _Line(NamedTuple):
 
 
 class Guards:
-    def __init__(self, uses: Uses, conflicts: Conflicts, settled: Sequence[bool]) -> None:
+    def __init__(
+        self, uses: Uses, conflicts: Conflicts, settled: Sequence[bool], apart: Sequence[int]
+    ) -> None:
         """A site that is not `settled` is the change's own: it counts for a lock, never against."""
         taken = {use.target for use in uses.all if use.op in ACQUIRES and not use.implicit}
         starters = {use.entry for use in uses.all if use.op == Op.NOTIFY and use.implicit}
@@ -34,7 +36,7 @@ class Guards:
         #: The driver's own locks that each site holds, and in a way that lets it do what it does.
         self.held = [
             site.access.held & taken
-            if site.access.op is Op.READ or conflicts.guarded(number) >> number & 1
+            if site.access.op is Op.READ or apart[number] >> number & 1
             else frozenset()
             for number, site in enumerate(conflicts.sites)
         ]

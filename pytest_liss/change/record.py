@@ -59,12 +59,12 @@ class Record:
             )
             for violations in findings
         ]
-        raced = _raced(faults, len(conflicts.sites))
+        raced, apart = _raced(faults, len(conflicts.sites)), uses.apart(conflicts)
         sites = [
             Site(
                 sorted(uses.number[site.access.thread.automaton, step] for step in site.steps),
                 site.access.held,
-                conflicts.guarded(number),
+                apart[number],
                 raced[number],
             )
             for number, site in enumerate(conflicts.sites)

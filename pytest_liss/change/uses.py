@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from pytest_liss.engine import Conflicts
 from pytest_liss.frontend.source import Source, Span
 from pytest_liss.program import GUARDS, MARKS, Automaton, Op, Program, Step
 
@@ -48,13 +49,29 @@ class Uses:
         #: The text of each file that a use names.
         self.texts: dict[str, str] = {}
         self._files: dict[Source, str] = {}
+        #: The names that may stand for several locks.
+        self.loose: set[str] = set()
         self._ways: dict[tuple[str, int], list[Place]] = {}
         for automaton, entry in {each.automaton: each.entry for each in program.threads}.items():
             for step, (signalled, awaited) in _flags_before(automaton).items():
                 self.number[automaton, step] = len(self.all)
+                self.loose.update([step.target] * step.loose)
                 places = (*self._way(entry, step), self._place(step))
                 op, target, api, implicit = step.op.value, step.target, step.api, step.implicit
                 self.all.append(Use(entry, op, target, api, implicit, places, signalled, awaited))
+
+    def apart(self, conflicts: Conflicts) -> list[int]:
+        """For each site, the mask of those that the driver keeps from it by a lock.
+
+        A lock counts even if the two may hold different ones of its name.
+        """
+        masks = [conflicts.guarded(number) for number in range(len(conflicts.sites))]
+        for lock in self.loose:
+            holders = [n for n, site in enumerate(conflicts.sites) if lock in site.access.held]
+            mask = sum(1 << number for number in holders)
+            for number in holders:
+                masks[number] |= mask
+        return masks
 
     def _way(self, entry: str, step: Step) -> list[Place]:
         if (key := (entry, id(step.calls))) not in self._ways:  # the steps of a frame share them

@@ -274,7 +274,7 @@ class Action:
             parts=self.parts,
             hazard=self.hazard,
             origin=self,
-            **(extra | {"shared": True} if self.loose else extra),
+            **(extra | {"shared": True, "loose": True} if self.loose else extra),
         )
 
 
