@@ -60,6 +60,13 @@ class _Thread:
                 _add(self._touches[self.masks[state]], {action.target: _writes(action)})
         self.touches = self.touching(lambda _: True)
         self.locks = {one.target for one in graph.actions() if one.verb in _BLOCKING} - names
+        #: Those on which it may sleep, and so pass its priority on. With interrupts off it spins.
+        self.mutexes = {
+            action.target
+            for state, action, _ in graph.labelled()
+            if action.verb in _BLOCKING and action.target in self.locks
+            if machine.cpu.sleep_unmasks or machine.interrupts not in self.masks[state]
+        }
         #: The threads that cannot run while it does, whatever it has masked.
         self.outranks: set[_Thread] = set()
         self.sides: list[_Side] = []
@@ -130,7 +137,7 @@ def _rivals(
 def _ceiling(task: _Thread, tasks: list[_Thread], running: _Thread) -> float:
     """The highest priority that it may have, with what it inherits from those that wait for it."""
     linked = closure(
-        [task], lambda one: (t for t in tasks if t is not running and t.locks & one.locks)
+        [task], lambda one: (t for t in tasks if t is not running and t.mutexes & one.locks)
     )
     return max(one.task.entry.priority.most for one in linked)
 
