@@ -176,7 +176,7 @@ def _ladder(driver: Driver, move: Postponement) -> _Ladder | None:
         unmatched = [
             item for item in move.crossed[max(reach - 1, 0) :] if item is not move.crossed[reach]
         ]
-        unmatched.append(getattr(move.crossed[reach], "cond", move.crossed[reach]))
+        unmatched += _before_failing(move.crossed[reach], passed[-1])
     names = (call_name(p) for item in unmatched for p in walk(item) if callee(p) is not None)
     managed = all(matches(name, driver.idiom.calls.managed) for name in names)
     return (
@@ -184,6 +184,15 @@ def _ladder(driver: Driver, move: Postponement) -> _Ladder | None:
         if managed and top.coord.start <= rung.coord.start
         else None
     )
+
+
+def _before_failing(statement: Node, jump: Node) -> list[Node]:
+    """The calls in the statement, but for those in the branch that ends with the jump."""
+    tests = (p for p in walk(statement) if isinstance(p, c_ast.If))
+    branches = [p.iftrue.coord for p in tests if contains(p.iftrue.coord, jump.coord)]
+    calls = (part for part in walk(statement) if callee(part) is not None)
+    innermost = max(branches, key=lambda span: span.start, default=jump.coord)
+    return [call for call in calls if not contains(innermost, call.coord)]
 
 
 def _exit(failure: Node) -> Node | None:

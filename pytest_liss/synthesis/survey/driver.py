@@ -130,7 +130,7 @@ class Driver:
         entry, objects = self.entry(thread), self.objects
         tables = [each for each in objects.globals.values() if each.init and not entry.public]
         return [
-            f"{objects.struct_of(table)[0]}.{part.name[0].name}"
+            f"{objects.struct_of(table)[0]}.{getattr(part.name[-1], 'name', '')}"
             for table in tables
             for part in walk(table.init)
             if isinstance(part, c_ast.NamedInitializer) and is_name(part.expr, entry.function)

@@ -65,3 +65,29 @@ def test_a_registration_takes_its_rung_of_the_error_ladder_along(tmp_path):
     shows(text, "|        ret = -ENOMEM;\n|        goto err;")
     assert '"card", card);\n    if (ret)\n        goto err_slots;' in text
     shows(text, "|err_irq:\n|    free_irq(5, card);\n|err_slots:\n|    kfree(card->slots);\n|err:")
+
+
+def test_a_registration_does_not_pass_what_no_label_would_undo(tmp_path):
+    source = linux(member="int *slots;", handler="card->slots[0]++;")
+    first = source.index("        ret = devm_request_irq")
+    last = source.index("    static struct platform_driver")
+    probe = """\
+        ret = request_irq(5, card_irq, 0, "card", card);
+        if (ret)
+            goto err;
+
+        if (pdev->id) {
+            ret = -ENOMEM;
+            card->slots = kzalloc(16, GFP_KERNEL);
+            if (!card->slots)
+                goto err_irq;
+        }
+        return 0;
+
+    err_irq:
+        free_irq(5, card);
+    err:
+        return ret;
+    }
+"""
+    assert checked(tmp_path, source[:first] + probe + source[last:]).patch is None
