@@ -561,4 +561,4 @@ framework:
            "smp_*", "rcu_*", "srcu_*", RCU_INIT_POINTER, "*_rcu", list_empty_careful]
   # Calls that free what they write, and locations that may be inexact.
   frees: ["*free", "*free_sensitive"]
-  statistics: ["*stats*", "*_packets", "*_bytes", "*_errors", "*_dropped", "*_drops", "*debug*"]
+  statistics: ["*stats*", "*[rt]x_packets", "*[rt]x_bytes", "*_errors", "*_dropped", "*_drops", "*debug*"]
