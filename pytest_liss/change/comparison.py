@@ -16,7 +16,7 @@ from pytest_liss.change.record import Record
 from pytest_liss.change.uses import Place, Use, Uses
 from pytest_liss.engine import Conflicts
 from pytest_liss.graphs import bits
-from pytest_liss.program import Op, Program, Step, Thread
+from pytest_liss.program import LOCK_OPS, Op, Program, Step, Thread
 
 
 class Rank(IntEnum):
@@ -67,11 +67,16 @@ class Comparison:
         for each in self.uses.all:
             if each.op == Op.NOTIFY:
                 self._sets[each.entry].add(each.target)
-        self._touched = {self.earlier[number].entry for number in self.matching.gone} | {
-            use.entry
+        edited = [
+            use
             for number, use in enumerate(self.uses.all)
             if number not in self.matching.same or self.changed(use)
-        }
+        ]
+        gone = [self.earlier[number] for number in self.matching.gone]
+        self._touched = {use.entry for use in (*gone, *edited)}
+        locking = {use.places for use in edited if use.op in LOCK_OPS and not use.implicit}
+        #: All that it does is take more locks, which takes runs away and adds none.
+        self._only_locks = bool(edited) and not gone and all(u.places in locking for u in edited)
         self._judged = cache(self._judge)
         self.steady = self.doubted = 0
 
@@ -158,6 +163,8 @@ class Comparison:
             if cause := self._undone(site, partner):
                 return Rank.CAUSED, cause
         if locked and self._is_untouched(one) and self._is_untouched(other):
+            return Rank.OLD, None
+        if self._only_locks and self.steady >> one & self.steady >> other & 1:
             return Rank.OLD, None
         unnamed = self.steady & self.doubted
         if unnamed >> one & unnamed >> other & 1 and self.conflicts.is_guess(one, other):

@@ -6,6 +6,7 @@ import re
 
 from pytest_liss.check import check, record
 from pytest_liss.gate.outcomes import judge
+from pytest_liss.settings import Settings
 from tests.abstraction.cases import cases
 
 PARTS = {
@@ -36,3 +37,19 @@ def test_change(case, tmp_path):
         if not finding.known:
             lines.append(f"{finding.severity}: {finding.cause.sentence if finding.cause else ''}")
     case.expect("\n".join(lines))
+
+
+def test_more_locks_add_no_race_though_the_earlier_search_listed_none(tmp_path):
+    source = (
+        "@uart\nvoid uart_note(struct uart *u)\n{\n+spin_lock(&u->lock);\nu->rx_len++;\n"
+        "+spin_unlock(&u->lock);\n}\nEXPORT_SYMBOL(uart_note);\n"
+        "void uart_drop(struct uart *u) { u->rx_len--; }\nEXPORT_SYMBOL(uart_drop);\n"
+    )
+    file = tmp_path / "uart.c"
+    settings = Settings(name="uart", file=file, base=tmp_path, project=tmp_path)
+    file.write_text(side(source, "+", "-"))
+    _, earlier = record(settings)
+    earlier.faults, earlier.sites = [], [site._replace(raced=0) for site in earlier.sites]
+    file.write_text(side(source, "-", "+"))
+    findings = check(settings, earlier=earlier, patch=False).findings
+    assert {finding.known for finding in findings} == {True}
