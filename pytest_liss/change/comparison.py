@@ -75,7 +75,7 @@ class Comparison:
         gone = [self.earlier[number] for number in self.matching.gone]
         self._touched = {use.entry for use in (*gone, *edited)}
         locking = {use.places for use in edited if use.op in LOCK_OPS and not use.implicit}
-        #: All that it does is take more locks, which takes runs away and adds none.
+        #: It only adds lock calls. They can split a section, but expose nothing that had none.
         self._only_locks = bool(edited) and not gone and all(u.places in locking for u in edited)
         self._judged = cache(self._judge)
         self.steady = self.doubted = 0
@@ -164,7 +164,8 @@ class Comparison:
                 return Rank.CAUSED, cause
         if locked and self._is_untouched(one) and self._is_untouched(other):
             return Rank.OLD, None
-        if self._only_locks and self.steady >> one & self.steady >> other & 1:
+        was_apart = any(sites[a].apart >> b & 1 for a, b in before)
+        if self._only_locks and not was_apart and self.steady >> one & self.steady >> other & 1:
             return Rank.OLD, None
         unnamed = self.steady & self.doubted
         if unnamed >> one & unnamed >> other & 1 and self.conflicts.is_guess(one, other):
